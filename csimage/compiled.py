@@ -1,0 +1,125 @@
+"""How kernels are compiled and cached, and how BLAS is kept off the workers' cores."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import hashlib
+import inspect
+import logging
+import os
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numba.core import event
+from threadpoolctl import ThreadpoolController
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parent
+# Without Numba's runtime (_nrt) a kernel cannot allocate, and counts no references when it passes arrays on.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def helper(function: F) -> F:
+    """Compile a piece of a kernel, to be inlined in its callers."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls. It releases the GIL, and is cached on disk where there is room."""
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    if (root := _cache_root()) is not None:
+        users_choice = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(root / f"kernels-{_fingerprint(Path(inspect.getfile(function)).parent)}")
+        try:
+            with contextlib.suppress(RuntimeError):  # Numba found the folder unusable: compile in memory.
+                dispatcher.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = users_choice
+    return dispatcher
+
+
+@functools.cache
+def _fingerprint(folder: Path) -> str:
+    """Numba notices changes to a kernel's own file only, so the cache is keyed by the files of its helpers too."""
+    sources = [_PACKAGE / "compiled.py", _PACKAGE / "simd.py", *sorted(folder.glob("*.py"))]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
+
+
+@functools.cache
+def _cache_root() -> Path | None:
+    user = os.getuid() if hasattr(os, "getuid") else None
+    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")
+    places = [Path(numba.config.CACHE_DIR)] if numba.config.CACHE_DIR else []
+    for place in [*places, _PACKAGE / "__pycache__", Path(home, "csimage")]:
+        with contextlib.suppress(OSError):
+            place.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=place).close()
+            return place
+    with contextlib.suppress(OSError):
+        place = Path(tempfile.gettempdir(), f"csimage-{user}")
+        place.mkdir(mode=0o700, exist_ok=True)
+        status = place.lstat()
+        # The cache holds machine code: in a shared folder, trust only what nobody else can write.
+        if user is None or (status.st_uid == user and not status.st_mode & 0o022):
+            return place
+    return None
+
+
+class _CompileNotice(event.Listener):
+    given = False
+
+    def on_start(self, compilation: Any) -> None:
+        if not self.given and compilation.data["dispatcher"].py_func.__module__.startswith("csimage."):
+            self.given = True
+            logging.getLogger("csimage").info("Compiling kernels for this machine. Later runs start at once.")
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
+
+
+def aligned(*shape: int, dtype: Any = np.float64) -> np.ndarray:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def round_up(value: int, multiple: int) -> int:
+    return -(-value // multiple) * multiple
+
+
+class _SerialBlas:
+    """Holds BLAS to one thread while any caller is inside: its sums, and so our results, depend on its threads."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._callers = 0
+        self._controller = functools.cache(ThreadpoolController)
+
+    @contextlib.contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if self._callers == 0:
+                self._limit = self._controller().limit(limits=1, user_api="blas")
+            self._callers += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._callers -= 1
+                if self._callers == 0:
+                    self._limit.restore_original_limits()
+
+
+serial_blas = _SerialBlas()

@@ -1,0 +1,51 @@
+"""Measurement matrices, and making their rows orthonormal."""
+
+from __future__ import annotations
+
+import contextlib
+
+import numpy as np
+
+from csimage.bases import is_power_of_two
+from csimage.errors import InputError, one_of
+
+MATRICES = ("gaussian", "bernoulli", "hadamard")
+
+
+def sensing_matrix(kind: str, M: int, tile: int, seed: int) -> np.ndarray:
+    """Φ, of shape (M, N = tile²). Entries have standard deviation 1/N, as in the paper."""
+    N = tile * tile
+    rng = np.random.default_rng(seed)
+    if one_of("matrix", kind, MATRICES) == "gaussian":
+        return rng.standard_normal((M, N)) / N
+    if kind == "bernoulli":
+        return rng.choice([-1.0, 1.0], (M, N)) / N
+    if not is_power_of_two(tile):
+        raise InputError(
+            f"A Hadamard matrix needs a tile whose side is a power of two, not {tile}×{tile}. "
+            "Use --tile 8, 16 or 32, or --matrix gaussian."
+        )
+    # Unscrambled Walsh patterns are so close to Haar atoms that the rows left out would hide whole atoms.
+    rows = np.concatenate([[0], 1 + rng.permutation(N - 1)[: M - 1]])
+    return (-1.0) ** np.bitwise_count(rows[:, None] & rng.permutation(N)) / N
+
+
+def whitener(A: np.ndarray) -> np.ndarray:
+    """W, of shape (rank, M), such that W A has orthonormal rows.
+
+    Rows are first brought to one length, so that a faint row is not taken for a dependent one.
+    """
+    heights = np.abs(A).max(axis=1)
+    if not heights.any():
+        return np.zeros((1, len(A)))
+    balance = np.divide(1.0, heights, out=np.zeros_like(heights), where=heights > 1e-15 * heights.max())
+    balanced = A * balance[:, None]
+    with contextlib.suppress(np.linalg.LinAlgError):
+        factor = np.linalg.cholesky(balanced @ balanced.T)
+        inverse = np.linalg.inv(factor)
+        if np.abs(factor).max() * np.abs(inverse).max() < 1e3:  # Beyond this, squaring A has cost too many digits.
+            return inverse * balance
+    left, values, _ = np.linalg.svd(balanced, full_matrices=False)
+    # The cut lies above single precision, in which dependent rows may have been stored.
+    keep = values > 3e-7 * values[0]
+    return (left[:, keep] / values[keep]).T * balance

@@ -1,0 +1,219 @@
+"""Basis Pursuit, by following the lasso's path of solutions."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csimage.compiled import aligned, helper, kernel
+from csimage.simd import if_less, keyed, largest, load, magnitude, maximum, position, zeros
+from csimage.solvers.factor import (
+    Fit,
+    Goal,
+    add_atom,
+    add_row,
+    begin,
+    capacity_of,
+    energy,
+    finish,
+    new_fit,
+    projection_meets,
+    remove_atom,
+    rotate,
+)
+from csimage.solvers.problem import Batch, Dictionary, Problem, Solution, System, prepare, row_norms
+from csimage.solvers.selection import FLOOR
+
+ROUNDING = 1e-11  # Correlations and weights below this share of ‖y‖ are zero.
+SLACK = 1e-8  # The residual may pass σ by this share of ‖y‖.
+GAP = 1e-7  # The relative duality gap up to which an answer is certified.
+
+
+class _Path(NamedTuple):
+    """On a fixed support with signs s: x(λ) = weights − λ direction, and Bᵀr(λ) = correlations + λ slope."""
+
+    signs: np.ndarray
+    t: np.ndarray  # R⁻ᵀ s
+    direction: np.ndarray  # R⁻¹ t
+    slope: np.ndarray  # (QᵀB)ᵀ t
+
+
+@kernel
+def _follow(system: System, fit: Fit, path: _Path, batch: Batch, certified: np.ndarray) -> None:
+    capacity = len(fit.q) - 1
+    for signal in range(len(batch.y)):
+        goal = begin(system, fit, batch, signal)
+        tiny = ROUNDING * math.sqrt(energy(fit.whitened))
+        path.slope[:] = 0.0
+        size, steps, level, arrived = 0, 0, 0.0, False
+        while steps < 20 * capacity + 20:
+            _solve_segment(fit, path, size)
+            joins_at, atom = _next_to_join(fit, path, tiny) if size < capacity else (0.0, 0)
+            leaves_at, place = _next_to_leave(fit, path, size, tiny)
+            level = _level_of_bound(goal, system, fit, path, size)
+            arrived = level >= max(joins_at, leaves_at)
+            if arrived:
+                break
+            if leaves_at >= joins_at:
+                size = _leave(fit, path, size, place)
+            else:
+                size = _join(system, fit, path, size, atom)
+            steps += 1
+        for i in range(size):
+            fit.weights[i] -= level * path.direction[i]
+        certified[signal] = arrived and _is_optimal(fit, path, size, level)
+        finish(goal, system, fit, size, batch, signal, steps)
+
+
+@helper
+def _solve_segment(fit: Fit, path: _Path, size: int) -> None:
+    """weights = R⁻¹ z and direction = R⁻¹ t, in one pass over R."""
+    for step in range(size):
+        i = np.uint32(size - 1 - step)
+        weight, direction = fit.z[i], path.t[i]
+        for back in range(step):
+            j = np.uint32(size - 1 - back)
+            entry = fit.q[i, fit.support[j]]
+            weight -= entry * fit.weights[j]
+            direction -= entry * path.direction[j]
+        fit.weights[i], path.direction[i] = weight * fit.inverse_pivot[i], direction * fit.inverse_pivot[i]
+
+
+@helper
+def _next_to_join(fit: Fit, path: _Path, tiny: float) -> tuple[float, int]:
+    """The largest λ at which a free atom's correlation reaches ±λ, and that atom."""
+    best = zeros(path.slope, 16)
+    for j in range(0, len(path.slope), 16):
+        correlation, slope = load(fit.correlations, j, 16), load(path.slope, j, 16)
+        height = magnitude(correlation) * load(fit.free, j, 16)
+        closing = maximum(if_less(correlation, 0.0, 1.0 + slope, 1.0 - slope), 1e-14)
+        best = maximum(best, keyed(if_less(tiny, height, height / closing, FLOOR), j))
+    key = largest(best)
+    return (key if key > 2 * FLOOR else 0.0), position(key)
+
+
+@helper
+def _next_to_leave(fit: Fit, path: _Path, size: int, tiny: float) -> tuple[float, int]:
+    """The largest λ at which a weight crosses zero, and its place in the support."""
+    best, place = 0.0, 0
+    for i in range(size):
+        if fit.weights[i] * path.signs[i] < -tiny:
+            level = abs(fit.weights[i] / path.direction[i])
+            if level > best:
+                best, place = level, i
+    return best, place
+
+
+@helper
+def _level_of_bound(goal: Goal, system: System, fit: Fit, path: _Path, size: int) -> float:
+    """The λ at which this segment's residual, ‖r(0)‖² + λ² ‖t‖², equals σ²; 0 if it never gets that low."""
+    if goal.bound == 0 or not projection_meets(goal, system, fit, size):
+        return 0.0
+    length = FLOOR
+    for i in range(size):
+        length += path.t[i] * path.t[i]
+    return math.sqrt(max(goal.bound**2 - energy(fit.residual), 0.0) / length) + FLOOR if size else np.inf
+
+
+@helper
+def _join(system: System, fit: Fit, path: _Path, size: int, atom: int) -> int:
+    sign = math.copysign(1.0, fit.correlations[atom])
+    if add_atom(system, fit, size, atom) == size:
+        fit.correlations[atom] = 0.0  # It lies in the support's span, so this was rounding error.
+        return size
+    path.signs[size] = sign
+    path.t[size] = (sign - path.slope[atom]) * fit.inverse_pivot[size]
+    add_row(path.slope, path.t[size], fit.q, size)
+    return size + 1
+
+
+@helper
+def _leave(fit: Fit, path: _Path, size: int, place: int) -> int:
+    size = remove_atom(fit, size, place)
+    rotate(fit, path.t, size, place)
+    add_row(path.slope, -path.t[size], fit.q, size)
+    for i in range(place, size):
+        path.signs[i] = path.signs[i + 1]
+    return size
+
+
+@helper
+def _is_optimal(fit: Fit, path: _Path, size: int, level: float) -> bool:
+    """The dual certificate: no correlation passes λ, and the weights have the signs of their correlations."""
+    inverse = 1 / level if level > 2 * FLOOR else 0.0
+    for j in range(len(path.slope)):
+        if not abs(fit.correlations[j] * inverse + path.slope[j]) <= 1 + GAP:
+            return False
+    norm = signed = 0.0
+    for i in range(size):
+        norm += abs(fit.weights[i])
+        signed += fit.weights[i] * path.signs[i]
+    return norm <= signed * (1 + GAP)
+
+
+def _homotopy(system: System, batch: Batch) -> np.ndarray:
+    """Solve the batch. Returns which answers are certified optimal."""
+    fit = new_fit(system, capacity_of(system, len(system.gram)))
+    signs, t, direction = aligned(3, len(fit.z))
+    certified = np.zeros(len(batch.y), np.bool_)
+    _follow(system, fit, _Path(signs, t, direction, aligned(len(fit.free))), batch, certified)
+    return certified
+
+
+def _highs(system: System, y: np.ndarray) -> np.ndarray | None:
+    """The linear programme min Σ(u + v) subject to B(u − v) = Wy and u, v ≥ 0."""
+    from scipy.optimize import linprog
+
+    B = system.matrix[:, : len(system.gram)]
+    target = y @ system.whitener[:, : len(B)]
+    unit = np.abs(target).max() or 1.0
+    tolerances = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-9}
+    answer = linprog(np.ones(2 * B.shape[1]), A_eq=np.hstack([B, -B]), b_eq=target / unit, options=tolerances)
+    return np.subtract(*np.split(answer.x, 2)) * system.scale * unit if answer.success else None
+
+
+def _break_ties(dictionary: Dictionary, y: np.ndarray, sigma: float) -> np.ndarray | None:
+    """A noise bound makes no linear programme. Follow the path again, with atoms of slightly unequal lengths."""
+    for attempt in range(4):
+        nudge = 1 + 1e-7 * 10**attempt * np.random.default_rng(attempt).random(dictionary.N)
+        system = prepare(dictionary.A, dictionary.scale * nudge, whiten=False, normalize=False)
+        batch = Problem(dictionary, y, eps=0.0, sigma=sigma).batch
+        if _homotopy(system, batch)[0]:
+            return batch.x[0]
+    return None
+
+
+def bp(A: ArrayLike | Dictionary, y: ArrayLike, *, sigma: ArrayLike = 0.0) -> Solution:
+    """Basis Pursuit: the x of least ‖x‖₁ with ‖y − Ax‖ ≤ sigma.
+
+    Parameters
+    ----------
+    A : (M, N) matrix.
+    y : (M,) signal, or (n, M) with one signal a row.
+    sigma : the bound on the residual's norm, in the units of y. A number, or one for each signal.
+
+    Notes
+    -----
+    The minimiser of ½‖y − Ax‖² + λ‖x‖₁ is piecewise linear in λ. The kernel follows it from x = 0 until the
+    residual is sigma (the homotopy of Osborne, Presnell and Turlach, 2000) and checks the end against its dual
+    certificate. A signal so degenerate that this fails goes to SciPy's HiGHS. Where no x meets the bound, the answer
+    is a least-squares one and `converged` is false.
+    """
+    problem = Problem(A, y, eps=0.0, sigma=sigma)
+    dictionary, batch = problem.dictionary, problem.batch
+    # Whitening leaves the solutions of Ax = y as they are and shortens the path, but would bend a noise bound.
+    noisy = bool(batch.bound.any())
+    certified = _homotopy(dictionary.system(whiten=not noisy, normalize=False), batch)
+    slack = SLACK * problem.y_norm
+    for signal in np.flatnonzero(~certified):
+        y_one, bound = batch.y[signal], batch.bound[signal]
+        x = _break_ties(dictionary, y_one, bound) if bound else _highs(dictionary.system(whiten=True, normalize=False), y_one)
+        if x is None:
+            slack[signal] = -np.inf  # Feasible perhaps, but not known to be the minimiser.
+        else:
+            batch.x[signal] = x
+            batch.residual_norm[signal] = row_norms((y_one - dictionary.A @ x)[None])[0]
+    return problem.solution(slack)

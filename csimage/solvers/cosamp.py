@@ -1,0 +1,70 @@
+"""Compressive Sampling Matching Pursuit."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csimage.compiled import helper, kernel
+from csimage.errors import whole_number
+from csimage.solvers.factor import Fit, begin, capacity_of, finish, new_fit, residual_norm
+from csimage.solvers.problem import Batch, Dictionary, Problem, Solution, System
+from csimage.solvers.selection import best_atoms
+from csimage.solvers.stages import Trial, backward_step, correlate_weights, new_trial, project_with_candidates
+from csimage.steps import EPS
+
+PATIENCE = 10  # The residual does not fall at every iteration; give up after this many without a new low.
+
+
+@kernel
+def _pursue(system: System, fit: Fit, trial: Trial, batch: Batch, k: int, max_iterations: int) -> None:
+    for signal in range(len(batch.y)):
+        goal = begin(system, fit, batch, signal)
+        size, best, best_iteration = 0, np.inf, 0
+        for iteration in range(max_iterations + 1):
+            residual = residual_norm(system, fit, size)
+            if residual < best * (1 - 1e-9):
+                best, best_iteration = residual, iteration
+                finish(goal, system, fit, size, batch, signal, iteration)
+            if residual <= goal.bound or iteration - best_iteration >= PATIENCE:
+                break
+            correlate_weights(system, fit, size, trial)
+            count = _merge(system, fit, size, trial, 2 * k)
+            project_with_candidates(system, fit, size, trial, count)
+            size = backward_step(system, fit, size, trial, count, k)
+
+
+@helper
+def _merge(system: System, fit: Fit, size: int, trial: Trial, width: int) -> int:
+    """The candidates are those of the `width` best atoms that the support does not hold yet."""
+    count = 0
+    for a in range(best_atoms(trial.proxy, fit.usable, width, trial.keys, trial.candidates)):
+        if fit.free[trial.candidates[a]]:
+            trial.candidates[count] = trial.candidates[a]
+            count += 1
+    return min(count, len(system.matrix) - size)
+
+
+def cosamp(
+    A: ArrayLike | Dictionary,
+    y: ArrayLike,
+    *,
+    k: int | None = None,
+    eps: ArrayLike = EPS,
+    max_iterations: int = 100,
+    normalize: bool = True,
+    precondition: bool = False,
+) -> Solution:
+    """Find a k-sparse x with y ≈ Ax by CoSaMP (Needell and Tropp, 2009).
+
+    Each iteration merges the 2k best atoms into the support, projects y on them, and keeps the k largest weights as
+    they are. The iterate of smallest residual is returned. `k` is required. Where the merged support would pass M
+    atoms, as it can when 3k > M, only the best candidates that fit in M are taken. The other parameters are those
+    of `fbp`.
+    """
+    problem = Problem(A, y, eps=eps)
+    system = problem.dictionary.system(whiten=precondition, normalize=normalize)
+    k = capacity_of(system, problem.known_sparsity("cosamp", k))
+    limit = whole_number("max_iterations", max_iterations)
+    _pursue(system, new_fit(system, k), new_trial(system, k, 2 * k), problem.batch, k, limit)
+    return problem.solution()

@@ -1,0 +1,123 @@
+"""Forward-Backward Pursuit."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csimage.compiled import helper, kernel
+from csimage.solvers.factor import (
+    Fit,
+    begin,
+    capacity_of,
+    finish,
+    new_fit,
+    project,
+    projection_meets,
+    residual_norm,
+)
+from csimage.solvers.log import EXPANDED, KEPT, new_log, note
+from csimage.solvers.problem import Batch, Dictionary, Problem, Solution, System
+from csimage.solvers.stages import (
+    Trial,
+    backward_step,
+    correlate_weights,
+    forward_step,
+    new_trial,
+    project_with_candidates,
+)
+from csimage.steps import EPS, step_sizes, support_limit
+
+
+@kernel
+def _pursue(
+    system: System, fit: Fit, trial: Trial, batch: Batch, alpha: int, beta: int, k_max: int, reproject: bool,
+    log: np.ndarray,
+) -> None:  # fmt: skip
+    for signal in range(len(batch.y)):
+        goal = begin(system, fit, batch, signal)
+        size = iteration = 0
+        correlations = fit.correlations
+        done = residual_norm(system, fit, size) <= goal.bound
+        while not done and size < k_max and iteration < k_max:
+            # Forward step: take on the α atoms that correlate best with the residual, and project y on them all.
+            count = forward_step(system, fit, size, trial, correlations, alpha)
+            project_with_candidates(system, fit, size, trial, count)
+            if len(log):
+                _note_expansion(log, iteration, fit, size, trial, count)
+
+            # Backward step: drop the β atoms of smallest weight.
+            size = backward_step(system, fit, size, trial, count, min(size + alpha - beta, k_max))
+
+            # Projection on the atoms that are left, and the termination rule.
+            if reproject:
+                done = projection_meets(goal, system, fit, size)
+                if len(log):
+                    project(fit, size)
+            else:
+                correlate_weights(system, fit, size, trial)
+                correlations = trial.proxy
+                done = residual_norm(system, fit, size) <= goal.bound
+            if len(log):
+                note(log, iteration, KEPT, fit.support, fit.weights, size)
+            iteration += 1
+        if reproject and not done:
+            project(fit, size)
+        finish(goal, system, fit, size, batch, signal, iteration)
+
+
+@helper
+def _note_expansion(log: np.ndarray, iteration: int, fit: Fit, size: int, trial: Trial, count: int) -> None:
+    note(log, iteration, EXPANDED, fit.support, trial.weights, size)
+    note(log, iteration, EXPANDED, trial.candidates, trial.weights[size:], count)
+
+
+def run_fbp(
+    system: System, batch: Batch, alpha: int, beta: int, k_max: int, *, reproject: bool = True,
+    log: np.ndarray | None = None,
+) -> None:  # fmt: skip
+    k_max = capacity_of(system, k_max)
+    growth = min(alpha - beta, k_max)
+    alpha = capacity_of(system, alpha)
+    fit, trial = new_fit(system, k_max), new_trial(system, k_max, alpha)
+    _pursue(system, fit, trial, batch, alpha, alpha - growth, k_max, bool(reproject), new_log() if log is None else log)
+
+
+def fbp(
+    A: ArrayLike | Dictionary,
+    y: ArrayLike,
+    *,
+    alpha: int | None = None,
+    beta: int | None = None,
+    k_max: int | None = None,
+    eps: ArrayLike = EPS,
+    reproject: bool = True,
+    normalize: bool = True,
+    precondition: bool = False,
+) -> Solution:
+    """Find a sparse x with y ≈ Ax by Forward-Backward Pursuit, without knowing its sparsity.
+
+    Parameters
+    ----------
+    A : (M, N) matrix.
+    y : (M,) signal, or (n, M) with one signal a row.
+    alpha, beta : atoms added and dropped in each iteration; by default 0.3 M and alpha − 1.
+    k_max : the largest support; by default 5 M / 8, and never more than M.
+    eps : stop when ‖y − Ax‖ ≤ eps ‖y‖. A number, or one for each signal.
+    reproject : False skips the projection after the backward step, and keeps the weights of the first.
+    normalize : scale the columns to unit norm, and the answer back. False follows the paper to the letter.
+    precondition : make the rows orthonormal first. The stopping rule still tests the original residual.
+
+    Notes
+    -----
+    Algorithm 1 of Karahanoglu and Erdogan, "Compressed Sensing Signal Recovery via Forward-Backward Pursuit",
+    Digital Signal Processing, 2013. It leaves two cases open. Where the forward step would pass M atoms it stops at
+    M, and the backward step drops that many fewer, so that the support still grows by α − β. Where that growth
+    would step over k_max, the backward step drops more, and ends on k_max.
+    """
+    problem = Problem(A, y, eps=eps)
+    alpha, beta = step_sizes(problem.M, alpha, beta)
+    k_max = support_limit(problem.M, k_max)
+    system = problem.dictionary.system(whiten=precondition, normalize=normalize)
+    run_fbp(system, problem.batch, alpha, beta, k_max, reproject=reproject)
+    return problem.solution()

@@ -1,0 +1,133 @@
+"""Normalised Iterative Hard Thresholding."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csimage.compiled import aligned, helper, kernel
+from csimage.errors import whole_number
+from csimage.solvers.factor import (
+    Fit,
+    add_atom,
+    add_row,
+    begin,
+    capacity_of,
+    finish,
+    new_fit,
+    project,
+    residual_norm,
+    subtract_rows,
+)
+from csimage.solvers.problem import Batch, Dictionary, Problem, Solution, System
+from csimage.solvers.selection import best_atoms
+from csimage.steps import EPS
+
+
+class _Iterate(NamedTuple):
+    x: np.ndarray
+    gradient: np.ndarray
+    proposal: np.ndarray
+    change: np.ndarray
+    keys: np.ndarray
+    product: np.ndarray
+
+
+@kernel
+def _descend(system: System, fit: Fit, it: _Iterate, batch: Batch, k: int, max_iterations: int) -> None:
+    for signal in range(len(batch.y)):
+        goal = begin(system, fit, batch, signal)
+        it.x[:] = 0.0
+        fit.weights[:] = 0.0
+        size = best_atoms(fit.initial, fit.usable, k, it.keys, fit.support)
+        iteration, moving = 0, True
+        while moving and iteration < max_iterations and residual_norm(system, fit, size) > goal.bound:
+            subtract_rows(it.gradient, fit.initial, fit.weights, system.gram, fit.support, size)
+            it.change[:] = 0.0
+            for i in range(size):
+                it.change[fit.support[i]] = it.gradient[fit.support[i]]
+            step = _exact_step(system, it)
+            if step == 0:
+                break
+            size, same_support = _threshold(fit, it, step, k)
+            while not same_support and step > 0.99 * _exact_step(system, it) > 0:
+                step /= 2
+                size, same_support = _threshold(fit, it, step, k)
+            moving = _accept(fit, it, size)
+            iteration += 1
+        # On a settled support the iteration only creeps towards the projection, so end with that.
+        kept = 0
+        for i in range(size if iteration else 0):
+            kept = add_atom(system, fit, kept, fit.support[i])
+        project(fit, kept)
+        finish(goal, system, fit, kept, batch, signal, iteration)
+
+
+@helper
+def _exact_step(system: System, it: _Iterate) -> float:
+    """‖d‖² / ‖Bd‖² for d = it.change: the step that minimises the residual along a gradient d."""
+    it.product[:] = 0.0
+    for j in range(len(system.gram)):
+        if it.change[j]:
+            add_row(it.product, it.change[j], system.gram, j)
+    length = curvature = 0.0
+    for j in range(len(system.gram)):
+        length += it.change[j] * it.change[j]
+        curvature += it.change[j] * it.product[j]
+    return length / curvature if curvature > 0 else 0.0
+
+
+@helper
+def _threshold(fit: Fit, it: _Iterate, step: float, k: int) -> tuple[int, bool]:
+    """Propose the k largest entries of x + step · gradient, and set it.change to the move that this is."""
+    for j in range(len(it.x)):
+        it.proposal[j] = it.x[j] + step * it.gradient[j]
+        it.change[j] = -it.x[j]
+    size = best_atoms(it.proposal, fit.usable, k, it.keys, fit.support)
+    same_support = True
+    for i in range(size):
+        atom = fit.support[i]
+        it.change[atom] += it.proposal[atom]
+        same_support &= it.x[atom] != 0
+    return size, same_support
+
+
+@helper
+def _accept(fit: Fit, it: _Iterate, size: int) -> bool:
+    """Move to the proposal. Returns whether that was a move worth the name."""
+    moved = length = 0.0
+    for j in range(len(it.x)):
+        moved += it.change[j] * it.change[j]
+        it.x[j] = 0.0
+    for i in range(size):
+        atom = fit.support[i]
+        fit.weights[i] = it.x[atom] = it.proposal[atom]
+        length += it.x[atom] * it.x[atom]
+    return moved > 1e-16 * length
+
+
+def iht(
+    A: ArrayLike | Dictionary,
+    y: ArrayLike,
+    *,
+    k: int | None = None,
+    eps: ArrayLike = EPS,
+    max_iterations: int = 1000,
+    normalize: bool = True,
+    precondition: bool = False,
+) -> Solution:
+    """Find a k-sparse x with y ≈ Ax by normalised Iterative Hard Thresholding (Blumensath and Davies, 2010).
+
+    Each iteration takes a gradient step and keeps the k largest entries. The step is the exact one for the present
+    support, and is halved while it changes the support without surely lowering the residual. The answer is the
+    projection of y on the last support. `k` is required, and may be as large as M. The other parameters are those
+    of `fbp`.
+    """
+    problem = Problem(A, y, eps=eps)
+    system = problem.dictionary.system(whiten=precondition, normalize=normalize)
+    k = capacity_of(system, problem.known_sparsity("iht", k))
+    iterate = _Iterate(*aligned(len(_Iterate._fields), system.gram.shape[1]))
+    _descend(system, new_fit(system, k), iterate, problem.batch, k, whole_number("max_iterations", max_iterations))
+    return problem.solution()

@@ -1,0 +1,57 @@
+"""Orthogonal Matching Pursuit."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csimage.compiled import kernel
+from csimage.solvers.factor import Fit, add_atom, begin, capacity_of, finish, new_fit, project, projection_meets
+from csimage.solvers.log import EXPANDED, KEPT, new_log, note
+from csimage.solvers.problem import Batch, Dictionary, Problem, Solution, System
+from csimage.solvers.selection import best_atom
+from csimage.steps import EPS, support_limit
+
+
+@kernel
+def _pursue(system: System, fit: Fit, batch: Batch, k_max: int, log: np.ndarray) -> None:
+    for signal in range(len(batch.y)):
+        goal = begin(system, fit, batch, signal)
+        size = 0
+        while not projection_meets(goal, system, fit, size):
+            atom = best_atom(fit.correlations, fit.free)
+            if size == k_max or atom < 0:
+                project(fit, size)
+                break
+            size = add_atom(system, fit, size, atom)
+            fit.free[atom] = 0.0  # An atom that depends on the support is not offered again.
+            if len(log):
+                project(fit, size)
+                for stage in (EXPANDED, KEPT):
+                    note(log, size - 1, stage, fit.support, fit.weights, size)
+        finish(goal, system, fit, size, batch, signal, size)
+
+
+def run_omp(system: System, batch: Batch, k_max: int, *, log: np.ndarray | None = None) -> None:
+    k_max = capacity_of(system, k_max)
+    _pursue(system, new_fit(system, k_max), batch, k_max, new_log() if log is None else log)
+
+
+def omp(
+    A: ArrayLike | Dictionary,
+    y: ArrayLike,
+    *,
+    k_max: int | None = None,
+    eps: ArrayLike = EPS,
+    normalize: bool = True,
+    precondition: bool = False,
+) -> Solution:
+    """Find a sparse x with y ≈ Ax by Orthogonal Matching Pursuit (Pati, Rezaiifar and Krishnaprasad, 1993).
+
+    Each iteration adds the atom that correlates best with the residual, and projects y on the support. No atom
+    ever leaves. The parameters are those of `fbp`.
+    """
+    problem = Problem(A, y, eps=eps)
+    k_max = support_limit(problem.M, k_max)
+    run_omp(problem.dictionary.system(whiten=precondition, normalize=normalize), problem.batch, k_max)
+    return problem.solution()

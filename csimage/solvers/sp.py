@@ -1,0 +1,55 @@
+"""Subspace Pursuit."""
+
+from __future__ import annotations
+
+from numpy.typing import ArrayLike
+
+from csimage.compiled import kernel
+from csimage.errors import whole_number
+from csimage.solvers.factor import Fit, begin, capacity_of, explained_energy, finish, new_fit, project
+from csimage.solvers.problem import Batch, Dictionary, Problem, Solution, System
+from csimage.solvers.stages import Trial, backward_step, forward_step, new_trial, project_with_candidates
+from csimage.steps import EPS
+
+
+@kernel
+def _pursue(system: System, fit: Fit, trial: Trial, batch: Batch, k: int, max_iterations: int) -> None:
+    for signal in range(len(batch.y)):
+        goal = begin(system, fit, batch, signal)
+        size, best = 0, 0.0
+        for iteration in range(max_iterations + 1):
+            project(fit, size)
+            finish(goal, system, fit, size, batch, signal, iteration)
+            if batch.residual_norm[signal] <= batch.bound[signal]:
+                break
+            count = forward_step(system, fit, size, trial, fit.correlations, k)
+            project_with_candidates(system, fit, size, trial, count)
+            size = backward_step(system, fit, size, trial, count, k)
+            explained = explained_energy(fit, size)
+            if explained <= best:  # The residual did not fall: the last answer stands.
+                break
+            best = explained
+
+
+def sp(
+    A: ArrayLike | Dictionary,
+    y: ArrayLike,
+    *,
+    k: int | None = None,
+    eps: ArrayLike = EPS,
+    max_iterations: int = 100,
+    normalize: bool = True,
+    precondition: bool = False,
+) -> Solution:
+    """Find a k-sparse x with y ≈ Ax by Subspace Pursuit (Dai and Milenkovic, 2009).
+
+    Each iteration adds k atoms, keeps the k of largest weight and projects again, until the residual meets the
+    bound or stops falling. `k` is required. Where 2k passes M, only M − k atoms are added, so that the projection
+    stays determined. The other parameters are those of `fbp`.
+    """
+    problem = Problem(A, y, eps=eps)
+    system = problem.dictionary.system(whiten=precondition, normalize=normalize)
+    k = capacity_of(system, problem.known_sparsity("sp", k))
+    limit = whole_number("max_iterations", max_iterations)
+    _pursue(system, new_fit(system, k), new_trial(system, k, k), problem.batch, k, limit)
+    return problem.solution()
