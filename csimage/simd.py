@@ -15,7 +15,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 Vector = Any
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
@@ -119,15 +119,19 @@ def _lanewise(build: Callable[..., Any], kinds: tuple[Any, ...]) -> Any:
 
 
 def _define_operator(instruction: str, *operators: Any) -> None:
-    @intrinsic
-    def apply(_: Any, a: Any, b: Any) -> Any:
-        return _lanewise(lambda builder, x, y: getattr(builder, instruction)(x, y, flags=["contract"]), (a, b))
+    def typer(a: Any, b: Any) -> Any:
+        return next((kind for kind in (a, b) if isinstance(kind, VectorType)), None)
 
-    def implement(a, b):  # type: ignore[no-untyped-def]  # Numba wants it to match the lambda's signature.
-        return (lambda a, b: apply(a, b)) if isinstance(a, VectorType) or isinstance(b, VectorType) else None
+    def build(builder: Any, a: Any, b: Any) -> Any:
+        return getattr(builder, instruction)(a, b, flags=["contract"])
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _lanewise(build, signature.args)[1](context, builder, signature, values)
 
     for function in operators:
-        overload(function, jit_options={"forceinline": True})(implement)
+        type_callable(function)(lambda _: typer)
+        for kinds in ((VectorType, VectorType), (VectorType, types.Number), (types.Number, VectorType)):
+            lower_builtin(function, *kinds)(generate)
 
 
 _define_operator("fadd", operator.add, operator.iadd)

@@ -4,3 +4,4 @@ from csimage.solvers.fbp import fbp
 from csimage.solvers.iht import iht
 from csimage.solvers.omp import omp
 from csimage.solvers.sp import sp
+from csimage.solvers.adaptive import fbp_adaptive
