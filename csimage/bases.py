@@ -20,6 +20,10 @@ def is_power_of_two(value: int) -> bool:
     return value & (value - 1) == 0
 
 
+def default_basis(tile: int) -> str:
+    return "haar" if is_power_of_two(tile) else "dct"
+
+
 def check_basis(name: str, tile: int) -> None:
     if name == "dct":
         return

@@ -1,4 +1,4 @@
-"""How kernels are compiled and cached, and how BLAS is kept off the workers' cores."""
+"""How kernels are compiled and cached, and the arrays that they work in."""
 
 from __future__ import annotations
 
@@ -9,8 +9,7 @@ import inspect
 import logging
 import os
 import tempfile
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -18,7 +17,6 @@ import numba
 import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
-from threadpoolctl import ThreadpoolController
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -98,29 +96,3 @@ def aligned(*shape: int, dtype: Any = np.float64) -> np.ndarray:
 
 def round_up(value: int, multiple: int) -> int:
     return -(-value // multiple) * multiple
-
-
-class _SerialBlas:
-    """Holds BLAS to one thread while any caller is inside: its sums, and so our results, depend on its threads."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._callers = 0
-        self._controller = functools.cache(ThreadpoolController)
-
-    @contextlib.contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self._lock:
-            if self._callers == 0:
-                self._limit = self._controller().limit(limits=1, user_api="blas")
-            self._callers += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._callers -= 1
-                if self._callers == 0:
-                    self._limit.restore_original_limits()
-
-
-serial_blas = _SerialBlas()

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage.compiled import aligned, helper, kernel, serial_blas
+from csimage.blas import serial_blas
+from csimage.compiled import aligned, helper, kernel
 from csimage.simd import load, store
 from csimage.solvers.factor import (
     DEPENDENT,

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage.compiled import aligned, round_up, serial_blas
+from csimage.blas import serial_blas
+from csimage.compiled import aligned, round_up
 from csimage.errors import InputError, dimensions, real_array, whole_number
 from csimage.sensing import whitener
 from csimage.simd import POSITIONS

@@ -1,0 +1,72 @@
+"""The command line. Each command is a module with `run(args) -> exit status`, imported when it is called for."""
+
+from __future__ import annotations
+
+import contextlib
+import importlib
+import io
+import os
+import signal
+import sys
+import threading
+from argparse import Namespace
+from collections.abc import Sequence
+
+from csimage.cli.arguments import parse
+from csimage.errors import InputError
+from csimage.io.files import discard_unfinished
+
+INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # Not every console has a Φ.
+    try:
+        args = parse(sys.argv[1:] if argv is None else list(argv))
+        return _run_interruptibly(args)
+    except InputError as error:
+        print(f"csimage: {error}", file=sys.stderr)
+    except MemoryError:
+        print("csimage: out of memory. Use a smaller picture or tile, or fewer solvers at a time.", file=sys.stderr)
+    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    return 2
+
+
+def _run_interruptibly(args: Namespace) -> int:
+    """Kernels and decoders cannot be interrupted, so they run in a thread while this one listens for Ctrl-C."""
+    outcome: list[int | BaseException] = []
+
+    def work() -> None:
+        try:
+            from csimage.cli.console import messages_on_stderr
+
+            with messages_on_stderr():
+                outcome.append(importlib.import_module(f"csimage.cli.{args.command}").run(args))
+        except BaseException as error:
+            outcome.append(error)
+
+    threading.stack_size(16 << 20)  # The compiler recurses deeper than some systems' threads allow by default.
+    thread = threading.Thread(target=work, daemon=True)
+    with contextlib.ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler))
+        try:
+            thread.start()
+            while thread.is_alive():
+                thread.join(0.1)
+            if isinstance(outcome[0], BaseException):
+                raise outcome[0]
+            if getattr(args, "show", False):
+                from csimage.cli.console import show_figures
+
+                show_figures(args.figures)  # Windows belong to the main thread.
+        except KeyboardInterrupt:
+            discard_unfinished()
+            show_cursor = "\x1b[?25h\n" if sys.stderr.isatty() else ""
+            os.write(2, f"{show_cursor}csimage: stopped.\n".encode())
+            os._exit(0 if args.command == "lab" else INTERRUPTED)
+    return outcome[0]

@@ -1,0 +1,221 @@
+"""The flags of every command. Nothing heavy is imported here, so that --help is instant."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NoReturn
+
+from csimage import __version__
+from csimage.catalogue import SOLVERS
+from csimage.errors import InputError
+from csimage.io.samples import SAMPLES
+from csimage.sensing import MATRICES
+from csimage.tiling import PADDINGS
+
+_SOLVER_LIST = "solvers:\n" + "\n".join(
+    f"  {name:<14}{solver.title}{'' if solver.sparse else ', over the whole picture'}" for name, solver in SOLVERS.items()
+)
+_OVERVIEW = """\
+Compressed sensing of images: cut a picture into tiles, keep K coefficients in
+each, take M measurements, recover it with several solvers, and compare them.
+
+commands (each has its own --help):
+  compare       all of the above; the default
+  measure       write a picture's measurements to a file
+  recover       recover a picture from such a file, or from your own camera
+  experiment    redraw a study of the Forward-Backward Pursuit paper
+  lab           a live page for teaching, in your browser
+  explain       the lab's figures and an animation, for slides
+
+examples:
+  csimage sample:camera --M 32 --K 12
+  csimage photo.jpg --K none --rate 0.25 --solver shrink,lowrank
+  csimage photos/ --out results --resume"""
+_PICTURE = f"a picture file, or sample:NAME with one of {', '.join(SAMPLES)}"
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, command: str, description: str, usage: str, epilog: str | None = None) -> None:
+        prog = "csimage" if command == "compare" else f"csimage {command}"
+        super().__init__(
+            prog, f"{prog} {usage}", description, epilog, formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )  # fmt: skip
+        self.set_defaults(command=command)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def _typed(convert: Callable[[str], Any], expected: str) -> Callable[[str], Any]:
+    def checked(text: str) -> Any:
+        try:
+            return convert(text)
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"expected {expected}, not {text!r}") from None
+
+    return checked
+
+
+_WHOLE = _typed(int, "a whole number")
+_NUMBER = _typed(float, "a number")
+_WHOLES = _typed(lambda text: sorted({int(part) for part in text.split(",")}), "whole numbers with commas between")
+_SPARSITY = _typed(lambda text: None if text.lower() == "none" else int(text), "a whole number or none")
+
+
+def _reading(parser: _Parser) -> Any:
+    group = parser.add_argument_group("reading")
+    group.add_argument("--page", type=_WHOLE, metavar="N", help="the page or frame to use, from 1 (default 1)")
+    group.add_argument("--no-limits", action="store_true", help="accept input past the limits on size")
+    return group
+
+
+def _peak_and_gray(group: Any) -> None:
+    group.add_argument("--gray", action="store_true", help="turn colour into grey first")
+    group.add_argument("--peak", type=_NUMBER, metavar="P", help="the peak for PSNR, such as 4095 for 12-bit data (default: the data type's range)")
+
+
+def _sensing(parser: _Parser, K: str | None) -> None:
+    add = parser.add_argument_group("sensing").add_argument
+    add("--M", type=_WHOLE, metavar="N", help="measurements a tile (default: half its pixels)")
+    add("--rate", type=_NUMBER, metavar="R", help="the same as a share of its pixels, such as 0.25")
+    add("--K", type=_SPARSITY, default=argparse.SUPPRESS, metavar="N|none",
+        help=f"coefficients that each tile keeps; none measures the picture as it is (default {'3M/8' if K else 'none'})")  # fmt: skip
+    parser.set_defaults(default_K=K)
+    add("--tile", type=_WHOLE, metavar="N", help="the side of a tile (default 8)")
+    add("--basis", metavar="NAME", help="haar (default), dct, or an orthogonal wavelet such as db2")
+    add("--matrix", choices=MATRICES, help="the kind of measurement matrix (default gaussian)")
+    add("--phi", metavar="FILE", help="your own matrix, as .npy, .npz, .mat or CSV; it fixes M and the tile")
+    add("--seed", type=_WHOLE, default=0, metavar="N", help="for the matrix and the noise (default 0)")
+    add("--snr", type=_NUMBER, metavar="DB", help="add white noise to the measurements")
+    add("--pad", choices=PADDINGS, default="edge", help="what fills the last tiles (default edge)")
+
+
+def _solving(parser: _Parser) -> Any:
+    group = parser.add_argument_group("solving")
+    add = group.add_argument
+    add("--alpha", type=_WHOLE, metavar="N", help="atoms that FBP adds in a step (default 0.3M)")
+    add("--beta", type=_WHOLE, metavar="N", help="atoms that it then drops (default alpha - 1)")
+    add("--k-max", type=_WHOLE, metavar="N", help="the largest support (default 5M/8)")
+    add("--eps", type=_NUMBER, metavar="E", help="stop at this relative residual (default 1e-6, or the noise)")
+    add("--no-precondition", dest="precondition", action="store_false", help="run greedy solvers to the letter")
+    return group
+
+
+def _workers(group: Any, *, cluster: bool) -> None:
+    group.add_argument("--jobs", type=_WHOLE, metavar="N", help="threads (default: every core); results do not depend on it")
+    if cluster:
+        group.add_argument("--scheduler", metavar="ADDRESS", help="run on a Dask cluster, as in tcp://HOST:8786")
+
+
+def _out(parser: _Parser) -> None:
+    parser.add_argument("--out", type=Path, default=Path("csimage-out"), metavar="DIR", help="where to write (default csimage-out)")
+
+
+def _compare() -> _Parser:
+    parser = _Parser("compare", _OVERVIEW, "[COMMAND] IMAGE... [options]", _SOLVER_LIST)
+    parser.add_argument("images", nargs="+", metavar="IMAGE", help=f"a folder, or {_PICTURE}")
+    parser.add_argument("--version", action="version", version=f"csimage {__version__}")
+    parser.add_argument("--solver", metavar="A,B", help="default fbp,bp,fbp-adaptive; with --K none, fbp,bp,shrink")
+    _out(parser)
+    parser.add_argument("--json", action="store_true", help="print a line of JSON for each picture, not a table")
+    parser.add_argument("--show", action="store_true", help="open the comparison figure in a window")
+    parser.add_argument("--resume", action="store_true", help="skip pictures already finished with these settings")
+    _sensing(parser, "auto")
+    _workers(_solving(parser), cluster=True)
+    _peak_and_gray(_reading(parser))
+    return parser
+
+
+def _measure() -> _Parser:
+    parser = _Parser("measure", "Measure a picture, and save all that a receiver would have.", "IMAGE -o FILE.npz [options]")
+    parser.add_argument("image", metavar="IMAGE", help=_PICTURE)
+    parser.add_argument("-o", "--output", required=True, metavar="FILE.npz", help="the measurement file to write")
+    _sensing(parser, None)
+    _peak_and_gray(_reading(parser))
+    return parser
+
+
+def _recover() -> _Parser:
+    usage = "FILE.npz -o IMAGE [options]\n       csimage recover Y --phi PHI --shape H W -o IMAGE [options]"
+    parser = _Parser("recover", "Recover a picture from its measurements.", usage, _SOLVER_LIST)
+    add = parser.add_argument
+    add("file", metavar="FILE", help="from `csimage measure`; or your own y as .npy, .npz, .mat or CSV, with FILE:variable to choose")
+    add("-o", "--output", required=True, metavar="IMAGE", help=".png or .tif; .npy keeps the unrounded, unclipped floats")
+    add("--solver", metavar="NAME", help="default fbp-adaptive for a sparsified file, and shrink otherwise")
+    add("--snr", type=_NUMBER, metavar="DB", help="the noise on the measurements (default: from the file, or estimated)")
+    add("--reference", metavar="IMAGE", help="the original, to score the recovery against; no solver sees it")
+    add("--json", action="store_true", help="print JSON, not text")
+    add = parser.add_argument_group("your own measurements").add_argument
+    add("--phi", metavar="FILE", help="the matrix that took them")
+    add("--shape", type=_WHOLE, nargs=2, metavar=("H", "W"), help="the picture's height and width")
+    add("--pixel-order", choices=("row", "column"), help="how pixels run within a tile; MATLAB's is column (default row)")
+    add("--basis", metavar="NAME", help="for sparse solvers (default haar if it fits the tile, else dct)")
+    add("--pad", choices=PADDINGS, help="what filled tiles past the picture's edge (default: more of the scene)")
+    add("--peak", type=_NUMBER, metavar="P", help="the intensity that is white, where they are calibrated")
+    _workers(_solving(parser), cluster=False)
+    _reading(parser)
+    return parser
+
+
+def _experiment() -> _Parser:
+    description = """\
+Redraw a study of Karahanoglu and Erdogan's paper, as a figure and a CSV.
+
+  rates    exact recovery, error and time against the sparsity K
+  phase    phase transitions, beside the theory for l1
+  noise    distortion and time from 5 to 40 dB SNR
+  image    the picture experiment, over many draws of the matrix"""
+    parser = _Parser("experiment", description, "NAME [IMAGE] [options]")
+    add = parser.add_argument
+    add("study", choices=("rates", "phase", "noise", "image"), metavar="NAME", help="rates, phase, noise or image")
+    add("image", nargs="?", metavar="IMAGE", help="for image (default sample:camera)")
+    _out(parser)
+    add("--full", action="store_true", help="at the paper's size, not the quick one")
+    add("--solver", metavar="A,B", help="your own list, such as omp,bp,fbp:20/17; fbp:0.2/0.8 gives shares of M and of alpha")
+    add("--trials", type=_WHOLE, metavar="N", help="trials at each point; for image, draws of the matrix")
+    add("--sweep-trials", type=_WHOLE, metavar="N", help="for phase: trials in the step-size sweeps (default a quarter as many)")
+    add("--N", type=_WHOLE, metavar="N", help="the signals' length (default 256; for phase 250, or 100 when quick)")
+    add("--M", type=_WHOLES, metavar="N", help="measurements; for phase a list, such as 75,125,175")
+    add("--K", type=_WHOLES, metavar="N", help="sparsity; for rates a list, such as 30,35,40")
+    add("--signal", metavar="A,B", help="any of gaussian, uniform and cars (constant amplitude, random sign)")
+    add("--tile", type=_WHOLE, metavar="N", help="for image (default 8)")
+    add("--basis", metavar="NAME", help="for image (default haar)")
+    add("--seed", type=_WHOLE, default=0, metavar="N", help="default 0")
+    add("--resume", action="store_true", help="always on: the same command picks up an interrupted run")
+    _workers(parser, cluster=True)
+    _reading(parser)
+    return parser
+
+
+def _lab() -> _Parser:
+    parser = _Parser("lab", "Serve a live page that teaches sparsity and compressed sensing, to this machine only.", "[IMAGE] [options]")
+    parser.add_argument("image", nargs="?", metavar="IMAGE", help=_PICTURE)
+    parser.add_argument("--port", type=_WHOLE, metavar="N", help="default 8432, or any free one if that is taken")
+    parser.add_argument("--no-browser", action="store_true", help="only print the address")
+    _reading(parser)
+    return parser
+
+
+def _explain() -> _Parser:
+    description = "Write figures on sparsity and on the inside of one tile, and an animation of FBP, for slides."
+    parser = _Parser("explain", description, "IMAGE [--out DIR] [options]")
+    parser.add_argument("image", metavar="IMAGE", help=_PICTURE)
+    _out(parser)
+    parser.add_argument("--at", type=_WHOLE, nargs=2, metavar=("ROW", "COLUMN"), help="the tile, from 0 (default: one that FBP gets right and OMP wrong)")
+    _sensing(parser, "auto")
+    _solving(parser)
+    _reading(parser)
+    return parser
+
+
+COMMANDS = {"compare": _compare, "measure": _measure, "recover": _recover, "experiment": _experiment, "lab": _lab, "explain": _explain}
+
+
+def parse(argv: list[str]) -> argparse.Namespace:
+    if not argv:
+        raise InputError("name a picture, as in `csimage sample:camera`. See `csimage --help`.")
+    command, rest = (argv[0], argv[1:]) if argv[0] in COMMANDS else ("compare", argv)
+    return COMMANDS[command]().parse_intermixed_args(rest)

@@ -1,0 +1,96 @@
+"""The terminal: results on standard output; messages and progress on standard error."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import logging
+import re
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from rich import box, progress
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from csimage.parallel import Progress
+
+log = logging.getLogger("csimage")
+
+
+def printable(text: object) -> str:
+    """File names may hold control characters, which a terminal would obey."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", str(text))
+
+
+class _Handler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"csimage: {printable(record.getMessage())}", file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def messages_on_stderr() -> Iterator[None]:
+    handler = _Handler()
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(logging.NOTSET)
+
+
+def say(text: str) -> None:
+    print(printable(text), flush=True)
+
+
+def say_json(report: dict[str, Any]) -> None:
+    print(json.dumps(report, allow_nan=False), flush=True)
+
+
+def say_table(headings: Sequence[str], rows: Sequence[Sequence[str]], *, footer: Sequence[str] = (), left: int = 1) -> None:
+    table = Table(box=box.SIMPLE_HEAD if not footer else box.SIMPLE, show_footer=bool(footer), show_edge=False, pad_edge=False)
+    for index, heading in enumerate(headings):
+        justify: Any = "left" if index < left else "right"
+        table.add_column(Text(heading), Text(footer[index] if footer else ""), justify=justify, overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    Console(width=None if sys.stdout.isatty() else 10_000).print(table)
+
+
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[Progress]:
+    """A bar on a terminal. Elsewhere, a line every ten seconds, so that short runs stay silent."""
+    if sys.stderr.isatty():
+        columns = (progress.TextColumn("{task.description}", markup=False), progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn())
+        with progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
+            task = bar.add_task(printable(label), total=1)
+            yield lambda share: bar.update(task, completed=share)
+        return
+    last = time.monotonic()
+
+    def now_and_then(share: float) -> None:
+        nonlocal last
+        if time.monotonic() - last > 10:
+            last = time.monotonic()
+            log.info("%s: %.0f %%", label, 100 * share)
+
+    yield now_and_then
+
+
+def show_figures(paths: Sequence[Path]) -> None:
+    import matplotlib.pyplot as plt
+
+    if plt.get_backend().lower() == "agg":
+        print("csimage: --show found no display to open a window on. Open comparison.png instead.", file=sys.stderr)
+        return
+    for path in paths:
+        figure = plt.figure(str(path), figsize=(13, 9))
+        axes = figure.add_axes((0, 0, 1, 1))
+        axes.imshow(plt.imread(path))
+        axes.set_axis_off()
+        plt.show()

@@ -1,0 +1,1 @@
+"""The paper's studies: numbers only. Each returns the rows of its table."""

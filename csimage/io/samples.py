@@ -1,0 +1,27 @@
+"""The sample pictures that ship inside scikit-image. None is ever downloaded."""
+
+from __future__ import annotations
+
+import importlib.util
+from pathlib import Path
+
+from csimage.errors import InputError
+
+PREFIX = "sample:"
+SAMPLES = {
+    **{name: f"{name}.png" for name in ("camera", "astronaut", "brick", "cell", "chelsea", "coffee", "coins")},
+    **{name: f"{name}.png" for name in ("grass", "gravel", "moon", "page", "text")},
+    "rocket": "rocket.jpg",
+}
+HINT = f" Or try a sample: {', '.join(PREFIX + name for name in SAMPLES)}."
+
+
+def locate(name: str) -> Path:
+    """The file behind a path or a name like sample:camera."""
+    if not name.startswith(PREFIX):
+        return Path(name)
+    file = SAMPLES.get(name.removeprefix(PREFIX))
+    package = importlib.util.find_spec("skimage")
+    if file is None or package is None or package.origin is None:
+        raise InputError(f"{name}: no such sample. Give a picture's path.{HINT}")
+    return Path(package.origin).parent / "data" / file

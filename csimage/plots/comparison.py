@@ -1,0 +1,89 @@
+"""The figure of `compare`: pictures, a zoomed crop, and error maps on one scale."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from csimage.catalogue import SOLVERS
+from csimage.comparing import Comparison
+from csimage.plots.display import block_means, display_range, error_map, reduction, visible
+from csimage.plots.labels import decibels, describe, share
+from csimage.plots.style import GREY, ORANGE, Figure, png, show_picture, styled
+
+PANEL, GAP, LEFT, TOP, BOTTOM = 3.0, 0.1, 0.5, 1.65, 0.2  # inches
+DPI = 110
+
+
+def _crop(shape: tuple[int, ...], tile: int, errors: np.ndarray, factor: int) -> tuple[slice, slice]:
+    """A window of whole tiles where the recoveries differ most from the truth."""
+    side = tile * max(2, round(min(64, max(shape[:2]) / 3) / tile))
+    cell = max(1, side // (2 * factor))
+    coarse = block_means(errors, cell)
+    centre = (np.array(np.unravel_index(np.argmax(coarse), coarse.shape)) + 0.5) * cell * factor
+    top, left = (max(0, min(int(c - side / 2), size - side)) // tile * tile for c, size in zip(centre, shape, strict=False))
+    return slice(top, min(top + side, shape[0])), slice(left, min(left + side, shape[1]))
+
+
+def comparison_figure(comparison: Comparison, name: str) -> bytes:
+    from matplotlib.patches import Rectangle
+
+    original, sparsified = comparison.original, comparison.sparsified
+    shape, factor = original.shape, reduction(original.shape, 520)
+    shown = display_range(original, comparison.measurements.value_range or (0, 1))
+    truth, against = (original, "original") if sparsified is None else (sparsified, "sparsified")
+    columns = [("Original", f"{shape[1]}×{shape[0]} pixels", original, None)]
+    if sparsified is not None:
+        note = f"{decibels(comparison.sparsified_psnr)} against original"
+        columns.append((f"Sparsified, K = {comparison.settings['K']}", note, sparsified, None))
+    for result in comparison.results:
+        if sparsified is None:
+            note = decibels(result.psnr_original) + ("" if result.ssim_original is None else f", SSIM {result.ssim_original:.3f}")
+        elif result.psnr_sparsified == math.inf:
+            note = "equal to sparsified\nevery tile exact"
+        else:
+            note = f"{decibels(result.psnr_sparsified)} against sparsified\n{share(result.exact_fraction)} of tiles exact"
+        columns.append((SOLVERS[result.solver].title, note, result.image, error_map(result.image, truth, factor)))
+    errors = [error for *_, error in columns if error is not None]
+    top_error = max(float(np.quantile(error, 0.995)) or float(error.max()) for error in errors) or (shown[1] - shown[0]) / 255
+    crop = _crop(shape, comparison.settings["tile"], sum(errors[1:], errors[0]), factor)
+
+    tall = PANEL * float(np.clip(shape[0] / shape[1], 0.4, 1.3))
+    heights = (tall, 0.8 * PANEL if tall < 0.8 * PANEL else PANEL, tall)
+    width, height = LEFT + max(3, len(columns)) * (PANEL + GAP) + GAP, TOP + sum(heights) + 2 * GAP + BOTTOM
+    extent = (0, shape[1], shape[0], 0)
+    with styled():
+        figure = Figure((width, height), DPI)
+
+        def box(column: float, row: int) -> tuple[float, float, float, float]:
+            bottom = height - TOP - sum(heights[: row + 1]) - row * GAP
+            return (LEFT + column * (PANEL + GAP)) / width, bottom / height, PANEL / width, heights[row] / height
+
+        title = name if len(name) < 7 * width else f"…{name[-int(7 * width) :]}"
+        figure.text(LEFT / width, 1 - 0.38 / height, title.encode(errors="replace").decode(), size=17, weight="bold")
+        figure.text(LEFT / width, 1 - 0.66 / height, describe(comparison.settings), size=12, color="#4A5563")
+        for row, label in enumerate(("picture", "zoom", "error")):
+            _, bottom, _, size = box(0, row)
+            figure.text(0.28 / width, bottom + size / 2, label, rotation=90, ha="center", va="center", size=13, color=GREY)
+        for column, (heading, note, pixels, error) in enumerate(columns):
+            middle = box(column + 0.48, 0)[0]
+            figure.text(middle, 1 - 1.1 / height, heading, ha="center", size=13, weight="bold")
+            figure.text(middle, 1 - 1.18 / height, note, ha="center", va="top", size=11.5)
+            axes = figure.add_axes(box(column, 0))
+            show_picture(axes, visible(pixels, shown, factor), extent=extent, interpolation="antialiased")
+            rows, across = crop
+            corner, size = (across.start, rows.start), (across.stop - across.start, rows.stop - rows.start)
+            axes.add_patch(Rectangle(corner, *size, fill=False, color=ORANGE, linewidth=1.8))
+            show_picture(figure.add_axes(box(column, 1)), visible(pixels[crop], shown))
+            if error is not None:
+                scale = show_picture(
+                    figure.add_axes(box(column, 2)), error, cmap="magma", vmax=top_error, extent=extent,
+                    interpolation="antialiased",
+                )  # fmt: skip
+        left, bottom, wide, size = box(len(columns) - len(errors) - 1, 2)
+        bar = figure.add_axes((left + 0.1 * wide, bottom + 0.5 * size, 0.8 * wide, 0.16 / height))
+        figure.colorbar(scale, bar, orientation="horizontal", extend="max")
+        bar.set_title(f"|recovery − {against}|", size=11.5)
+        bar.set_xlabel("in the picture's own levels", size=10)
+        return png(figure)

@@ -1,0 +1,63 @@
+"""Turning pictures of any type and size into small ones for the eye."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from csimage.io.pictures import split_alpha
+
+
+def reduction(shape: tuple[int, ...], longest: int) -> int:
+    return -(-max(shape[:2]) // longest)
+
+
+def block_means(values: np.ndarray, factor: int) -> np.ndarray:
+    """Means over factor×factor blocks, a row of blocks at a time, so that no large float copy is made."""
+    if factor == 1:
+        return values.astype(np.float64)
+    starts = np.arange(0, values.shape[1], factor)
+    widths = np.diff([*starts, values.shape[1]]).reshape(-1, *[1] * (values.ndim - 2))
+    rows = (values[top : top + factor].mean(axis=0, dtype=np.float64) for top in range(0, len(values), factor))
+    return np.stack([np.add.reduceat(row, starts) / widths for row in rows])
+
+
+def error_map(a: np.ndarray, b: np.ndarray, factor: int) -> np.ndarray:
+    """The mean absolute difference over channels and blocks; none where the picture is transparent."""
+    (a, alpha), b, step = split_alpha(a), split_alpha(b)[0], 64 * factor
+    parts = []
+    for top in range(0, len(a), step):
+        error = np.atleast_3d(np.abs(np.subtract(a[top : top + step], b[top : top + step], dtype=np.float64))).mean(axis=2)
+        parts.append(block_means(error if alpha is None else error * (alpha[top : top + step] > 0), factor))
+    return np.concatenate(parts)
+
+
+def display_range(pixels: np.ndarray, value_range: tuple[float, float]) -> tuple[float, float]:
+    """The value range, unless the picture uses so little of it, as 12 bits do of 16, that it would look blank."""
+    colour = split_alpha(pixels)[0]
+    low, high = float(colour.min()), float(colour.max())
+    narrow = pixels.dtype != np.uint8 and 0 < high - low < (value_range[1] - value_range[0]) / 4
+    return (low, high) if narrow else value_range
+
+
+def visible(pixels: np.ndarray, shown: tuple[float, float], factor: int = 1) -> np.ndarray:
+    """8-bit grey or RGB, with transparent parts on light grey."""
+    colour, alpha = split_alpha(pixels)
+    if colour.dtype == np.uint8 and shown == (0, 255) and factor == 1 and alpha is None and colour.shape[2:] != (1,):
+        return colour
+    light = np.atleast_3d(np.clip((block_means(colour, factor) - shown[0]) / (shown[1] - shown[0]), 0, 1))
+    if alpha is not None:
+        opaque = np.iinfo(alpha.dtype).max if alpha.dtype in (np.uint8, np.uint16) else float(alpha.max()) or 1.0
+        cover = np.clip(block_means(alpha, factor) / opaque, 0, 1)[..., None]
+        light = cover * light + (1 - cover) * 0.9
+    return np.rint(255 * (light[..., 0] if light.shape[2] == 1 else light)).astype(np.uint8)
+
+
+def visible_range(image: np.ndarray) -> tuple[float, float]:
+    """Black and white for uncalibrated intensities: 0 and 255 if they look like 8-bit values, else all but 0.2 %."""
+    sample = image.reshape(-1)[:: 1 + image.size // 2**22]
+    low, high = map(float, np.quantile(sample, [0.001, 0.999]))
+    if low >= -25 and 64 <= high <= 280:
+        return 0.0, 255.0
+    if high - low <= 1e-9 * max(abs(low), abs(high)):  # A flat picture becomes mid-grey.
+        return low - (abs(low) or 1.0), high + (abs(high) or 1.0)
+    return low, high
