@@ -16,7 +16,7 @@ from csimage.io.pictures import check_pixels, split_alpha, with_alpha
 from csimage.measurements import Measurements
 from csimage.measuring import Sensor, Sparsity, make_sensor
 from csimage.metrics import SSIM_WINDOW, exact_tiles, psnr, quantise, squared_error, ssim_sum
-from csimage.parallel import Progress, in_threads, no_progress
+from csimage.parallel import Progress, in_threads, no_progress, part_of
 from csimage.recovering import Band, Options, check_solver, recover_bands, warm_up
 from csimage.tiling import from_tiles, grid, strips
 
@@ -141,7 +141,9 @@ class Judge:
         start = time.perf_counter()
         for first, band in bands:  # noqa: B007 (score_piece reads them)
             seconds += time.perf_counter() - start
-            sums += np.sum(list(in_threads(score_piece, self._pieces(first, len(band)), self.jobs if self.ssim else 1)), 0)
+            sums += np.sum(
+                list(in_threads(score_piece, self._pieces(first, len(band)), self.jobs if self.ssim else 1)), 0
+            )
             above = np.concatenate([above, band[-halo:]])[-halo:]
             start = time.perf_counter()
         to_truth, to_original, right, ssim, windows = map(float, sums)
@@ -182,12 +184,8 @@ def run_comparison(
     sparsified, sparsified_psnr = (None, None) if m.K is None else judge.sparsified()
     results = []
     for index, name in enumerate(names):
-
-        def advance(share: float, index: int = index) -> None:
-            progress((index + share) / len(names))
-
         warm_up(name)
-        results.append(judge.score(name, recover_bands(m, name, options, advance)))
+        results.append(judge.score(name, recover_bands(m, name, options, part_of(progress, index, len(names)))))
     settings = sensor.settings() | options.settings(m.M, bool(m.noise)) | {"peak": m.peak}
     return Comparison(original, sparsified, sparsified_psnr, m, settings, tuple(results))
 
@@ -227,4 +225,6 @@ def compare(
     )  # fmt: skip
     options = Options(alpha, beta, k_max, eps, precondition, jobs)
     names = check_comparison(sensor, solvers, options)
-    return run_comparison(image, sensor, names, options, peak=peak, no_limits=no_limits, progress=progress or no_progress)
+    return run_comparison(
+        image, sensor, names, options, peak=peak, no_limits=no_limits, progress=progress or no_progress
+    )

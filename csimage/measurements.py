@@ -144,7 +144,9 @@ _FOREIGN = (
 )
 
 
-def _check_layout(shape: tuple[int, ...], y: tuple[int, ...], phi: tuple[int, ...], alpha: tuple[int, ...] | None) -> None:
+def _check_layout(
+    shape: tuple[int, ...], y: tuple[int, ...], phi: tuple[int, ...], alpha: tuple[int, ...] | None
+) -> None:
     if len(shape) < 2 or shape[2:] not in ((), (1,), (3,)) or min(shape) < 1:
         raise InputError(f"shape must be (H, W) or (H, W, 3), not {shape}.")
     if len(phi) != 2 or not 1 <= phi[0] <= phi[1] or math.isqrt(phi[1]) ** 2 != phi[1]:
@@ -152,7 +154,8 @@ def _check_layout(shape: tuple[int, ...], y: tuple[int, ...], phi: tuple[int, ..
     wanted = (*shape[2:], math.prod(grid(shape, math.isqrt(phi[1]))), phi[0])
     if y != wanted:
         raise InputError(
-            f"y is {dimensions(y)}, but a {dimensions(shape)} picture and a {dimensions(phi)} phi need {dimensions(wanted)}."
+            f"y is {dimensions(y)}, but a {dimensions(shape)} picture and a {dimensions(phi)} phi "
+            f"need {dimensions(wanted)}."
         )
     if alpha not in (None, shape[:2]):
         raise InputError(f"alpha must be {dimensions(shape[:2])}, like the picture.")

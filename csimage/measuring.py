@@ -90,7 +90,12 @@ def make_sensor(
 ) -> Sensor:
     own = None if phi is None else check_matrix(phi)
     if own is not None:
-        if matrix is not None or rate is not None or M not in (None, len(own)) or (tile or 0) ** 2 not in (0, own.shape[1]):
+        if (
+            matrix is not None
+            or rate is not None
+            or M not in (None, len(own))
+            or (tile or 0) ** 2 not in (0, own.shape[1])
+        ):
             raise InputError(f"phi ({dimensions(own.shape)}) fixes M and the tile. Leave out M, rate, tile and matrix.")
         M, tile = len(own), math.isqrt(own.shape[1])
     tile = 8 if tile is None else whole_number("tile", tile)
@@ -98,7 +103,9 @@ def make_sensor(
     M = _measurement_count(M, rate, tile)
     K = max(1, 3 * M // 8) if K == "auto" else None if K is None else whole_number("K", K)
     if K is not None and K > M:
-        raise InputError(f"K ({K}) cannot exceed M ({M}): M measurements fix at most M coefficients. Lower K, or raise M.")
+        raise InputError(
+            f"K ({K}) cannot exceed M ({M}): M measurements fix at most M coefficients. Lower K, or raise M."
+        )
     basis = basis or ("haar" if K is not None else default_basis(tile))
     check_basis(basis, tile)
     seed = whole_number("seed", seed, 0)
@@ -118,7 +125,9 @@ def _measurement_count(M: int | None, rate: float | None, tile: int) -> int:
             raise InputError(f"rate is M/N, so it must be above 0 and at most 1, not {rate:g}. For 25 %, give 0.25.")
         return max(1, int(rate * N + 0.5))
     if M is not None and whole_number("M", M) > N:
-        raise InputError(f"M ({M}) cannot exceed the {N} pixels of a {tile}×{tile} tile. Lower M, or use a larger tile.")
+        raise InputError(
+            f"M ({M}) cannot exceed the {N} pixels of a {tile}×{tile} tile. Lower M, or use a larger tile."
+        )
     return max(1, N // 2) if M is None else int(M)
 
 

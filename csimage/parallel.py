@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import logging
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from csimage.errors import InputError, whole_number
 
@@ -18,6 +18,11 @@ CONNECT_SECONDS = 5
 
 def no_progress(_: float) -> None:
     pass
+
+
+def part_of(progress: Progress, index: int, count: int) -> Progress:
+    """The progress of one of several equal parts of the work."""
+    return lambda share: progress((index + share) / count)
 
 
 def worker_count(jobs: int | None) -> int:

@@ -187,7 +187,9 @@ def warm_up(name: str) -> None:
     """Compile or load a solver's kernels, so that its timing is that of the work."""
     if name not in _warm:
         rng = np.random.default_rng(0)
-        tiny = Measurements(y=rng.random((4, 32)), phi=rng.random((32, 64)), shape=(16, 16), basis="dct", K=4, noise=0.0)
+        tiny = Measurements(
+            y=rng.random((4, 32)), phi=rng.random((32, 64)), shape=(16, 16), basis="dct", K=4, noise=0.0
+        )
         for _ in recover_bands(tiny, name, Options(jobs=1), no_progress):
             _warm.add(name)
 

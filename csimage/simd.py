@@ -12,12 +12,14 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 Vector = Any
+unsigned: Any = np.uint32  # An index of this type spares Numba its test for negative ones.
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 
 

@@ -15,7 +15,8 @@ from csimage.sensing import MATRICES
 from csimage.tiling import PADDINGS
 
 _SOLVER_LIST = "solvers:\n" + "\n".join(
-    f"  {name:<14}{solver.title}{'' if solver.sparse else ', over the whole picture'}" for name, solver in SOLVERS.items()
+    f"  {name:<14}{solver.title}{'' if solver.sparse else ', over the whole picture'}"
+    for name, solver in SOLVERS.items()
 )
 _OVERVIEW = """\
 Compressed sensing of images: cut a picture into tiles, keep K coefficients in
@@ -74,15 +75,20 @@ def _reading(parser: _Parser) -> Any:
 
 def _peak_and_gray(group: Any) -> None:
     group.add_argument("--gray", action="store_true", help="turn colour into grey first")
-    group.add_argument("--peak", type=_NUMBER, metavar="P", help="the peak for PSNR, such as 4095 for 12-bit data (default: the data type's range)")
+    group.add_argument(
+        "--peak",
+        type=_NUMBER,
+        metavar="P",
+        help="the peak for PSNR, such as 4095 for 12-bit data (default: the data type's range)",
+    )
 
 
 def _sensing(parser: _Parser, K: str | None) -> None:
     add = parser.add_argument_group("sensing").add_argument
     add("--M", type=_WHOLE, metavar="N", help="measurements a tile (default: half its pixels)")
     add("--rate", type=_NUMBER, metavar="R", help="the same as a share of its pixels, such as 0.25")
-    add("--K", type=_SPARSITY, default=argparse.SUPPRESS, metavar="N|none",
-        help=f"coefficients that each tile keeps; none measures the picture as it is (default {'3M/8' if K else 'none'})")  # fmt: skip
+    kept = f"coefficients that each tile keeps; none measures it as it is (default {'3M/8' if K else 'none'})"
+    add("--K", type=_SPARSITY, default=argparse.SUPPRESS, metavar="N|none", help=kept)
     parser.set_defaults(default_K=K)
     add("--tile", type=_WHOLE, metavar="N", help="the side of a tile (default 8)")
     add("--basis", metavar="NAME", help="haar (default), dct, or an orthogonal wavelet such as db2")
@@ -105,13 +111,17 @@ def _solving(parser: _Parser) -> Any:
 
 
 def _workers(group: Any, *, cluster: bool) -> None:
-    group.add_argument("--jobs", type=_WHOLE, metavar="N", help="threads (default: every core); results do not depend on it")
+    group.add_argument(
+        "--jobs", type=_WHOLE, metavar="N", help="threads (default: every core); results do not depend on it"
+    )
     if cluster:
         group.add_argument("--scheduler", metavar="ADDRESS", help="run on a Dask cluster, as in tcp://HOST:8786")
 
 
 def _out(parser: _Parser) -> None:
-    parser.add_argument("--out", type=Path, default=Path("csimage-out"), metavar="DIR", help="where to write (default csimage-out)")
+    parser.add_argument(
+        "--out", type=Path, default=Path("csimage-out"), metavar="DIR", help="where to write (default csimage-out)"
+    )
 
 
 def _compare() -> _Parser:
@@ -130,7 +140,9 @@ def _compare() -> _Parser:
 
 
 def _measure() -> _Parser:
-    parser = _Parser("measure", "Measure a picture, and save all that a receiver would have.", "IMAGE -o FILE.npz [options]")
+    parser = _Parser(
+        "measure", "Measure a picture, and save all that a receiver would have.", "IMAGE -o FILE.npz [options]"
+    )
     parser.add_argument("image", metavar="IMAGE", help=_PICTURE)
     parser.add_argument("-o", "--output", required=True, metavar="FILE.npz", help="the measurement file to write")
     _sensing(parser, None)
@@ -142,16 +154,32 @@ def _recover() -> _Parser:
     usage = "FILE.npz -o IMAGE [options]\n       csimage recover Y --phi PHI --shape H W -o IMAGE [options]"
     parser = _Parser("recover", "Recover a picture from its measurements.", usage, _SOLVER_LIST)
     add = parser.add_argument
-    add("file", metavar="FILE", help="from `csimage measure`; or your own y as .npy, .npz, .mat or CSV, with FILE:variable to choose")
-    add("-o", "--output", required=True, metavar="IMAGE", help=".png or .tif; .npy keeps the unrounded, unclipped floats")
+    add(
+        "file",
+        metavar="FILE",
+        help="from `csimage measure`; or your own y as .npy, .npz, .mat or CSV, with FILE:variable to choose",
+    )
+    add(
+        "-o",
+        "--output",
+        required=True,
+        metavar="IMAGE",
+        help=".png or .tif; .npy keeps the unrounded, unclipped floats",
+    )
     add("--solver", metavar="NAME", help="default fbp-adaptive for a sparsified file, and shrink otherwise")
-    add("--snr", type=_NUMBER, metavar="DB", help="the noise on the measurements (default: from the file, or estimated)")
+    add(
+        "--snr", type=_NUMBER, metavar="DB", help="the noise on the measurements (default: from the file, or estimated)"
+    )
     add("--reference", metavar="IMAGE", help="the original, to score the recovery against; no solver sees it")
     add("--json", action="store_true", help="print JSON, not text")
     add = parser.add_argument_group("your own measurements").add_argument
     add("--phi", metavar="FILE", help="the matrix that took them")
     add("--shape", type=_WHOLE, nargs=2, metavar=("H", "W"), help="the picture's height and width")
-    add("--pixel-order", choices=("row", "column"), help="how pixels run within a tile; MATLAB's is column (default row)")
+    add(
+        "--pixel-order",
+        choices=("row", "column"),
+        help="how pixels run within a tile; MATLAB's is column (default row)",
+    )
     add("--basis", metavar="NAME", help="for sparse solvers (default haar if it fits the tile, else dct)")
     add("--pad", choices=PADDINGS, help="what filled tiles past the picture's edge (default: more of the scene)")
     add("--peak", type=_NUMBER, metavar="P", help="the intensity that is white, where they are calibrated")
@@ -174,9 +202,18 @@ Redraw a study of Karahanoglu and Erdogan's paper, as a figure and a CSV.
     add("image", nargs="?", metavar="IMAGE", help="for image (default sample:camera)")
     _out(parser)
     add("--full", action="store_true", help="at the paper's size, not the quick one")
-    add("--solver", metavar="A,B", help="your own list, such as omp,bp,fbp:20/17; fbp:0.2/0.8 gives shares of M and of alpha")
+    add(
+        "--solver",
+        metavar="A,B",
+        help="your own list, such as omp,bp,fbp:20/17; fbp:0.2/0.8 gives shares of M and of alpha",
+    )
     add("--trials", type=_WHOLE, metavar="N", help="trials at each point; for image, draws of the matrix")
-    add("--sweep-trials", type=_WHOLE, metavar="N", help="for phase: trials in the step-size sweeps (default a quarter as many)")
+    add(
+        "--sweep-trials",
+        type=_WHOLE,
+        metavar="N",
+        help="for phase: trials in the step-size sweeps (default a quarter as many)",
+    )
     add("--N", type=_WHOLE, metavar="N", help="the signals' length (default 256; for phase 250, or 100 when quick)")
     add("--M", type=_WHOLES, metavar="N", help="measurements; for phase a list, such as 75,125,175")
     add("--K", type=_WHOLES, metavar="N", help="sparsity; for rates a list, such as 30,35,40")
@@ -191,7 +228,11 @@ Redraw a study of Karahanoglu and Erdogan's paper, as a figure and a CSV.
 
 
 def _lab() -> _Parser:
-    parser = _Parser("lab", "Serve a live page that teaches sparsity and compressed sensing, to this machine only.", "[IMAGE] [options]")
+    parser = _Parser(
+        "lab",
+        "Serve a live page that teaches sparsity and compressed sensing, to this machine only.",
+        "[IMAGE] [options]",
+    )
     parser.add_argument("image", nargs="?", metavar="IMAGE", help=_PICTURE)
     parser.add_argument("--port", type=_WHOLE, metavar="N", help="default 8432, or any free one if that is taken")
     parser.add_argument("--no-browser", action="store_true", help="only print the address")
@@ -204,14 +245,27 @@ def _explain() -> _Parser:
     parser = _Parser("explain", description, "IMAGE [--out DIR] [options]")
     parser.add_argument("image", metavar="IMAGE", help=_PICTURE)
     _out(parser)
-    parser.add_argument("--at", type=_WHOLE, nargs=2, metavar=("ROW", "COLUMN"), help="the tile, from 0 (default: one that FBP gets right and OMP wrong)")
+    parser.add_argument(
+        "--at",
+        type=_WHOLE,
+        nargs=2,
+        metavar=("ROW", "COLUMN"),
+        help="the tile, from 0 (default: one that FBP gets right and OMP wrong)",
+    )
     _sensing(parser, "auto")
     _solving(parser)
     _reading(parser)
     return parser
 
 
-COMMANDS = {"compare": _compare, "measure": _measure, "recover": _recover, "experiment": _experiment, "lab": _lab, "explain": _explain}
+COMMANDS = {
+    "compare": _compare,
+    "measure": _measure,
+    "recover": _recover,
+    "experiment": _experiment,
+    "lab": _lab,
+    "explain": _explain,
+}
 
 
 def parse(argv: list[str]) -> argparse.Namespace:

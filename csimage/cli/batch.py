@@ -52,7 +52,7 @@ def digest(*parts: object) -> str:
 def source_of(name: str) -> dict[str, str]:
     """What identifies a picture: where it lies, and what it holds."""
     with open_picture(name) as stream:
-        content = hashlib.file_digest(stream, "sha256").hexdigest()[:16] if stream.seekable() else ""  # type: ignore[arg-type]
+        content = hashlib.file_digest(stream, "sha256").hexdigest()[:16] if stream.seekable() else ""  # type: ignore[call-overload]
     return {"place": digest(_place(name)), "content": content}
 
 

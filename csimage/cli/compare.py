@@ -23,7 +23,7 @@ from csimage.io.files import Inputs, make_folder, write_csv, write_together
 from csimage.io.pictures import decode_picture, open_picture, to_gray
 from csimage.measuring import Sensor
 from csimage.metrics import value_scale
-from csimage.parallel import Cluster, Progress, in_threads, no_progress
+from csimage.parallel import Cluster, Progress, in_threads, no_progress, part_of
 from csimage.recovering import Options
 
 
@@ -42,7 +42,9 @@ class Request:
     def fingerprint(self) -> str:
         phi = hashlib.sha256(self.sensor.phi.data).hexdigest()
         solving = replace(self.options, jobs=None)
-        return batch.digest(__version__, self.sensor.settings(), phi, self.solvers, solving, self.gray, self.page or 1, self.peak)
+        return batch.digest(
+            __version__, self.sensor.settings(), phi, self.solvers, solving, self.gray, self.page or 1, self.peak
+        )
 
 
 @dataclass(frozen=True)
@@ -108,13 +110,18 @@ class _Run:
             except InputError as error:
                 self.reports[name] = _failure(name, str(error)).report
             else:
-                self.folders[name], self.fingerprints[name] = folders.claim(name, source), source | {"settings": settings}
+                self.folders[name], self.fingerprints[name] = (
+                    folders.claim(name, source),
+                    source | {"settings": settings},
+                )
 
     def resume(self) -> None:
         skipped = 0
         for name, folder in self.folders.items():
             report = batch.earlier_report(folder)
-            if report is None or not all(report["fingerprint"].get(key) == self.fingerprints[name][key] for key in ("content", "settings")):
+            if report is None or not all(
+                report["fingerprint"].get(key) == self.fingerprints[name][key] for key in ("content", "settings")
+            ):
                 continue
             files = [folder / Path(result["file"]).name for result in report["results"]]
             others = [folder / "comparison.png", *([files[0].with_stem("sparsified")] if self.request.sensor.K else [])]
@@ -127,7 +134,7 @@ class _Run:
         waiting = [name for name in self.names if name not in self.reports]
         if cluster is None:
             for done, name in enumerate(waiting):
-                yield compare_picture(Task(name, self.request), lambda share, done=done: progress((done + share) / len(waiting)))  # type: ignore[misc]
+                yield compare_picture(Task(name, self.request), part_of(progress, done, len(waiting)))
             return
         request = replace(self.request, options=replace(self.request.options, jobs=self.request.options.jobs or 1))
 

@@ -37,11 +37,13 @@ def messages_on_stderr() -> Iterator[None]:
     handler = _Handler()
     log.addHandler(handler)
     log.setLevel(logging.INFO)
+    log.propagate = False
     try:
         yield
     finally:
         log.removeHandler(handler)
         log.setLevel(logging.NOTSET)
+        log.propagate = True
 
 
 def say(text: str) -> None:
@@ -52,8 +54,12 @@ def say_json(report: dict[str, Any]) -> None:
     print(json.dumps(report, allow_nan=False), flush=True)
 
 
-def say_table(headings: Sequence[str], rows: Sequence[Sequence[str]], *, footer: Sequence[str] = (), left: int = 1) -> None:
-    table = Table(box=box.SIMPLE_HEAD if not footer else box.SIMPLE, show_footer=bool(footer), show_edge=False, pad_edge=False)
+def say_table(
+    headings: Sequence[str], rows: Sequence[Sequence[str]], *, footer: Sequence[str] = (), left: int = 1
+) -> None:
+    table = Table(
+        box=box.SIMPLE_HEAD if not footer else box.SIMPLE, show_footer=bool(footer), show_edge=False, pad_edge=False
+    )
     for index, heading in enumerate(headings):
         justify: Any = "left" if index < left else "right"
         table.add_column(Text(heading), Text(footer[index] if footer else ""), justify=justify, overflow="fold")
@@ -66,8 +72,15 @@ def say_table(headings: Sequence[str], rows: Sequence[Sequence[str]], *, footer:
 def progress_bar(label: str) -> Iterator[Progress]:
     """A bar on a terminal. Elsewhere, a line every ten seconds, so that short runs stay silent."""
     if sys.stderr.isatty():
-        columns = (progress.TextColumn("{task.description}", markup=False), progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn())
-        with progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
+        columns = (
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(),
+            progress.TaskProgressColumn(),
+            progress.TimeElapsedColumn(),
+        )
+        with progress.Progress(
+            *columns, console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()
+        ) as bar:
             task = bar.add_task(printable(label), total=1)
             yield lambda share: bar.update(task, completed=share)
         return

@@ -137,7 +137,9 @@ def run(args: Namespace) -> int:
     inputs(args.image).protect(figure_path)
     with cluster_from(args) as cluster, progress_bar(f"Running the {study} study") as progress:
         runner = Runner(journal=journal, jobs=args.jobs, cluster=cluster, progress=progress)
-        figure, tables = {"rates": _rates, "phase": _phase, "noise": _noise, "image": _image}[study](args, runner, trials)
+        figure, tables = {"rates": _rates, "phase": _phase, "noise": _noise, "image": _image}[study](
+            args, runner, trials
+        )
     write_bytes(figure_path, figure)
     for ending, rows in tables.items():
         write_csv(args.out / f"{study}{ending}.csv", rows)

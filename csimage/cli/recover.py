@@ -37,7 +37,9 @@ def _load(args: Namespace) -> Measurements:
         raise InputError("Your own measurements need both --phi FILE and --shape H W.")
     limits.check_limit("the number of pixels", math.prod(args.shape), limits.PIXELS, args.no_limits)
     y = read_array(args.file, most_entries=limits.ARRAY_ENTRIES, no_limits=args.no_limits)
-    m = Measurements.from_arrays(y, phi, shape=args.shape, pixel_order=args.pixel_order or "row", basis=args.basis, pad=args.pad)
+    m = Measurements.from_arrays(
+        y, phi, shape=args.shape, pixel_order=args.pixel_order or "row", basis=args.basis, pad=args.pad
+    )
     return m if args.peak is None else replace(m, value_range=value_scale(np.zeros(1), args.peak)[0], peak=args.peak)
 
 
@@ -45,13 +47,24 @@ def _reference(args: Namespace, m: Measurements) -> np.ndarray:
     pixels = split_alpha(picture_from(args.reference, args))[0]
     pixels = to_gray(pixels) if m.shape[2:] != (3,) else np.dstack([pixels] * 3) if pixels.ndim == 2 else pixels
     if pixels.shape[:2] != m.shape[:2]:
-        raise InputError(f"{args.reference} is {dimensions(pixels.shape[:2])}, but the measured picture is {dimensions(m.shape[:2])}.")
-    if m.pad is not None and m.value_range is not None and args.phi is None and value_scale(pixels)[1] != value_scale(pixels.astype(m.dtype))[1]:
-        raise InputError(f"{args.reference} holds {pixels.dtype} values, but a {m.dtype} picture was measured. Give that one.")
+        raise InputError(
+            f"{args.reference} is {dimensions(pixels.shape[:2])}, but the measured one is {dimensions(m.shape[:2])}."
+        )
+    if (
+        m.pad is not None
+        and m.value_range is not None
+        and args.phi is None
+        and value_scale(pixels)[1] != value_scale(pixels.astype(m.dtype))[1]
+    ):
+        raise InputError(
+            f"{args.reference} holds {pixels.dtype} values, but a {m.dtype} picture was measured. Give that one."
+        )
     return pixels.reshape(m.shape)
 
 
-def _scores(m: Measurements, recovery: Recovery, reference: np.ndarray, jobs: int | None) -> tuple[float | None, dict[str, Any]]:
+def _scores(
+    m: Measurements, recovery: Recovery, reference: np.ndarray, jobs: int | None
+) -> tuple[float | None, dict[str, Any]]:
     judge = Judge(reference, m, jobs=jobs)
     result = judge.score(recovery.solver, iter([(0, split_alpha(recovery.image)[0].reshape(m.shape))]))
     sparsified_psnr = None if m.K is None else finite_or_none(judge.sparsified()[1])
@@ -63,7 +76,10 @@ def _stored(m: Measurements, image: np.ndarray, own: bool) -> tuple[np.ndarray, 
     if m.value_range is not None and not own:
         return with_alpha(quantise(split_alpha(image)[0], m.value_range, m.dtype), m.alpha), None
     low, high = m.value_range or visible_range(image)
-    return quantise((image - low) * (255 / (high - low)), (0, 255), np.uint8), None if (low, high) == (0, 255) else (low, high)
+    return quantise((image - low) * (255 / (high - low)), (0, 255), "uint8"), None if (low, high) == (0, 255) else (
+        low,
+        high,
+    )
 
 
 def run(args: Namespace) -> int:
@@ -87,7 +103,9 @@ def run(args: Namespace) -> int:
     pixels, scaled = (recovery.image, None) if args.output.lower().endswith(".npy") else _stored(m, recovery.image, own)
     write_picture(args.output, pixels)
 
-    sparsified_psnr, figures = (None, dict.fromkeys(FIGURES)) if reference is None else _scores(m, recovery, reference, args.jobs)
+    sparsified_psnr, figures = (
+        (None, dict.fromkeys(FIGURES)) if reference is None else _scores(m, recovery, reference, args.jobs)
+    )
     settings = {"M": m.M, "K": m.K, "tile": m.tile, "basis": m.basis, "noise": recovery.noise, "peak": m.peak}
     report = {
         "image": args.file, "shape": list(recovery.image.shape),
@@ -97,11 +115,14 @@ def run(args: Namespace) -> int:
     }  # fmt: skip
     if scaled is not None:
         why = "The intensities are uncalibrated, so they are" if m.value_range is None else "The intensities are"
-        (log.info if args.json else say)(f"{why} scaled: {scaled[0]:.4g} is black and {scaled[1]:.4g} is white. -o NAME.npy keeps them.")
+        (log.info if args.json else say)(
+            f"{why} scaled: {scaled[0]:.4g} is black and {scaled[1]:.4g} is white. -o NAME.npy keeps them."
+        )
     if args.json:
         say_json(report)
         return 0
     if reference is not None:
         print_results(report)
-    say(f"Recovered {m.shape[1]}×{m.shape[0]} pixels with {recovery.solver} in {recovery.seconds:.2f} s, and wrote {args.output}")
+    size = f"{m.shape[1]}×{m.shape[0]}"
+    say(f"Recovered {size} pixels with {recovery.solver} in {recovery.seconds:.2f} s, and wrote {args.output}")
     return 0

@@ -33,7 +33,9 @@ def read_phi(args: Namespace) -> np.ndarray | None:
 
 def sensor_from(args: Namespace) -> Sensor:
     names = ("M", "rate", "tile", "basis", "seed", "snr", "matrix", "pad", "no_limits")
-    return make_sensor(K=getattr(args, "K", args.default_K), phi=read_phi(args), **{name: getattr(args, name) for name in names})
+    return make_sensor(
+        K=getattr(args, "K", args.default_K), phi=read_phi(args), **{name: getattr(args, name) for name in names}
+    )
 
 
 def options_from(args: Namespace) -> Options:
@@ -55,7 +57,9 @@ def peak_notes(name: str, pixels: np.ndarray, peak: float | None) -> list[str]:
     used, low, high = value_scale(colour)[1], float(colour.min()), float(colour.max())
     if (used == 1 and low >= 0) or (colour.dtype == np.uint16 and high >= 2**14):
         return []
-    return [f"{name} has {colour.dtype} values from {low:g} to {high:g}; PSNR uses the peak {used:g}. --peak sets another."]
+    return [
+        f"{name} has {colour.dtype} values from {low:g} to {high:g}; PSNR uses the peak {used:g}. --peak sets another."
+    ]
 
 
 def inputs(*names: str | None) -> Inputs:

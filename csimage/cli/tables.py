@@ -74,7 +74,12 @@ def print_batch(reports: Sequence[Report], solvers: Sequence[str]) -> None:
 def csv_row(report: Report) -> dict[str, Any]:
     if "error" in report:
         return report
-    row = {"image": report["image"], "height": report["shape"][0], "width": report["shape"][1], "peak": report["settings"]["peak"]}
+    row = {
+        "image": report["image"],
+        "height": report["shape"][0],
+        "width": report["shape"][1],
+        "peak": report["settings"]["peak"],
+    }
     row["sparsified_psnr"] = _figure(report, report, "sparsified_psnr")
     for result in report["results"]:
         row |= {f"{result['solver']}_{key}": _figure(report, result, key) for key in FIGURES}

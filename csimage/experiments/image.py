@@ -34,8 +34,12 @@ class _Draw:
         m = make_sensor(**self.sensing).measure(self.pixels)
         options = Options(*self.method.steps(m.M), precondition=self.precondition, jobs=1)
         warm_up(self.method.solver)
-        result = Judge(self.pixels, m, jobs=1, ssim=False).score("", recover_bands(m, self.method.solver, options, no_progress))
-        return {name: getattr(result, name) for name in ("psnr_sparsified", "psnr_original", "exact_fraction", "seconds")}
+        result = Judge(self.pixels, m, jobs=1, ssim=False).score(
+            "", recover_bands(m, self.method.solver, options, no_progress)
+        )
+        return {
+            name: getattr(result, name) for name in ("psnr_sparsified", "psnr_original", "exact_fraction", "seconds")
+        }
 
 
 def image(

@@ -47,11 +47,15 @@ def two_sinusoids() -> Pursuit:
     return Pursuit(truth, y, steps, atoms)
 
 
-def inside_tile(pixels: np.ndarray, sensor: Sensor, m: Measurements, options: Options, row: int, column: int) -> Pursuit:
+def inside_tile(
+    pixels: np.ndarray, sensor: Sensor, m: Measurements, options: Options, row: int, column: int
+) -> Pursuit:
     """Both pursuits on one tile of a grey picture, exactly as `recover` runs them."""
     rows, columns = grid(m.shape, m.tile)
     if not (0 <= row < rows and 0 <= column < columns):
-        raise InputError(f"There is no tile at row {row}, column {column}: the picture has {rows}×{columns}, counted from 0.")
+        raise InputError(
+            f"There is no tile at row {row}, column {column}: the picture has {rows}×{columns}, counted from 0."
+        )
     problem, size = TileProblem(m, options), m.tile
     scene = sensor.scene(pixels[row * size : (row + 1) * size, column * size : (column + 1) * size])[0, 0]
     measured = m.y[row * columns + column]
@@ -70,7 +74,10 @@ def telling_tile(pixels: np.ndarray, sensor: Sensor, m: Measurements, options: O
     truth = np.concatenate([sensor.scene(pixels[row * size : (row + 1) * size])[0] for row in some]) @ problem.psi
     y, given = problem.arguments(m.y[places])
     shared = {key: given[key] for key in ("k_max", "eps", "normalize", "precondition")}
-    found = fbp(problem.dictionary, y, alpha=options.alpha, beta=options.beta, **shared), omp(problem.dictionary, y, **shared)
+    found = (
+        fbp(problem.dictionary, y, alpha=options.alpha, beta=options.beta, **shared),
+        omp(problem.dictionary, y, **shared),
+    )
     by_fbp, by_omp = (np.linalg.norm(s.x - truth, axis=1) <= EXACT * np.linalg.norm(truth, axis=1) for s in found)
     detail = np.sqrt(np.abs(truth[:, 1:])).sum(axis=1)  # Favours many visible coefficients over one large.
     row, column = divmod(int(places[np.lexsort((detail, by_fbp, by_fbp & ~by_omp))[-1]]), columns)

@@ -14,7 +14,10 @@ from csimage.experiments.theory import donoho_tanner
 from csimage.experiments.trials import Method, Trials, batches, methods
 
 METHODS = "fbp:0.2,fbp:0.2/0.8,omp,sp,bp"
-SWEEPS = {"α sweep": methods("fbp:0.1,fbp:0.2,fbp:0.3,fbp:0.4"), "β sweep": methods("fbp:0.2/0.7,fbp:0.2/0.8,fbp:0.2/0.9,fbp:0.2")}
+SWEEPS = {
+    "α sweep": methods("fbp:0.1,fbp:0.2,fbp:0.3,fbp:0.4"),
+    "β sweep": methods("fbp:0.2/0.7,fbp:0.2/0.8,fbp:0.2/0.9,fbp:0.2"),
+}
 SCOUTING = 8  # trials at each step of the bisection
 OFFSETS = (-2, -1, 0, 1, 2)  # The fit's values of K lie this many spacings from where the bisection ends.
 
@@ -59,7 +62,9 @@ def phase(
 ) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     """The curves, and the points that they were fitted to. `trials` gives each method's trials at a point."""
     scouting = range(10**9, 10**9 + SCOUTING)
-    settings = [Trials((method,), signal, N, M, 0, M, seed, scouting) for signal in signals for method in trials for M in Ms]
+    settings = [
+        Trials((method,), signal, N, M, 0, M, seed, scouting) for signal in signals for method in trials for M in Ms
+    ]
     share = 1 / (1 + np.mean(list(trials.values())) / SCOUTING)
     tasks = []
     for setting, middle in zip(settings, runner.run([_Bisection(s) for s in settings], (0, share)), strict=True):

@@ -99,7 +99,9 @@ class Trials:
         for method in self.methods:
             warm_up(method.solver)
             solver, (alpha, beta) = SOLVERS[method.solver], method.steps(self.M)
-            options = solver.pick(alpha=alpha, beta=beta, k_max=self.k_max, k=self.K, eps=EPS, sigma=0.0, normalize=False)
+            options = solver.pick(
+                alpha=alpha, beta=beta, k_max=self.k_max, k=self.K, eps=EPS, sigma=0.0, normalize=False
+            )
             calls.append((method, solver.load(), options))
         with serial_blas():
             for number in self.numbers:
@@ -139,6 +141,11 @@ def averages(tasks: Sequence[Trials], results: Sequence[dict[str, list[float]]])
         rows.append(
             {"signal": signal, "solver": label, "N": N, "M": M, "K": K}
             | ({} if snr is None else {"snr_db": snr, "distortion_db": 10 * math.log10(error / trials)})
-            | {"trials": int(trials), "exact_rate": exact / trials, "anmse": error / trials, "seconds": seconds / trials}
+            | {
+                "trials": int(trials),
+                "exact_rate": exact / trials,
+                "anmse": error / trials,
+                "seconds": seconds / trials,
+            }
         )
     return rows

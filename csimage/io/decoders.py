@@ -50,7 +50,9 @@ def _open_with_pillow(stream: BinaryIO) -> Any:
         stream.seek(0)
         if stream.read(4).startswith((b"\x89PNG", b"\xff\xd8", b"GIF8", b"RIFF")):
             raise ValueError("its header is incomplete") from None
-        raise InputError("not a picture that csimage reads. Use PNG, JPEG, TIFF, BMP, PGM/PPM, WebP, GIF or .npy.") from None
+        raise InputError(
+            "not a picture that csimage reads. Use PNG, JPEG, TIFF, BMP, PGM/PPM, WebP, GIF or .npy."
+        ) from None
     finally:
         Image.MAX_IMAGE_PIXELS = limit or Image.MAX_IMAGE_PIXELS
 

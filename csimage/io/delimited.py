@@ -14,7 +14,9 @@ from csimage.errors import InputError
 Rows = list[tuple[int, list[str]]]  # each with its line number
 
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
-_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other} ']\d{{3}})+([{mark}]\d*)?") for mark, other in (".,", ",.")}
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other} ']\d{{3}})+([{mark}]\d*)?") for mark, other in (".,", ",.")
+}
 
 
 def read_table(content: bytes) -> np.ndarray:
@@ -73,7 +75,11 @@ def _decimal_mark(rows: Rows) -> str:
         return "."
     proof: dict[str, tuple[int, str]] = {}
     for n, cell in marked:
-        readable = [mark for mark in ".," if _NUMBER.fullmatch(_plain(cell, mark)) and (mark == "." or "," in cell or _GROUPED[","].fullmatch(cell))]
+        readable = [
+            mark
+            for mark in ".,"
+            if _NUMBER.fullmatch(_plain(cell, mark)) and (mark == "." or "," in cell or _GROUPED[","].fullmatch(cell))
+        ]
         if len(readable) == 1:
             proof.setdefault(readable[0], (n, cell))
     if len(proof) == 2:

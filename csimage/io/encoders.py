@@ -25,7 +25,9 @@ def check_output(path: PathLike, dtype: np.dtype | str, has_alpha: bool) -> None
     if suffix != ".png" and suffix not in _EIGHT_BIT:
         raise InputError(f"{path}: end the output's name in .png, .tif, .npy, {', '.join(_EIGHT_BIT)}.")
     if np.dtype(dtype) != np.uint8 or has_alpha:
-        raise InputError(f"{path}: {suffix} cannot hold {'alpha' if has_alpha else f'{dtype} values'}. Use {best} or .npy.")
+        raise InputError(
+            f"{path}: {suffix} cannot hold {'alpha' if has_alpha else f'{dtype} values'}. Use {best} or .npy."
+        )
 
 
 def encode(pixels: np.ndarray, suffix: str, *, effort: int = 3) -> bytes:

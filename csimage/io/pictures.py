@@ -63,7 +63,9 @@ def decode_picture(
 
     def check(height: int, width: int, pages: int) -> None:
         if most_pixels is not None and height * width > most_pixels:
-            raise InputError(f"{width}×{height} is too large here: the most is {most_pixels:,} pixels. Shrink it first.")
+            raise InputError(
+                f"{width}×{height} is too large here: the most is {most_pixels:,} pixels. Shrink it first."
+            )
         limits.check_limit(f"the number of pixels ({width}×{height})", height * width, limits.PIXELS, no_limits)
         if number > pages:
             raise InputError(f"there is no page {number}: it has {pages}. Pages count from 1.")

@@ -10,7 +10,7 @@ from csimage.catalogue import SOLVERS
 from csimage.comparing import Comparison
 from csimage.plots.display import block_means, display_range, error_map, reduction, visible
 from csimage.plots.labels import decibels, describe, share
-from csimage.plots.style import GREY, ORANGE, Figure, png, show_picture, styled
+from csimage.plots.style import GREY, ORANGE, Figure, Rectangle, png, show_picture, styled
 
 PANEL, GAP, LEFT, TOP, BOTTOM = 3.0, 0.1, 0.5, 1.65, 0.2  # inches
 DPI = 110
@@ -22,31 +22,38 @@ def _crop(shape: tuple[int, ...], tile: int, errors: np.ndarray, factor: int) ->
     cell = max(1, side // (2 * factor))
     coarse = block_means(errors, cell)
     centre = (np.array(np.unravel_index(np.argmax(coarse), coarse.shape)) + 0.5) * cell * factor
-    top, left = (max(0, min(int(c - side / 2), size - side)) // tile * tile for c, size in zip(centre, shape, strict=False))
+    top, left = (
+        max(0, min(int(c - side / 2), size - side)) // tile * tile for c, size in zip(centre, shape, strict=False)
+    )
     return slice(top, min(top + side, shape[0])), slice(left, min(left + side, shape[1]))
 
 
 def comparison_figure(comparison: Comparison, name: str) -> bytes:
-    from matplotlib.patches import Rectangle
-
     original, sparsified = comparison.original, comparison.sparsified
     shape, factor = original.shape, reduction(original.shape, 520)
     shown = display_range(original, comparison.measurements.value_range or (0, 1))
     truth, against = (original, "original") if sparsified is None else (sparsified, "sparsified")
+    columns: list[tuple[str, str, np.ndarray, np.ndarray | None]]
     columns = [("Original", f"{shape[1]}×{shape[0]} pixels", original, None)]
     if sparsified is not None:
         note = f"{decibels(comparison.sparsified_psnr)} against original"
         columns.append((f"Sparsified, K = {comparison.settings['K']}", note, sparsified, None))
     for result in comparison.results:
         if sparsified is None:
-            note = decibels(result.psnr_original) + ("" if result.ssim_original is None else f", SSIM {result.ssim_original:.3f}")
+            note = decibels(result.psnr_original) + (
+                "" if result.ssim_original is None else f", SSIM {result.ssim_original:.3f}"
+            )
         elif result.psnr_sparsified == math.inf:
             note = "equal to sparsified\nevery tile exact"
         else:
-            note = f"{decibels(result.psnr_sparsified)} against sparsified\n{share(result.exact_fraction)} of tiles exact"
+            note = (
+                f"{decibels(result.psnr_sparsified)} against sparsified\n{share(result.exact_fraction)} of tiles exact"
+            )
         columns.append((SOLVERS[result.solver].title, note, result.image, error_map(result.image, truth, factor)))
     errors = [error for *_, error in columns if error is not None]
-    top_error = max(float(np.quantile(error, 0.995)) or float(error.max()) for error in errors) or (shown[1] - shown[0]) / 255
+    top_error = (
+        max(float(np.quantile(error, 0.995)) or float(error.max()) for error in errors) or (shown[1] - shown[0]) / 255
+    )
     crop = _crop(shape, comparison.settings["tile"], sum(errors[1:], errors[0]), factor)
 
     tall = PANEL * float(np.clip(shape[0] / shape[1], 0.4, 1.3))
@@ -65,7 +72,9 @@ def comparison_figure(comparison: Comparison, name: str) -> bytes:
         figure.text(LEFT / width, 1 - 0.66 / height, describe(comparison.settings), size=12, color="#4A5563")
         for row, label in enumerate(("picture", "zoom", "error")):
             _, bottom, _, size = box(0, row)
-            figure.text(0.28 / width, bottom + size / 2, label, rotation=90, ha="center", va="center", size=13, color=GREY)
+            figure.text(
+                0.28 / width, bottom + size / 2, label, rotation=90, ha="center", va="center", size=13, color=GREY
+            )
         for column, (heading, note, pixels, error) in enumerate(columns):
             middle = box(column + 0.48, 0)[0]
             figure.text(middle, 1 - 1.1 / height, heading, ha="center", size=13, weight="bold")
@@ -73,8 +82,8 @@ def comparison_figure(comparison: Comparison, name: str) -> bytes:
             axes = figure.add_axes(box(column, 0))
             show_picture(axes, visible(pixels, shown, factor), extent=extent, interpolation="antialiased")
             rows, across = crop
-            corner, size = (across.start, rows.start), (across.stop - across.start, rows.stop - rows.start)
-            axes.add_patch(Rectangle(corner, *size, fill=False, color=ORANGE, linewidth=1.8))
+            corner, sides = (across.start, rows.start), (across.stop - across.start, rows.stop - rows.start)
+            axes.add_patch(Rectangle(corner, *sides, fill=False, color=ORANGE, linewidth=1.8))
             show_picture(figure.add_axes(box(column, 1)), visible(pixels[crop], shown))
             if error is not None:
                 scale = show_picture(

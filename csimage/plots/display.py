@@ -26,7 +26,9 @@ def error_map(a: np.ndarray, b: np.ndarray, factor: int) -> np.ndarray:
     (a, alpha), b, step = split_alpha(a), split_alpha(b)[0], 64 * factor
     parts = []
     for top in range(0, len(a), step):
-        error = np.atleast_3d(np.abs(np.subtract(a[top : top + step], b[top : top + step], dtype=np.float64))).mean(axis=2)
+        error = np.atleast_3d(np.abs(np.subtract(a[top : top + step], b[top : top + step], dtype=np.float64))).mean(
+            axis=2
+        )
         parts.append(block_means(error if alpha is None else error * (alpha[top : top + step] > 0), factor))
     return np.concatenate(parts)
 

@@ -18,6 +18,7 @@ from csimage.plots.style import (
     RED,
     Axes,
     Figure,
+    Rectangle,
     plain_log_axis,
     png,
     rendered,
@@ -25,10 +26,24 @@ from csimage.plots.style import (
     styled,
 )
 
-_NAMES = {"fbp": "Forward-Backward Pursuit", "omp": "Orthogonal Matching Pursuit", "haar": "Haar", "dct": "DCT", "pixels": "raw pixels"}
+_NAMES = {
+    "fbp": "Forward-Backward Pursuit",
+    "omp": "Orthogonal Matching Pursuit",
+    "haar": "Haar",
+    "dct": "DCT",
+    "pixels": "raw pixels",
+}
 
 
-def sparsity_figure(original: np.ndarray, sparse: np.ndarray, caption: str, mosaic: np.ndarray, decay: dict[str, np.ndarray], K: int, basis: str) -> bytes:
+def sparsity_figure(
+    original: np.ndarray,
+    sparse: np.ndarray,
+    caption: str,
+    mosaic: np.ndarray,
+    decay: dict[str, np.ndarray],
+    K: int,
+    basis: str,
+) -> bytes:
     """The two pictures come ready for display."""
     with styled():
         figure = Figure((11, 10), 110, layout="constrained")
@@ -39,18 +54,33 @@ def sparsity_figure(original: np.ndarray, sparse: np.ndarray, caption: str, mosa
         show_picture(atoms, mosaic, cmap="RdBu_r", vmin=-1.15, vmax=1.15)
         atoms.set_title(f"{_NAMES.get(basis, basis)} atoms: red positive, blue negative")
         floor = 1e-4 * max(values[0] for values in decay.values()) or 1.0
-        for (name, values), colour, dashes in zip(decay.items(), (BLUE, ORANGE, GREEN, GREY), ("-", "--", "-.", ":"), strict=False):
-            curves.plot(np.arange(1, len(values) + 1), np.maximum(values, floor), dashes, color=colour, linewidth=2, label=_NAMES.get(name, name))
+        for (name, values), colour, dashes in zip(
+            decay.items(), (BLUE, ORANGE, GREEN, GREY), ("-", "--", "-.", ":"), strict=False
+        ):
+            curves.plot(
+                np.arange(1, len(values) + 1),
+                np.maximum(values, floor),
+                dashes,
+                color=colour,
+                linewidth=2,
+                label=_NAMES.get(name, name),
+            )
         curves.axvline(K, color=INK, linewidth=1)
         curves.annotate(f" K = {K}", (K, 0.02), xycoords=("data", "axes fraction"))
-        curves.set(title="How fast a tile's coefficients fall", xlabel="rank within the tile", ylabel="typical size (root mean square)")
+        curves.set(
+            title="How fast a tile's coefficients fall",
+            xlabel="rank within the tile",
+            ylabel="typical size (root mean square)",
+        )
         plain_log_axis(curves)
         curves.grid(True)
         curves.legend()
         return png(figure)
 
 
-def _coefficients(axes: Axes, pursuit: Pursuit, x: np.ndarray, atoms: tuple[int, ...], leaving: tuple[int, ...] = ()) -> None:
+def _coefficients(
+    axes: Axes, pursuit: Pursuit, x: np.ndarray, atoms: tuple[int, ...], leaving: tuple[int, ...] = ()
+) -> None:
     """The truth as bars and an estimate as markers, on a scale on which the mean does not dwarf the rest."""
     truth, right = pursuit.truth, pursuit.support
     sizes = np.sort(np.abs(truth))
@@ -62,7 +92,15 @@ def _coefficients(axes: Axes, pursuit: Pursuit, x: np.ndarray, atoms: tuple[int,
     ):
         axes.plot(chosen, np.clip(x[chosen], -limit, limit), marker, color=colour, markersize=7, label=label)
     if leaving:
-        axes.plot(leaving, np.clip(x[list(leaving)], -limit, limit), "o", markerfacecolor="none", color=INK, markersize=14, label="dropped")
+        axes.plot(
+            leaving,
+            np.clip(x[list(leaving)], -limit, limit),
+            "o",
+            markerfacecolor="none",
+            color=INK,
+            markersize=14,
+            label="dropped",
+        )
     axes.axhline(0, color=GREY, linewidth=0.8)
     axes.set(xlim=(-1, len(truth)), ylim=(-1.1 * limit, 1.1 * limit), xlabel="atom", ylabel="coefficient")
 
@@ -72,8 +110,19 @@ def _residuals(axes: Axes, pursuit: Pursuit, solvers: dict[str, int]) -> None:
     norm = float(np.linalg.norm(pursuit.y)) or 1.0
     for solver, count in solvers.items():
         values = [1.0] + [max(step.residual_norm / norm, 1e-7) for step in pursuit.steps[solver][:count]]
-        axes.plot(values, "o-" if solver == "fbp" else "s--", color=BLUE if solver == "fbp" else ORANGE, markersize=4, label=solver.upper())
-    axes.set(xlim=(-0.3, max(map(len, pursuit.steps.values())) + 0.5), ylim=(5e-8, 2), xlabel="iteration", ylabel="‖residual‖ / ‖y‖")
+        axes.plot(
+            values,
+            "o-" if solver == "fbp" else "s--",
+            color=BLUE if solver == "fbp" else ORANGE,
+            markersize=4,
+            label=solver.upper(),
+        )
+    axes.set(
+        xlim=(-0.3, max(map(len, pursuit.steps.values())) + 0.5),
+        ylim=(5e-8, 2),
+        xlabel="iteration",
+        ylabel="‖residual‖ / ‖y‖",
+    )
     axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     plain_log_axis(axes)
     axes.grid(True)
@@ -92,11 +141,13 @@ def _outcomes(figure: Figure, cells: list, pursuit: Pursuit) -> None:
     axes.legend()
 
 
-def _as_tile(pursuit: Pursuit, x: np.ndarray) -> np.ndarray:
+def _show_tile(axes: Axes, pursuit: Pursuit, x: np.ndarray) -> None:
     """The pixels for these coefficients, on the scale that stretches the true tile from black to white."""
     truth, side = pursuit.synthesis @ pursuit.truth, math.isqrt(len(x))
     low, high = float(truth.min()), float(truth.max())
-    return visible((pursuit.synthesis @ x).reshape(side, side), (low, high if high - low > 1e-9 * abs(high) else low + 1))
+    shown = (low, high if high - low > 1e-9 * abs(high) else low + 1)
+    show_picture(axes, visible((pursuit.synthesis @ x).reshape(side, side), shown))
+    axes.add_patch(Rectangle((-0.5, -0.5), side, side, fill=False, color=GREY, clip_on=False))
 
 
 def tile_figure(pursuit: Pursuit, phi: np.ndarray, title: str) -> bytes:
@@ -106,7 +157,7 @@ def tile_figure(pursuit: Pursuit, phi: np.ndarray, title: str) -> bytes:
         figure.suptitle(title, weight="bold", size=14)
         grid = figure.add_gridspec(3, 4)
         pixels, coefficients, matrix, measured = (figure.add_subplot(grid[0, i]) for i in range(4))
-        show_picture(pixels, _as_tile(pursuit, pursuit.truth))
+        _show_tile(pixels, pursuit, pursuit.truth)
         pixels.set_title(f"x: {side * side} pixels")
         limit = float(np.sort(np.abs(pursuit.truth))[-min(2, side)]) or 1.0
         show_picture(coefficients, pursuit.truth.reshape(side, side), cmap="RdBu_r", vmin=-limit, vmax=limit)
@@ -138,14 +189,13 @@ def fbp_animation(pursuit: Pursuit) -> bytes:
     """A GIF with two frames for each iteration: after the forward step, and after the backward step."""
     from PIL import Image
 
-    steps, frames = pursuit.steps["fbp"], []
-    moments = [("Start: no atoms yet", 0 * pursuit.truth, (), (), 0)]
-    for number, step in list(enumerate(steps, 1))[:: 1 + len(steps) // 30][:-1] + list(enumerate(steps, 1))[-1:]:
-        expanded = step.support + step.dropped
-        moments += [  # type: ignore[list-item]
-            (f"Iteration {number}, forward: add {len(step.added)}, and ring the {len(step.dropped)} smallest", step.expanded, expanded, step.dropped, number - 1),
-            (f"Iteration {number}, backward: drop them, and project on the other {len(step.support)}", step.x, step.support, (), number),
-        ]
+    steps, frames = list(enumerate(pursuit.steps["fbp"], 1)), []
+    moments: list[tuple] = [("Start: no atoms yet", 0 * pursuit.truth, (), (), 0)]
+    for number, step in steps[: -1 : 1 + len(steps) // 30] + steps[-1:]:
+        forward = f"Iteration {number}, forward: add {len(step.added)}; the {len(step.dropped)} smallest are circled"
+        backward = f"Iteration {number}, backward: drop them, and project on the other {len(step.support)}"
+        moments.append((forward, step.expanded, step.support + step.dropped, step.dropped, number - 1))
+        moments.append((backward, step.x, step.support, (), number))
     with styled():
         for title, x, atoms, leaving, done in moments:
             figure = Figure((11, 4.6), 90)
@@ -155,10 +205,12 @@ def fbp_animation(pursuit: Pursuit) -> bytes:
             figure.legend(*main.get_legend_handles_labels(), loc="lower left", ncols=4, bbox_to_anchor=(0.06, 0))
             for left, name, values in ((0.72, "truth", pursuit.truth), (0.86, "estimate", x)):
                 axes = figure.add_axes((left, 0.6, 0.12, 0.27))
-                show_picture(axes, _as_tile(pursuit, values))
+                _show_tile(axes, pursuit, values)
                 axes.set_title(name)
             _residuals(figure.add_axes((0.73, 0.13, 0.25, 0.4)), pursuit, {"fbp": done})
             frames.append(Image.fromarray(rendered(figure)).quantize(128, Image.Quantize.FASTOCTREE))
     stream = io.BytesIO()
-    frames[0].save(stream, "GIF", save_all=True, append_images=frames[1:], loop=0, duration=[900] * (len(frames) - 1) + [3000])
+    frames[0].save(
+        stream, "GIF", save_all=True, append_images=frames[1:], loop=0, duration=[900] * (len(frames) - 1) + [3000]
+    )
     return stream.getvalue()

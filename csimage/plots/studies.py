@@ -35,7 +35,9 @@ def _curves(axes: Axes, rows: Rows, signal: str, labels: Sequence[str], x: str, 
             marker, dashes = "o<>pPh*"[place % 7], "-"
         else:
             (colour, marker), dashes = _RIVALS.get(label, (INK, "*")), "--"
-        axes.plot(*zip(*own, strict=True), dashes, color=colour, marker=marker, markersize=4.5, linewidth=1.6, label=label)
+        axes.plot(
+            *zip(*own, strict=True), dashes, color=colour, marker=marker, markersize=4.5, linewidth=1.6, label=label
+        )
     axes.grid(True)
 
 
@@ -57,7 +59,9 @@ def _time_axis(axes: Axes) -> None:
 def rates_figure(rows: Rows, groups: Groups) -> bytes:
     panels = [(signal, name) for signal in _values(rows, "signal") for name in groups]
     with styled():
-        figure, grid = _grid(len(panels), 3, "Recovery against sparsity: N = {N}, M = {M}, {trials} trials".format(**rows[0]))
+        figure, grid = _grid(
+            len(panels), 3, "Recovery against sparsity: N = {N}, M = {M}, {trials} trials".format(**rows[0])
+        )
         for (signal, name), (rate, error, time) in zip(panels, grid, strict=True):
             for axes, key, factor in ((rate, "exact_rate", 1), (error, "anmse", 1), (time, "seconds", 1000)):
                 _curves(axes, rows, signal, groups[name], "K", key, factor)
@@ -73,7 +77,9 @@ def rates_figure(rows: Rows, groups: Groups) -> bytes:
 def noise_figure(rows: Rows) -> bytes:
     signals = _values(rows, "signal")
     with styled():
-        figure, grid = _grid(len(signals), 2, "Recovery under noise: N = {N}, M = {M}, {trials} trials".format(**rows[0]))
+        figure, grid = _grid(
+            len(signals), 2, "Recovery under noise: N = {N}, M = {M}, {trials} trials".format(**rows[0])
+        )
         for signal, (distortion, time) in zip(signals, grid, strict=True):
             for axes, key, factor in ((distortion, "distortion_db", 1), (time, "seconds", 1000)):
                 _curves(axes, rows, signal, _values(rows, "solver"), "snr_db", key, factor)
@@ -89,7 +95,9 @@ def noise_figure(rows: Rows) -> bytes:
 def phase_figure(rows: Rows, groups: Groups) -> bytes:
     signals, lam = _values(rows, "signal"), np.linspace(0.02, 0.99, 100)
     with styled():
-        figure, grid = _grid(len(groups), len(signals), f"Half the trials succeed on each curve, more below it: N = {rows[0]['N']}")
+        figure, grid = _grid(
+            len(groups), len(signals), f"Half the trials succeed on each curve, more below it: N = {rows[0]['N']}"
+        )
         for (name, labels), panels in zip(groups.items(), grid, strict=True):
             for signal, axes in zip(signals, panels, strict=True):
                 axes.plot(lam, donoho_tanner(lam), ":", color=INK, label="ℓ1 in theory")
@@ -114,7 +122,14 @@ def image_figure(rows: Rows, name: str) -> bytes:
                 own = [row for row in rows if (row["solver"], row["form"]) == (label, form)]
                 for axes, key, factor in ((quality, "psnr_sparsified", 1), (exact, "exact_fraction", 100)):
                     values = factor * np.array([row[key] for row in own])
-                    axes.plot(np.where(np.isinf(values), beyond, values), [place + shift] * len(own), marker, color=colour, alpha=0.5, markersize=6)
+                    axes.plot(
+                        np.where(np.isinf(values), beyond, values),
+                        [place + shift] * len(own),
+                        marker,
+                        color=colour,
+                        alpha=0.5,
+                        markersize=6,
+                    )
                     if own and np.isfinite(values).all():
                         axes.plot(values.mean(), place + shift, "|", color=INK, markersize=16, markeredgewidth=2)
                     elif own:

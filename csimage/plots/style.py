@@ -17,8 +17,9 @@ logging.getLogger("matplotlib").setLevel(logging.ERROR)  # It complains of a rea
 import matplotlib  # noqa: E402
 from matplotlib.axes import Axes  # noqa: E402
 from matplotlib.figure import Figure  # noqa: E402
+from matplotlib.patches import Rectangle as Rectangle  # noqa: E402
 
-BLUE, ORANGE, GREEN, RED, PINK, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
+BLUE, ORANGE, GREEN, RED, PINK = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7"
 INK, GREY = "#1B2430", "#8A94A0"
 _SETTINGS: Any = {
     "font.size": 11, "axes.titlesize": 12, "text.color": INK, "axes.labelcolor": INK, "axes.edgecolor": GREY,
@@ -56,7 +57,8 @@ def png(figure: Figure) -> bytes:
 def show_picture(axes: Axes, pixels: np.ndarray, **options: Any) -> Any:
     """By default for what `display.visible` returns."""
     axes.set_axis_off()
-    return axes.imshow(pixels, **{"cmap": "gray", "vmin": 0, "vmax": 255, "interpolation": "nearest"} | options)
+    usual: dict[str, Any] = {"cmap": "gray", "vmin": 0, "vmax": 255, "interpolation": "nearest"}
+    return axes.imshow(pixels, **usual | options)
 
 
 def plain_log_axis(axes: Axes) -> None:

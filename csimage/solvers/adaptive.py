@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -173,7 +172,9 @@ class _Run:
         self.batch.x[signals], self.batch.residual_norm[signals] = part.x, part.residual_norm
         self.batch.iterations[signals] += part.iterations
 
-    def retry(self, belief: Belief, signals: np.ndarray, attempts: slice, sweeps: int = SWEEPS, certify: bool = True) -> None:
+    def retry(
+        self, belief: Belief, signals: np.ndarray, attempts: slice, sweeps: int = SWEEPS, certify: bool = True
+    ) -> None:
         tilts = _tilts(len(self.fit.free))[attempts]
         _retry(self.system, self.fit, belief, self.search, self.batch, signals, tilts, sweeps, self.k_max, certify)
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csimage.compiled import aligned, helper, kernel
-from csimage.simd import if_less, keyed, largest, load, magnitude, maximum, position, zeros
+from csimage.simd import if_less, keyed, largest, load, magnitude, maximum, position, unsigned, zeros
 from csimage.solvers.factor import (
     Fit,
     Goal,
@@ -72,10 +72,10 @@ def _follow(system: System, fit: Fit, path: _Path, batch: Batch, certified: np.n
 def _solve_segment(fit: Fit, path: _Path, size: int) -> None:
     """weights = R⁻¹ z and direction = R⁻¹ t, in one pass over R."""
     for step in range(size):
-        i = np.uint32(size - 1 - step)
+        i = unsigned(size - 1 - step)
         weight, direction = fit.z[i], path.t[i]
         for back in range(step):
-            j = np.uint32(size - 1 - back)
+            j = unsigned(size - 1 - back)
             entry = fit.q[i, fit.support[j]]
             weight -= entry * fit.weights[j]
             direction -= entry * path.direction[j]
@@ -175,8 +175,16 @@ def _highs(system: System, y: np.ndarray) -> np.ndarray | None:
     return np.subtract(*np.split(answer.x, 2)) * system.scale * unit if answer.success else None
 
 
-def _break_ties(dictionary: Dictionary, y: np.ndarray, sigma: float) -> np.ndarray | None:
-    """A noise bound makes no linear programme. Follow the path again, with atoms of slightly unequal lengths."""
+def _second_try(dictionary: Dictionary, y: np.ndarray, sigma: float) -> np.ndarray | None:
+    """For a signal whose path met a tie that it could not get past."""
+    if not sigma:
+        # Without whitening, another path leads to the same end. It costs less than importing HiGHS does.
+        problem = Problem(dictionary, y, eps=0.0)
+        certified = _homotopy(dictionary.system(whiten=False, normalize=False), problem.batch)[0]
+        if certified and problem.solution(ROUNDING * problem.y_norm).converged:
+            return problem.batch.x[0]
+        return _highs(dictionary.system(whiten=True, normalize=False), y)
+    # A noise bound makes no linear programme. Break the ties with atoms of slightly unequal lengths.
     for attempt in range(4):
         nudge = 1 + 1e-7 * 10**attempt * np.random.default_rng(attempt).random(dictionary.N)
         system = prepare(dictionary.A, dictionary.scale * nudge, whiten=False, normalize=False)
@@ -209,11 +217,10 @@ def bp(A: ArrayLike | Dictionary, y: ArrayLike, *, sigma: ArrayLike = 0.0) -> So
     certified = _homotopy(dictionary.system(whiten=not noisy, normalize=False), batch)
     slack = SLACK * problem.y_norm
     for signal in np.flatnonzero(~certified):
-        y_one, bound = batch.y[signal], batch.bound[signal]
-        x = _break_ties(dictionary, y_one, bound) if bound else _highs(dictionary.system(whiten=True, normalize=False), y_one)
+        x = _second_try(dictionary, batch.y[signal], batch.bound[signal])
         if x is None:
             slack[signal] = -np.inf  # Feasible perhaps, but not known to be the minimiser.
         else:
             batch.x[signal] = x
-            batch.residual_norm[signal] = row_norms((y_one - dictionary.A @ x)[None])[0]
+            batch.residual_norm[signal] = row_norms((batch.y[signal] - dictionary.A @ x)[None])[0]
     return problem.solution(slack)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from csimage.compiled import aligned, helper, round_up
-from csimage.simd import load, store, total, zeros
+from csimage.simd import load, store, total, unsigned, zeros
 from csimage.solvers.problem import WIDE, Batch, System
 
 # An atom is taken to lie in the span of others when less than this share of its energy is left outside it.
@@ -185,7 +185,7 @@ def rotate(fit: Fit, values: np.ndarray, size: int, place: int) -> None:
 def back_substitute(fit: Fit, size: int, values: np.ndarray) -> None:
     """values = R⁻¹ values"""
     for step in range(size):
-        i = np.uint32(size - 1 - step)  # Unsigned indices spare Numba's test for negative ones.
+        i = unsigned(size - 1 - step)
         value = values[i] = values[i] * fit.inverse_pivot[i]
         atom = fit.support[i]
         for j in range(i):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from csimage.compiled import aligned, helper, round_up
-from csimage.simd import gather, load, store, total, zeros
+from csimage.simd import gather, load, store, total, unsigned, zeros
 from csimage.solvers.factor import DEPENDENT, Fit, add_atom, back_substitute, remove_atom, subtract_rows
 from csimage.solvers.problem import WIDE, System
 from csimage.solvers.selection import best_atoms, rank
@@ -111,12 +111,12 @@ def _solve_candidates(system: System, size: int, trial: Trial, count: int) -> No
     for j in range(0, count, LANES):
         store(own, j, zeros(own, LANES))
     for step in range(count):
-        a = np.uint32(count - 1 - step)
+        a = unsigned(count - 1 - step)
         value = trial.eliminated[a]
         for back in range(step):
-            b = np.uint32(count - 1 - back)
+            b = unsigned(count - 1 - back)
             value -= among[a, b] * own[b]
-        own[a] = trial.weights[np.uint32(size + a)] = value * inverses[a]
+        own[a] = trial.weights[unsigned(size + a)] = value * inverses[a]
 
 
 @helper
@@ -128,15 +128,15 @@ def backward_step(system: System, fit: Fit, size: int, trial: Trial, count: int,
     ranks, before = trial.ranks, size
     rank(trial.weights, before + count, trial.keys, ranks)
     for step in range(before):
-        place = np.uint32(before - 1 - step)
+        place = unsigned(before - 1 - step)
         if ranks[place] >= keep:
             size = remove_atom(fit, size, place)
     kept = 0
     for i in range(before):
-        fit.weights[np.uint32(kept)] = trial.weights[i]
+        fit.weights[unsigned(kept)] = trial.weights[i]
         kept += ranks[i] < keep
     for a in range(count):
-        place = np.uint32(before + a)
+        place = unsigned(before + a)
         if ranks[place] < keep and trial.weights[place] != 0:
             fit.weights[size] = trial.weights[place]
             size = add_atom(system, fit, size, trial.candidates[a])

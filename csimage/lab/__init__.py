@@ -1,0 +1,1 @@
+"""The lab: a page for teaching, served to this machine only."""

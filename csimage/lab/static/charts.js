@@ -1,0 +1,80 @@
+// A small SVG chart: axes, and marks placed by value.
+
+export const [BLUE, ORANGE, GREEN, RED, INK, TRUTH] = ["#0072b2", "#e69f00", "#009e73", "#c24f00", "#1b2430", "#c3ccd5"];
+
+function ticks(low, high, count) {
+  const rough = (high - low) / count;
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
+  const first = Math.ceil(low / step - 1e-9);
+  return Array.from({ length: Math.floor(high / step + 1e-9) - first + 1 }, (_, i) => (first + i) * step);
+}
+
+function tickText(value) {
+  const size = Math.abs(value);
+  return (size && (size < 1e-3 || size >= 1e5) ? value.toExponential(0) : String(Number(value.toPrecision(4)))).replace("-", "−");
+}
+
+export class Chart {
+  constructor(svg, { x, y, xLabel = "", yLabel = "", log = false, spare = 0 }) {
+    this.svg = svg;
+    svg.replaceChildren();
+    const { width, height } = svg.getBoundingClientRect();
+    const em = (this.em = parseFloat(getComputedStyle(svg).fontSize));
+    const [left, right] = [(yLabel ? 3.8 : 2.8) * em, width - (0.8 + spare) * em];
+    const [top, bottom] = [0.6 * em, height - (xLabel ? 2.6 : 1.4) * em];
+    const warp = log ? (value) => Math.log10(Math.max(value, y[0])) : (value) => value;
+    const [low, high] = y.map(warp);
+    this.x = (value) => left + ((value - x[0]) / (x[1] - x[0])) * (right - left);
+    this.y = (value) => bottom - ((Math.min(Math.max(warp(value), low), high) - low) / (high - low)) * (bottom - top);
+    const rows = ticks(low, high, Math.max(3, (bottom - top) / (3 * em)));
+    for (const value of log ? rows.filter(Number.isInteger).map((power) => 10 ** power) : rows) {
+      this.add("line", { x1: left, x2: right, y1: this.y(value), y2: this.y(value), class: "rule" });
+      this.add("text", { x: left - 0.4 * em, y: this.y(value) + 0.3 * em, "text-anchor": "end" }, tickText(value));
+    }
+    for (const value of ticks(x[0], x[1], Math.max(2, Math.min(x[1] > 1 ? x[1] : 10, (right - left) / (4 * em))))) {
+      this.add("text", { x: this.x(value), y: bottom + 1.1 * em, "text-anchor": "middle" }, tickText(value));
+    }
+    this.add("text", { x: (left + right) / 2, y: height - 0.3 * em, "text-anchor": "middle" }, xLabel);
+    this.add("text", { transform: `translate(${0.8 * em} ${(top + bottom) / 2}) rotate(-90)`, "text-anchor": "middle" }, yLabel);
+  }
+
+  add(tag, attributes, text = "") {
+    const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
+    for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+    element.textContent = text;
+    return this.svg.appendChild(element);
+  }
+
+  line(points, stroke, dashes = "") {
+    const path = points.map(([x, y]) => `${this.x(x)},${this.y(y)}`).join(" ");
+    return this.add("polyline", { points: path, stroke, "stroke-dasharray": dashes, class: "curve" });
+  }
+
+  box(x0, x1, y0, y1, fill) {
+    const [top, bottom] = [this.y(y0), this.y(y1)].sort((a, b) => a - b);
+    return this.add("rect", { x: this.x(x0), y: top, width: Math.abs(this.x(x1) - this.x(x0)), height: bottom - top, fill });
+  }
+
+  dot(x, y, radius, paint) {
+    return this.add("circle", { cx: this.x(x), cy: this.y(y), r: radius * this.em, ...paint });
+  }
+
+  // A shape drawn about the origin in units of the text size.
+  mark(x, y, d, paint) {
+    return this.add("path", { d, transform: `translate(${this.x(x)} ${this.y(y)}) scale(${this.em})`, ...paint });
+  }
+
+  label(x, y, text, anchor = "start") {
+    return this.add("text", { x: this.x(x), y: this.y(y), "text-anchor": anchor, class: "label" }, text);
+  }
+
+  // Entries of [text, colour, dashes], listed down from a point.
+  legend(x, y, entries) {
+    entries.forEach(([text, stroke, dashes], i) => {
+      const [left, level] = [this.x(x), this.y(y) + (i + 0.6) * 1.25 * this.em];
+      this.add("line", { x1: left, x2: left + 1.8 * this.em, y1: level, y2: level, stroke, "stroke-dasharray": dashes, class: "curve" });
+      this.add("text", { x: left + 2.2 * this.em, y: level + 0.3 * this.em, class: "label" }, text);
+    });
+  }
+}

@@ -1,0 +1,35 @@
+// Each view has `needs`, the settings that call for new numbers; `load`, which fetches them; and `draw`.
+
+import { request, schedule } from "./api.js";
+import { setUpControls, showControls } from "./controls.js";
+import { $, showMessage } from "./page.js";
+import { onChange, state } from "./state.js";
+import * as phase from "./views/phase.js";
+import * as recover from "./views/recover.js";
+import * as sparsity from "./views/sparsity.js";
+import * as tile from "./views/tile.js";
+
+const VIEWS = { sparsity, recover, tile, phase };
+
+function refresh(changed) {
+  const view = VIEWS[state.view];
+  showControls();
+  for (const name of Object.keys(VIEWS)) $(`view-${name}`).hidden = name !== state.view;
+  if (changed.some((key) => key === "view" || view.needs.includes(key))) {
+    view.expire?.();
+    schedule(view.load);
+  }
+  view.draw();
+}
+
+try {
+  const choices = await request("choices");
+  if (!Object.hasOwn(VIEWS, state.view)) state.view = "sparsity";
+  setUpControls(choices);
+  recover.setUp(choices);
+  onChange(refresh);
+  addEventListener("resize", () => VIEWS[state.view].draw());
+  refresh(["view"]);
+} catch (error) {
+  showMessage(error.message);
+}

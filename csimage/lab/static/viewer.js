@@ -1,0 +1,67 @@
+// Pictures on canvases that zoom and move together.
+
+const view = { zoom: 1, x: 0.5, y: 0.5 }; // the centre, as shares of the picture's width and height
+const viewers = new Set();
+
+function change(factor, dx, dy) {
+  view.zoom = Math.min(32, Math.max(1, view.zoom * factor));
+  const inside = (value) => Math.min(1 - 0.5 / view.zoom, Math.max(0.5 / view.zoom, value));
+  [view.x, view.y] = [inside(view.x + dx), inside(view.y + dy)];
+  for (const viewer of viewers) viewer.draw();
+}
+
+export class Viewer {
+  image = null;
+  overlay = null; // called with the context, in the picture's pixels, and the size of one on the screen
+
+  constructor(canvas, label) {
+    this.canvas = canvas;
+    Object.assign(canvas, { tabIndex: 0, role: "img", ariaLabel: `${label}. Plus and minus zoom, arrows move.` });
+    canvas.classList.add("zoom");
+    viewers.add(this);
+    canvas.addEventListener("wheel", (event) => {
+      event.preventDefault();
+      const factor = Math.min(32 / view.zoom, Math.max(1 / view.zoom, Math.exp(-event.deltaY / 400)));
+      const [dx, dy] = this.shares(event.offsetX - canvas.clientWidth / 2, event.offsetY - canvas.clientHeight / 2);
+      change(factor, dx * (1 - 1 / factor), dy * (1 - 1 / factor));
+    });
+    canvas.onpointerdown = (event) => canvas.setPointerCapture(event.pointerId);
+    canvas.onpointermove = (event) => event.buttons && change(1, ...this.shares(-event.movementX, -event.movementY));
+    canvas.onkeydown = (event) => {
+      const step = 0.15 / view.zoom;
+      const move = {
+        "+": [2, 0, 0], "=": [2, 0, 0], "-": [0.5, 0, 0], 0: [0, 0, 0],
+        ArrowLeft: [1, -step, 0], ArrowRight: [1, step, 0], ArrowUp: [1, 0, -step], ArrowDown: [1, 0, step],
+      }[event.key];
+      if (!move || event.ctrlKey || event.metaKey) return;
+      event.preventDefault();
+      change(...move);
+    };
+  }
+
+  get scale() {
+    return view.zoom * Math.min(this.canvas.clientWidth / this.image.width, this.canvas.clientHeight / this.image.height);
+  }
+
+  shares(dx, dy) {
+    return this.image ? [dx / this.scale / this.image.width, dy / this.scale / this.image.height] : [0, 0];
+  }
+
+  draw() {
+    const { canvas, image } = this;
+    if (!image || !canvas.clientWidth) return;
+    canvas.width = canvas.clientWidth * devicePixelRatio;
+    canvas.height = canvas.clientHeight * devicePixelRatio;
+    const context = canvas.getContext("2d");
+    const scale = this.scale * devicePixelRatio;
+    context.translate(canvas.width / 2 - view.x * image.width * scale, canvas.height / 2 - view.y * image.height * scale);
+    context.scale(scale, scale);
+    context.imageSmoothingEnabled = scale < 2;
+    context.drawImage(image, 0, 0);
+    this.overlay?.(context, this.scale);
+  }
+
+  remove() {
+    viewers.delete(this);
+  }
+}

@@ -1,0 +1,111 @@
+import { succeeded } from "../api.js";
+import { ORANGE } from "../charts.js";
+import { $, loadImage, showMessage } from "../page.js";
+import { pick, SENSING, state, update } from "../state.js";
+import { Viewer } from "../viewer.js";
+
+export const needs = [...SENSING, "sparsify", "solvers"];
+
+const truth = new Viewer($("truth"), "The picture that was measured");
+const panels = new Map();
+const titles = new Map();
+const chosen = () => [...new Set(state.solvers.split(",").filter(Boolean))];
+
+export function setUp({ solvers }) {
+  for (const { name, title } of solvers) {
+    titles.set(name, title);
+    const box = Object.assign(document.createElement("input"), { type: "checkbox", value: name });
+    const label = Object.assign(document.createElement("label"), { title });
+    label.append(box, name);
+    $("solvers").append(label);
+    box.onchange = () => update({ solvers: [...chosen().filter((other) => other !== name), ...(box.checked ? [name] : [])] });
+  }
+}
+
+function caption(figure, heading, text) {
+  figure.querySelector("h2").textContent = heading;
+  figure.querySelector("figcaption p").textContent = text;
+}
+
+function newPanel(name) {
+  const figure = $("panel").content.firstElementChild.cloneNode(true);
+  figure.dataset.solver = name;
+  caption(figure, titles.get(name) ?? name, "");
+  const picture = new Viewer(figure.querySelector(".picture"), `Recovery by ${name}`);
+  return { figure, picture, error: new Viewer(figure.querySelector(".error"), `Error of ${name}`) };
+}
+
+// Panels follow the choice of solvers, and fade until their new answer is in.
+export function expire() {
+  for (const [name, { figure, picture, error }] of panels) {
+    if (chosen().includes(name)) continue;
+    for (const part of [figure, picture, error]) part.remove();
+    panels.delete(name);
+  }
+  for (const name of chosen()) {
+    if (!panels.has(name)) $("panels").append(panels.set(name, newPanel(name)).get(name).figure);
+    panels.get(name).figure.classList.add("stale");
+  }
+}
+
+function outlines({ failed, tile }, width) {
+  const columns = Math.ceil(width / tile);
+  return (context, scale) => {
+    if (state.marks !== "1" || !failed) return;
+    context.beginPath();
+    for (const index of failed) context.rect((index % columns) * tile, Math.floor(index / columns) * tile, tile, tile);
+    Object.assign(context, { strokeStyle: ORANGE, lineWidth: Math.min(1.5, (tile * scale) / 8) / scale });
+    context.stroke();
+  };
+}
+
+async function showShared({ shared, sparsified }, settings) {
+  truth.image = await loadImage(shared.truth);
+  if (sparsified) caption($("truth-panel"), `Sparsified, K = ${settings.K}`, `${shared.psnr} against the original`);
+  else caption($("truth-panel"), "Original", "measured as it is");
+  $("command").textContent = shared.command;
+  $("download").hidden = !shared.reduced;
+  $("download").href = `/api/download?${new URLSearchParams({ picture: $("picture").value })}`;
+  $("error-scale").src = shared.errorScale;
+  $("error-top").textContent = `${shared.errorTop} or more`;
+  truth.draw();
+}
+
+async function showResult(panel, answer) {
+  [panel.picture.image, panel.error.image] = await Promise.all([answer.image, answer.error].map(loadImage));
+  panel.picture.overlay = outlines(answer, panel.picture.image.width);
+  const { text, seconds, sparsified } = answer;
+  const quality = !sparsified ? `${text.original} against the original` : text.sparsified === "exact" ? "equal to sparsified" : `${text.sparsified} against sparsified`;
+  panel.figure.querySelector("figcaption p").textContent = `${quality}\n${sparsified ? `${text.exact} of tiles exact · ` : ""}${Math.round(1000 * seconds)} ms`;
+  panel.picture.draw();
+  panel.error.draw();
+}
+
+export async function load(job) {
+  const settings = { ...pick(...SENSING, "solvers"), K: state.sparsify === "1" ? state.K : "none" };
+  if (!chosen().length) throw new Error("Tick at least one solver.");
+  for (const [name, panel] of [...panels].sort(([a], [b]) => chosen().indexOf(a) - chosen().indexOf(b))) {
+    let answer;
+    try {
+      answer = await job.ask("recovery", { ...settings, solver: name }, panel.figure.querySelector("progress"));
+    } catch (error) {
+      if (!error.refused || !job.dispensable || job.outdated) throw error;
+      showMessage(error.message); // The settings are sound, but not for this solver.
+      continue;
+    }
+    await Promise.all([showResult(panel, answer), answer.shared && showShared(answer, settings)]);
+    if (answer.shared) succeeded();
+    document.dispatchEvent(new CustomEvent("recovered", { detail: { solver: name, settings } }));
+    if (job.outdated) return;
+    panel.figure.classList.remove("stale");
+    job.dispensable = true; // The first solver follows the slider. The others make way for it.
+  }
+}
+
+export function draw() {
+  for (const box of $("solvers").querySelectorAll("input")) box.checked = chosen().includes(box.value);
+  const layout = `${state.marks} ${innerWidth} ${innerHeight} ${$("truth").clientWidth}`;
+  if (layout === draw.layout) return;
+  draw.layout = layout;
+  for (const viewer of [truth, ...[...panels.values()].flatMap(({ picture, error }) => [picture, error])]) viewer.draw();
+}
