@@ -1,0 +1,108 @@
+"""The kernels against their peers on one thread, two workers against one, and the whole command.
+
+Needs the bench extra. Usage: python scripts/bench/speed.py [PICTURE]
+"""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+import tempfile
+import time
+from typing import Any
+
+import numpy as np
+import spams
+from common import default_picture, race, table
+from reference import highs_bp, plain_fbp
+from threadpoolctl import threadpool_limits
+
+import csimage
+from csimage.bases import basis_matrix, keep_largest
+from csimage.io.pictures import read_picture, to_gray
+from csimage.sensing import sensing_matrix, whitener
+from csimage.solvers import bp, fbp, omp
+from csimage.tiling import to_tiles
+
+
+def kernels(pixels: np.ndarray, tile: int, M: int, K: int) -> list[list[str]]:
+    """Every solver gets the same whitened rows, and signals of unit norm, since SPAMS's tolerances are absolute."""
+    psi, k_max = basis_matrix("haar", tile), 5 * M // 8
+    V = sensing_matrix("gaussian", M, tile, 0) @ psi
+    V = whitener(V) @ V
+    X = keep_largest(to_tiles(pixels, tile)[0] @ psi, K)
+    X /= np.maximum(np.linalg.norm(X @ V.T, axis=1), 1e-300)[:, None]
+    Y, lengths = X @ V.T, np.linalg.norm(V, axis=0)
+    unit, columns, plain = np.asfortranarray(V / lengths), np.asfortranarray(Y.T), np.asfortranarray(V)
+    runners = {
+        "SPAMS OMP": lambda: spams.omp(columns, unit, L=k_max, eps=1e-12, numThreads=1),
+        "OMP": lambda: omp(V, Y).x,
+        "SPAMS homotopy": lambda: spams.lasso(columns, D=plain, lambda1=1e-9, mode=2, numThreads=1),
+        "BP": lambda: bp(V, Y).x,
+    }
+    pairs = [("OMP", "SPAMS OMP"), ("BP", "SPAMS homotopy")]
+    if tile == 8:
+        runners["FBP 10/9"] = lambda: fbp(V, Y).x
+        pairs += [("FBP 10/9", "SPAMS OMP"), ("FBP 10/9", "NumPy transcription"), ("BP", "HiGHS in a loop")]
+    seconds, found = race(runners, 15 if tile == 8 else 5)
+    found["SPAMS OMP"] = found["SPAMS OMP"].toarray().T / lengths
+    found["SPAMS homotopy"] = found["SPAMS homotopy"].toarray().T
+    slow: dict[str, Any] = {
+        "NumPy transcription": lambda y: plain_fbp(unit, y, 10, 9, k_max)[0] / lengths,
+        "HiGHS in a loop": lambda y: highs_bp(V, y),
+    }
+    for name, solve in slow.items() if tile == 8 else ():
+        start = time.perf_counter()
+        found[name] = np.array([solve(y) for y in Y])
+        seconds[name] = time.perf_counter() - start
+
+    def cell(name: str) -> str:
+        exact = np.mean(np.linalg.norm(found[name] - X, axis=1) <= 1e-5 * np.linalg.norm(X, axis=1))
+        return f"{1000 * seconds[name]:,.0f} ms, {100 * exact:.1f} %"
+
+    return [
+        [f"{tile}×{tile}", ours, cell(ours), peer, cell(peer), f"{seconds[peer] / seconds[ours]:.2f}×"]
+        for ours, peer in pairs
+    ]
+
+
+def workers(pixels: np.ndarray) -> None:
+    large = np.tile(pixels, (-(-2048 // pixels.shape[0]), -(-2048 // pixels.shape[1])))[:2048, :2048]
+    m, rows = csimage.measure(large, M=32, K=12), []
+    for solver in ("fbp", "bp", "fbp-adaptive"):
+        seconds, _ = race(
+            {str(jobs): lambda s=solver, j=jobs: csimage.recover(m, solver=s, jobs=j) for jobs in (1, 2)}, 7
+        )
+        rows.append([solver, f"{seconds['1']:.2f} s", f"{seconds['2']:.2f} s", f"{seconds['1'] / seconds['2']:.2f}×"])
+    table(["2048×2048", "one worker", "two workers", "speed-up"], rows)
+
+
+def command(name: str) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        calls = {
+            "importing NumPy, Numba, SciPy and matplotlib": ["-c", "import numba, scipy.linalg, matplotlib.figure"],
+            "`csimage --help`": ["-m", "csimage", "--help"],
+            "`csimage PICTURE --M 32 --K 12`": ["-m", "csimage", name, "--M", "32", "--K", "12", "--out", folder],
+        }
+        seconds, _ = race(
+            {
+                key: lambda w=words: subprocess.run([sys.executable, *w], check=True, capture_output=True)
+                for key, words in calls.items()
+            },
+            5,
+        )
+    peer = next(iter(seconds.values()))
+    table(
+        ["warm start", "time", "against the imports"],
+        [[key, f"{value:.2f} s", f"{value / peer:.1f}×"] for key, value in seconds.items()],
+    )
+
+
+if __name__ == "__main__":
+    picture = sys.argv[1] if len(sys.argv) > 1 else default_picture()
+    gray = to_gray(read_picture(picture).pixels)
+    with threadpool_limits(1):
+        lines = kernels(gray, 8, 32, 12) + kernels(gray, 16, 128, 48)
+    table(["tiles", "ours", "time, exact", "peer", "time, exact", "speed-up"], lines)
+    workers(gray)
+    command(picture)

@@ -1,0 +1,28 @@
+# Sourced by scripts/run, scripts/test and .ci/run: makes .venv on first use, and keeps it up to date.
+# `root` is the project's folder. After `prepare EXTRA`, `python` is an interpreter that has csimage and that extra.
+
+prepare() {
+    python="$root/.venv/bin/python"
+    stamp="$root/.venv/installed-${1:-base}"
+    wanted="$root $(cksum < "$root/pyproject.toml")"
+    if [ -x "$python" ] && [ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ]; then
+        return
+    fi
+    if ! "$python" -m pip --version > /dev/null 2>&1; then
+        found=
+        for candidate in ${PYTHON:+"$PYTHON"} python3 python python3.14 python3.13 python3.12 python3.11; do
+            if "$candidate" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2> /dev/null; then
+                found=$candidate
+                break
+            fi
+        done
+        if [ -z "$found" ]; then
+            echo "csimage needs Python 3.11 or later. Install it, or name it in the variable PYTHON." >&2
+            exit 2
+        fi
+        "$found" -m venv --clear "$root/.venv" >&2
+    fi
+    echo "Installing csimage${1:+ and its $1 extra} in .venv. This happens once." >&2
+    (cd "$root" && "$python" -m pip install --quiet --disable-pip-version-check --editable ".${1:+[$1]}" >&2)
+    echo "$wanted" > "$stamp"
+}

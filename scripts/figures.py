@@ -1,0 +1,82 @@
+"""Redraw the figures in docs/figures. Usage: python scripts/figures.py [NAME...]
+
+With no names it draws all of them, which takes about half an hour on two cores, most of it for `phase`.
+`lab` needs the test extra and Chromium. `image` and `exactness` use the bridge where ../shared/data has it.
+"""
+
+from __future__ import annotations
+
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from bench.common import ROOT, default_picture
+from PIL import Image
+
+FIGURES = ROOT / "docs" / "figures"
+STUDIES = ROOT / "csimage-out" / "studies"  # Kept, so that an interrupted study resumes.
+
+
+def csimage(*words: object) -> None:
+    subprocess.run([sys.executable, "-m", "csimage", *map(str, words)], check=True, cwd=ROOT)
+
+
+def study(name: str) -> None:
+    csimage("experiment", name, *([default_picture()] if name == "image" else []), "--full", "--out", STUDIES)
+    for suffix in (".png", ".csv"):
+        shutil.copy(STUDIES / f"{name}{suffix}", FIGURES)
+
+
+def pictures(_: str) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        for name, words in {
+            "comparison": ["data/camera.png", "--M", 32, "--K", 12],
+            "unsparsified": [
+                "data/coffee.png",
+                "--K",
+                "none",
+                "--rate",
+                0.15,
+                "--tile",
+                16,
+                "--solver",
+                "bp,shrink,lowrank",
+            ],
+        }.items():
+            csimage(*words, "--out", scratch)
+            Image.open(Path(scratch, Path(str(words[0])).stem, "comparison.png")).save(
+                FIGURES / f"{name}.jpg", quality=88
+            )
+        csimage("explain", "data/camera.png", "--out", scratch)
+        for name in ("sparsity.png", "tile.png", "fbp.gif"):
+            shutil.copy(Path(scratch, name), FIGURES)
+
+
+def exactness(name: str) -> None:
+    subprocess.run(
+        [sys.executable, ROOT / "scripts/bench/exactness.py", "--figure", FIGURES / f"{name}.png"], check=True
+    )
+
+
+def lab(name: str) -> None:
+    from browsing import lab_and_browser
+
+    with lab_and_browser() as (address, browser):
+        page = browser.new_page(viewport={"width": 1366, "height": 768})
+        page.goto(f"{address}?view=recover")
+        page.wait_for_selector("main[aria-busy=false]", timeout=300_000)
+        page.screenshot(path=FIGURES / f"{name}.png")
+
+
+DRAWINGS = {"pictures": pictures, "lab": lab, "exactness": exactness} | dict.fromkeys(
+    ("image", "noise", "rates", "phase"), study
+)
+
+if __name__ == "__main__":
+    if not set(sys.argv[1:]) <= DRAWINGS.keys():
+        sys.exit(f"Choose from: {', '.join(DRAWINGS)}")
+    FIGURES.mkdir(exist_ok=True)
+    for chosen in sys.argv[1:] or DRAWINGS:
+        DRAWINGS[chosen](chosen)

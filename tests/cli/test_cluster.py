@@ -1,0 +1,83 @@
+"""Against a real Dask scheduler and two worker processes, all on loopback."""
+
+import contextlib
+import json
+import socket
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import pytest
+from PIL import Image
+
+from csimage import parallel
+
+distributed = pytest.importorskip("distributed", reason="the cluster extra is not installed")
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+@pytest.fixture
+def cluster(tmp_path_factory):
+    """The workers run in a folder of their own, where the test's relative paths lead nowhere."""
+    elsewhere = tmp_path_factory.mktemp("workers")
+    with contextlib.ExitStack() as stack:
+
+        def start(*words):
+            command = [sys.executable, "-m", "dask", *words, *LOOPBACK, "--scheduler-file", "scheduler.json"]
+            process = stack.enter_context(subprocess.Popen(command, cwd=elsewhere, stderr=subprocess.DEVNULL))
+            stack.callback(process.kill)
+            return process
+
+        start("scheduler", "--port", "0")
+        workers = [start("worker", "--nthreads", "1", "--no-nanny", "--name", str(name)) for name in "ab"]
+        client = stack.enter_context(
+            distributed.Client(scheduler_file=elsewhere / "scheduler.json", timeout=60, set_as_default=False)
+        )
+        client.wait_for_workers(2, timeout=60)
+        yield client, workers
+
+
+def without_times(folder):
+    files = {str(path.relative_to(folder)): path.read_bytes() for path in Path(folder).glob("*/*.png")}
+    reports = [json.loads(path.read_text()) for path in sorted(Path(folder).glob("*/report.json"))]
+    return files, [[result["psnr_original"] for result in report["results"]] for report in reports]
+
+
+def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(cli, face, cluster):
+    client, workers = cluster
+    names = [f"{index}.png" for index in range(6)]
+    for index, name in enumerate(names):
+        Image.fromarray(face[8 * index :]).save(name)
+
+    def kill_a_busy_worker():
+        for _ in range(2000):
+            busy = [address for address, tasks in client.processing().items() if tasks]
+            if busy and list(Path().glob("remote/*/report.json")):
+                workers["ab".index(client.scheduler_info()["workers"][busy[0]]["name"])].kill()
+                return
+            time.sleep(0.03)
+
+    killer = threading.Thread(target=kill_a_busy_worker)
+    killer.start()
+    done = cli(*names, "--solver", "fbp", "--out", "remote", "--scheduler", client.scheduler.address, "--json")
+    killer.join()
+    assert done.status == 0 and [report["image"] for report in done.reports] == names
+    assert len(client.nthreads()) == 1
+    cli(*names, "--solver", "fbp", "--out", "local")
+    assert without_times("remote") == without_times("local")
+
+    study = ["experiment", "phase", "--N", 30, "--M", 15, "--trials", 4, "--solver", "fbp"]
+    with distributed.get_task_stream(client) as stream:
+        cli(*study, "--out", "remote", "--scheduler", client.scheduler.address)
+    cli(*study, "--out", "local")
+    assert stream.data and Path("remote/phase.csv").read_bytes() == Path("local/phase.csv").read_bytes()
+
+
+def test_an_unreachable_scheduler_is_named(refused, monkeypatch):
+    monkeypatch.setattr(parallel, "CONNECT_SECONDS", 0.5)
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        assert f"No Dask scheduler answers at {address}" in refused("face.png", "--scheduler", address)

@@ -1,0 +1,92 @@
+import h5py
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse
+
+from csimage import InputError
+from csimage.io.arrays import read_array
+
+TABLE = np.array([[1.5, -2.25, 3e-4], [1234.5, 0, -6]])
+PLAIN = "1.5,-2.25,3e-4\n1234.5,0,-6\n"
+
+
+def read(path):
+    return read_array(path, most_entries=100)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        PLAIN,
+        PLAIN.replace("\n", "\r"),
+        PLAIN.replace(",", "\t"),
+        PLAIN.replace(",", "   "),
+        PLAIN.replace(",", ", "),
+        PLAIN.replace("\n", ",\r\n") + ",,,\r\n",
+        PLAIN.replace(",", ";").replace(".", ","),
+        PLAIN.replace(",", " ").replace(".", ","),
+        '"1,5","-2,25","3E-04"\n"1234,5",0,-6',
+        '1.5,-2.25,3e-4\n"1,234.5",0,-6',
+        "sep=;\n1,5;-2,25;0,0003\n1.234,5;0;-6",
+        "Mesures d'été, run 2\n\nm1,m2,m3\n" + PLAIN,
+        "# a comment\n" + PLAIN,
+        "0,1,2\n" + PLAIN,
+        ",0,1,2\n0,1.5,-2.25,3e-4\n1,1234.5,0,-6",
+        "tile,a,b,c\nfirst,1.5,-2.25,3e-4\nsecond,1234.5,0,-6",
+    ],
+)
+def test_text_as_people_save_it(tmp_path, text, encoding):
+    (tmp_path / "y.csv").write_bytes(text.encode(encoding))
+    assert np.array_equal(read(tmp_path / "y.csv"), TABLE)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("1.5,2,3\n4,5\n", "line 2 has 2 values"),
+        ("1.5,2,3\n4,,6\n", "line 2, value 2 is empty"),
+        ("1.5,2x,3\n4,5,6\n", "line 1, value 2 is '2x'"),
+        ("1.5,nan\n4,5\n", "NaN"),
+        ("1,5;2.5\n3;4\n", "one decimal mark"),
+        ("1,234;2,500\n3;4\n", "could be decimal or could group"),
+        ("just words\n", "no table"),
+        ("", "empty"),
+    ],
+)
+def test_faulty_or_ambiguous_text_is_named(tmp_path, text, cause):
+    (tmp_path / "y.csv").write_text(text)
+    with pytest.raises(InputError, match=f"y.csv: .*{cause}"):
+        read(tmp_path / "y.csv")
+
+
+def save_v73(path, variables):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, value in variables.items():
+            file.create_dataset(name, data=np.atleast_2d(value).T).attrs["MATLAB_class"] = np.bytes_("double")
+    with open(path, "r+b") as stream:
+        stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+
+
+@pytest.mark.parametrize(
+    ("name", "save"),
+    [("a.npz", lambda path, variables: np.savez(path, **variables)), ("a.mat", scipy.io.savemat), ("a.mat", save_v73)],
+)
+def test_variables_are_found_or_chosen(tmp_path, name, save):
+    path = tmp_path / name
+    save(path, {"y": TABLE, "M": 3})
+    assert np.array_equal(read(path), TABLE)
+    save(path, {"y": TABLE, "phi": np.ones((20, 20))})
+    assert np.array_equal(read(f"{path}:y"), TABLE)
+    for suffix, cause in [("", "several arrays.*2×3"), (":z", "no variable 'z'"), (":phi", "--no-limits")]:
+        with pytest.raises(InputError, match=cause):
+            read(f"{path}{suffix}")
+    path.write_bytes(path.read_bytes()[:700])
+    with pytest.raises(InputError, match="truncated"):
+        read_array(f"{path}:phi", most_entries=1000)
+
+
+def test_a_sparse_mask_from_matlab(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"phi": scipy.sparse.csc_array(TABLE), "note": "a mask"})
+    assert np.array_equal(read(tmp_path / "a.mat"), TABLE)

@@ -1,0 +1,208 @@
+import io
+import struct
+import zlib
+
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image, ImageOps
+
+from csimage import InputError
+from csimage.io.encoders import write_picture
+from csimage.io.pictures import read_picture
+from csimage.io.samples import SAMPLES
+
+RNG = np.random.default_rng(0)
+GREY, RGB = RNG.integers(0, 256, (9, 14), np.uint8), RNG.integers(0, 256, (9, 14, 3), np.uint8)
+DEEP = RNG.integers(1000, 1002, (9, 14, 3), np.uint16)
+
+
+@pytest.fixture
+def file(tmp_path):
+    """A path with a space, an accent and a misleading extension."""
+    return tmp_path / "café au lait.JPG"
+
+
+def assert_reads(path, expected, **options):
+    pixels = read_picture(path, **options).pixels
+    assert pixels.dtype == expected.dtype and np.array_equal(pixels, expected)
+
+
+def png_bytes(width, height, depth, kind, rows, *chunks):
+    parts = [(b"IHDR", struct.pack(">IIBBBBB", width, height, depth, kind, 0, 0, 0)), *chunks]
+    parts += [(b"IDAT", zlib.compress(b"".join(b"\0" + row for row in rows))), (b"IEND", b"")]
+    return b"\x89PNG\r\n\x1a\n" + b"".join(
+        struct.pack(">I", len(body)) + name + body + struct.pack(">I", zlib.crc32(name + body)) for name, body in parts
+    )
+
+
+@pytest.mark.parametrize("pixels", [GREY, RGB], ids=["grey", "rgb"])
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [
+        ("PNG", {}),
+        ("BMP", {}),
+        ("PPM", {}),
+        ("GIF", {}),
+        ("WEBP", {"lossless": True}),
+        ("TIFF", {}),
+        ("TIFF", {"compression": "tiff_lzw"}),
+    ],
+)
+def test_format_is_told_by_content(file, pixels, kind, options):
+    Image.fromarray(pixels).save(file, kind, **options)
+    assert_reads(file, pixels)
+    assert_reads(file.rename(file.with_suffix("")), pixels)
+
+
+@pytest.mark.parametrize("pixels", [DEEP, DEEP[..., 0], GREY.astype("i2") - 99, (RGB / 7).astype("f4")])
+@pytest.mark.parametrize("options", [{"byteorder": ">"}, {"compression": "lzw"}, {"bigtiff": True, "tile": (16, 16)}])
+def test_tiff_variants(file, pixels, options):
+    tifffile.imwrite(file, pixels, photometric="rgb" if pixels.ndim == 3 else None, **options)
+    assert_reads(file, pixels)
+
+
+def test_planar_tiff(file):
+    tifffile.imwrite(file, np.moveaxis(RGB, 2, 0), photometric="rgb", planarconfig="separate")
+    assert_reads(file, RGB)
+
+
+@pytest.mark.parametrize(("kind", "options"), [("JPEG", {}), ("TIFF", {"compression": "jpeg"})])
+@pytest.mark.parametrize("mode", ["RGB", "CMYK", "YCbCr"])
+def test_lossy_colour_is_as_displayed_and_black_stays_black(file, kind, options, mode):
+    pixels = np.zeros((32, 32, 3), np.uint8)
+    pixels[:, 16:] = (200, 60, 20)
+    Image.fromarray(pixels).convert(mode).save(file, kind, quality=98, **options)
+    assert np.abs(read_picture(file).pixels[:, [2, 29]].astype(int) - pixels[:, [2, 29]]).max() <= 3
+
+
+@pytest.mark.parametrize("kind", ["PNG", "TIFF", "BMP", "GIF"])
+def test_a_reversed_palette_gives_values_not_indices(file, kind):
+    image = Image.fromarray(255 - GREY)
+    image.putpalette(np.arange(255, -1, -1, dtype=np.uint8).repeat(3).tobytes())
+    image.save(file, kind)
+    assert_reads(file, GREY)
+
+
+@pytest.mark.parametrize(
+    ("kind", "options"), [("PNG", {}), ("PPM", {}), ("BMP", {}), ("TIFF", {}), ("TIFF", {"compression": "group4"})]
+)
+def test_one_bit(file, kind, options):
+    Image.fromarray(GREY > 99).save(file, kind, **options)
+    assert_reads(file, (GREY > 99) * np.uint8(255))
+
+
+@pytest.mark.parametrize("pixels", [GREY, DEEP[..., 0], GREY > 99])
+def test_white_is_zero(file, pixels):
+    tifffile.imwrite(file, ~pixels, photometric="miniswhite")
+    assert_reads(file, pixels * np.uint8(255) if pixels.dtype == bool else pixels)
+
+
+@pytest.mark.parametrize("pixels", [DEEP, DEEP[..., 0], DEEP[..., :2], np.dstack([DEEP, DEEP[..., 0]])])
+def test_sixteen_bit_png_keeps_1000_and_1001_apart(file, pixels):
+    kind = {1: 0, 2: 4, 3: 2, 4: 6}[np.atleast_3d(pixels).shape[2]]
+    file.write_bytes(png_bytes(14, 9, 16, kind, [row.astype(">u2").tobytes() for row in pixels]))
+    assert_reads(file, pixels)
+
+
+@pytest.mark.parametrize("pixels", [DEEP, DEEP[..., 0]])
+def test_sixteen_bit_pnm(file, pixels):
+    file.write_bytes(
+        (b"P6" if pixels.ndim == 3 else b"P5") + b"\n# note\n14 9\n65535\n" + pixels.astype(">u2").tobytes()
+    )
+    assert_reads(file, pixels)
+
+
+def test_a_transparent_colour_key_becomes_alpha(file):
+    Image.fromarray(GREY).save(file, "PNG", transparency=int(GREY[0, 0]))
+    assert_reads(file, np.dstack([GREY, (GREY[0, 0] != GREY) * np.uint8(255)]))
+
+
+def test_premultiplied_alpha_is_undone(file):
+    tifffile.imwrite(
+        file, np.full((2, 2, 4), (10, 20, 30, 51), np.uint8), photometric="rgb", extrasamples=["assocalpha"]
+    )
+    assert read_picture(file).pixels[0, 0].tolist() == [50, 100, 150, 51]
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+@pytest.mark.parametrize("kind", ["PNG", "JPEG", "TIFF"])
+def test_exif_orientation(file, orientation, kind):
+    image, exif = Image.fromarray(GREY), Image.Exif()
+    exif[274] = orientation
+    image.save(file, kind, exif=exif)
+    if kind == "JPEG":
+        image = Image.open(file)
+    image.getexif()[274] = orientation
+    assert_reads(file, np.asarray(ImageOps.exif_transpose(image)))
+
+
+@pytest.mark.parametrize("kind", ["TIFF", "GIF", "PNG"])
+def test_pages(file, kind):
+    Image.fromarray(GREY).save(file, kind, save_all=True, append_images=[Image.fromarray(~GREY)])
+    assert "2 pages or frames; using page 1" in read_picture(file).notes[0]
+    assert_reads(file, GREY)
+    assert_reads(file, ~GREY, page=2)
+    with pytest.raises(InputError, match="no page 3"):
+        read_picture(file, page=3)
+
+
+def saved(array):
+    stream = io.BytesIO()
+    np.save(stream, array)
+    return stream.getvalue()
+
+
+def test_npy_in_any_order_and_grey_stored_as_rgb(file):
+    file.write_bytes(saved(np.asfortranarray(np.dstack([GREY / 255] * 3)).astype(">f8")))
+    assert_reads(file, GREY / 255)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"", "empty"),
+        (b"Dear reader, this is a letter.", "not a picture"),
+        (b"\0\0\0\x18ftypheic\0\0\0\0", "HEIC"),
+        (b"II*\0\x10\0\0\0CR\x02\0", "RAW"),
+        (saved(np.full((4, 4), np.nan)), "NaN"),
+        (saved(np.zeros((0, 4))), "empty"),
+        (saved(np.zeros((4, 4, 9))), "4×4×9"),
+        (saved(np.array([[{}]])), "pickle"),
+        (png_bytes(90_000, 90_000, 8, 0, [b"\0"]), "--no-limits"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_what_cannot_be_read_is_named_with_its_cause(file, content, cause):
+    file.write_bytes(content)
+    with pytest.raises(InputError, match=f"lait.JPG: .*{cause}"):
+        read_picture(file)
+
+
+def test_a_dng_is_not_mistaken_for_its_thumbnail(file):
+    tifffile.imwrite(file, RGB, extratags=[(50706, "B", 4, (1, 4, 0, 0))])
+    with pytest.raises(InputError, match="RAW"):
+        read_picture(file)
+
+
+@pytest.mark.parametrize("suffix", [".png", ".jpg", ".tif", ".bmp", ".ppm", ".gif", ".webp", ".npy"])
+@pytest.mark.parametrize("share", [0.002, 0.5, 0.9])
+def test_truncated_files_are_refused(tmp_path, colour, suffix, share):
+    path = tmp_path / f"cut{suffix}"
+    np.save(path, colour) if suffix == ".npy" else Image.fromarray(colour).save(path)
+    path.write_bytes(path.read_bytes()[: max(8, int(share * path.stat().st_size))])
+    with pytest.raises(InputError, match=f"cut{suffix}: .*truncated"):
+        read_picture(path)
+
+
+@pytest.mark.parametrize("suffix", [".png", ".tif", ".npy"])
+@pytest.mark.parametrize("shape", [(1, 1), (300, 1), (3, 4), (5, 3, 2), (3, 5, 3), (4, 5, 4)])
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+def test_what_is_written_reads_back(tmp_path, suffix, shape, dtype):
+    pixels = RNG.integers(0, np.iinfo(dtype).max, shape, dtype)
+    write_picture(tmp_path / f"a{suffix}", pixels)
+    assert_reads(tmp_path / f"a{suffix}", pixels)
+
+
+def test_every_sample_is_on_disk():
+    assert all(min(read_picture(f"sample:{name}").pixels.shape[:2]) > 100 for name in SAMPLES)

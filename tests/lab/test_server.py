@@ -1,0 +1,105 @@
+import io
+import shlex
+
+import numpy as np
+import pytest
+from PIL import Image
+
+pytest.importorskip("flask", reason="the lab extra is not installed")
+
+from csimage.lab.server import create_app  # noqa: E402
+from csimage.lab.shelf import UPLOAD_BYTES, Shelf  # noqa: E402
+
+
+@pytest.fixture
+def client(face):
+    shelf = Shelf()
+    shelf.start_with("face.png", face, None)
+    return create_app(shelf, 80).test_client()
+
+
+def png(pixels):
+    stream = io.BytesIO()
+    Image.fromarray(pixels).save(stream, "PNG")
+    return stream.getvalue()
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "M=28&K=9&seed=4&alpha=6&beta=3&solver=fbp",
+        "M=40&K=none&snr=30&solver=shrink",
+        "M=8&K=3&tile=4&basis=dct&picture=sample:chelsea&solver=omp",
+    ],
+)
+def test_the_shown_command_gives_the_same_figures(client, cli, query):
+    answer = client.get(f"/api/recovery?{query}").json
+    (result,) = cli(*shlex.split(answer["shared"]["command"])[1:], "--json").reports[0]["results"]
+    assert all(answer[key] == result[key] for key in ("psnr_sparsified", "psnr_original", "exact_fraction"))
+
+
+def test_the_trace_agrees_with_the_marked_tiles(client):
+    failed = client.get("/api/recovery?M=32&K=12&solver=fbp").json["failed"]
+    assert failed
+    for index in [*failed[:5], *range(12)]:
+        answer = client.get(f"/api/tile?M=32&K=12&row={index // 12}&column={index % 12}").json
+        assert answer["exact"]["fbp"] == (index not in failed)
+
+
+def test_a_large_upload_is_reduced_and_offered_for_download(client):
+    key = client.post("/api/upload?name=wide.png", data=png(np.full((8, 3000), 7, np.uint8))).json["key"]
+    assert (
+        client.get(f"/api/recovery?picture={key}&solver=omp")
+        .json["shared"]["command"]
+        .startswith("csimage reduced.png")
+    )
+    assert Image.open(io.BytesIO(client.get(f"/api/download?picture={key}").data)).size == (1000, 3)
+
+
+def test_bad_uploads_get_a_message(client):
+    assert "x.png: not a picture" in client.post("/api/upload?name=x.png", data=b"words").json["error"]
+    response = client.post("/api/upload?name=x.png", data=bytes(UPLOAD_BYTES + 1))
+    assert response.status_code == 413 and "32 MB" in response.json["error"]
+
+
+@pytest.mark.parametrize(
+    "query", ["M=65", "M=abc", "M=-3", "M=8&K=9", "alpha=3&beta=3", "tile=4096", "basis=x", "solver=x", "seed=1e99"]
+)
+def test_bad_settings_get_a_message(client, query):
+    response = client.get(f"/api/recovery?{query}")
+    assert response.status_code == 400 and response.json["error"]
+
+
+def test_no_request_can_name_a_path(client, tmp_path, face):
+    (tmp_path / "private.png").write_bytes(png(face))
+    for name in (tmp_path / "private.png", "sample:../data/camera"):
+        for route in ("sparsity", "recovery", "tile", "download"):
+            assert client.get(f"/api/{route}", query_string={"picture": str(name)}).status_code == 400
+    assert client.get("/static/..%2fserver.py").status_code == 404
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        {"Host": "other.example"},
+        {"Host": "localhost:81"},
+        {"Origin": "http://other.example"},
+        {"Origin": "null"},
+        {"Sec-Fetch-Site": "cross-site"},
+    ],
+)
+def test_foreign_hosts_and_origins_are_refused(client, headers):
+    assert client.get("/api/choices", headers={"Origin": "http://localhost"}).status_code == 200
+    assert client.get("/api/choices", headers=headers).status_code == 403
+
+
+def test_a_request_older_than_its_pages_newest_is_dropped(client):
+    statuses = [
+        client.get(f"/api/recovery?page={page}&ticket={ticket}").status_code for page, ticket in ("a5", "a4", "b1")
+    ]
+    assert statuses == [200, 409, 200]
+
+
+def test_without_the_extra_the_message_says_what_to_install(refused, monkeypatch):
+    monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
+    assert 'pip install ".[lab]"' in refused("lab", "--no-browser")

@@ -1,0 +1,118 @@
+"""What every sparse solver promises."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from reference import planted
+
+from csimage import InputError, solvers
+from csimage.catalogue import SOLVERS
+
+pytestmark = pytest.mark.filterwarnings("error")
+K = 3
+
+
+@pytest.fixture(scope="module", params=[name for name, solver in SOLVERS.items() if solver.sparse])
+def solve(request):
+    solver = SOLVERS[request.param]
+    return lambda A, y, k=K, **options: solver.load()(A, y, **solver.pick(k=k, **options))
+
+
+@pytest.fixture
+def easy():
+    return planted(1, 40, 64, K, 12)
+
+
+def test_recovers_planted_signals(solve, easy):
+    A, X, Y = easy
+    found = solve(A, Y)
+    assert type(found) is solvers.Solution
+    np.testing.assert_allclose(found.x, X, atol=1e-8)
+    assert found.converged.all() and (found.iterations > 0).all()
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        found.x = X
+
+
+def test_one_signal_gives_plain_numbers(solve, easy):
+    A, X, Y = easy
+    found = solve(A.tolist(), Y[0].tolist())
+    np.testing.assert_allclose(found.x, X[0], atol=1e-8)
+    assert (type(found.residual_norm), type(found.iterations), found.converged) == (float, int, True)
+
+
+def test_zero_signal_zero_matrix_and_empty_batch(solve, easy):
+    A, _, Y = easy
+    found = solve(A, np.zeros(40))
+    assert not found.x.any() and found.converged and found.residual_norm == 0
+    found = solve(0 * A, Y[0])
+    assert not found.x.any() and not found.converged
+    assert found.residual_norm == pytest.approx(np.linalg.norm(Y[0]))
+    assert solve(A, np.zeros((0, 40))).x.shape == (0, 64)
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1e9, 1e-200, 1e200])
+def test_scale_does_not_matter(solve, easy, scale):
+    A, X, Y = easy
+    for matrix, expected in ((A, X * scale), (A * scale, X)):
+        found = solve(matrix, Y * scale)
+        np.testing.assert_allclose(found.x, expected, atol=1e-8 * np.abs(expected).max())
+        assert found.converged.all()
+
+
+def test_any_layout_and_type_and_inputs_stay_untouched(solve, easy):
+    A, X, Y = easy
+    frozen = Y.copy()
+    frozen.flags.writeable = False
+    for matrix, signals in [
+        (A.astype(np.float32), Y.astype(np.float32)),
+        (np.asfortranarray(A), np.asfortranarray(Y)),
+        (np.repeat(A, 2, axis=1)[:, ::2], np.repeat(Y, 2, axis=1)[:, ::2]),
+        (A.astype(">f8"), frozen),
+    ]:
+        before = matrix.copy(), signals.copy()
+        np.testing.assert_allclose(solve(matrix, signals).x, X, atol=1e-5)
+        assert np.array_equal(matrix, before[0]) and np.array_equal(signals, before[1])
+
+
+def test_duplicate_and_zero_columns(solve, easy):
+    A, X, Y = easy
+    X = np.hstack([np.abs(X[:, :1]) + 2, X[:, 1:]])
+    found = solve(np.hstack([A, A[:, :1], np.zeros((40, 2))]), X @ A.T, k=K + 2)
+    assert not found.x[:, 65:].any()
+    found.x[:, 0] += found.x[:, 64]
+    np.testing.assert_allclose(found.x[:, :64], X, atol=1e-6)
+
+
+@given(
+    seed=st.integers(0, 10**6),
+    M=st.integers(1, 40),
+    N=st.integers(1, 70),
+    coarse=st.booleans(),
+    precondition=st.booleans(),
+)
+def test_residual_and_convergence_are_true_on_any_problem(solve, seed, M, N, coarse, precondition):
+    rng = np.random.default_rng(seed)
+    A = rng.integers(-1, 2, (M, N)).astype(float) if coarse else rng.standard_normal((M, N))
+    Y = np.vstack([rng.integers(-2, 3, (2, M)), (rng.integers(-1, 2, (2, N)) * (rng.random((2, N)) < 0.2)) @ A.T])
+    found = solve(A, Y, k=int(rng.integers(1, min(M, N) + 1)), precondition=precondition)
+    residual, size = np.linalg.norm(Y - found.x @ A.T, axis=1), np.linalg.norm(Y, axis=1)
+    np.testing.assert_allclose(found.residual_norm, residual, atol=1e-9 * (1 + np.abs(found.x).max()))
+    assert (residual[found.converged] <= 1.001e-6 * size[found.converged]).all()
+    assert found.converged[residual <= 1e-9 * size].all()
+
+
+@pytest.mark.parametrize(
+    ("A", "y", "cause"),
+    [
+        (np.eye(4), np.ones(5), r"4×4.*\(5,\)"),
+        (np.ones(4), np.ones(4), "matrix"),
+        (np.eye(4), [1, 2, np.nan, 4], "NaN"),
+        (np.eye(4) * 1j, np.ones(4), "real"),
+    ],
+)
+def test_bad_input_is_named(solve, A, y, cause):
+    with pytest.raises(InputError, match=cause):
+        solve(A, y)
