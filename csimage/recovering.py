@@ -112,23 +112,24 @@ class TileProblem:
             "sigma": self.sigma, "precondition": options.precondition, "normalize": options.precondition,
         }  # fmt: skip
 
-    def solve(self, solver: Solver, y: np.ndarray) -> np.ndarray:
-        """(n, M) measurements → (n, N) pixels."""
+    def solve(self, solver: Solver, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For (n, M) measurements: the (n, N) coefficients, and which of them come from the preconditioned form."""
         y, options = self.arguments(y)
         options = solver.pick(**options)
         answer = solver.load()(self.dictionary, y, **options)
-        x = answer.x
-        if self.sigma and options.get("precondition"):
-            # Whitening finds supports better, but colours the noise. So each tile gets the better of both forms.
-            plain = solver.load()(self.dictionary, y, **options | {"precondition": False})
-            x = np.where(_is_better(answer, plain)[:, None], x, plain.x)
-        return x @ self.psi.T
+        if not (self.sigma and options.get("precondition")):
+            return answer.x, np.full(len(y), self.options.precondition)
+        # Whitening finds supports better, but colours the noise, and under much noise does more harm than good. So
+        # both forms run, and the whitened one is taken where it wins by two atoms' worth.
+        letter = solver.load()(self.dictionary, y, **options | solver.pick(precondition=False, normalize=False))
+        better = self._cost(answer) + 2 < self._cost(letter)
+        return np.where(better[:, None], answer.x, letter.x), better
 
-
-def _is_better(a: Solution, b: Solution) -> np.ndarray:
-    """Fewer atoms where both meet the bound, and otherwise the smaller residual."""
-    fewer = np.count_nonzero(a.x, axis=1) - np.count_nonzero(b.x, axis=1)
-    return np.where(a.converged & b.converged & (fewer != 0), fewer < 0, a.residual_norm < b.residual_norm)
+    def _cost(self, answer: Solution) -> np.ndarray:
+        """Atoms, plus the residual beyond the noise. Fitting noise alone, an atom takes 2 ln N variances off that."""
+        M, N = self.dictionary.M, self.dictionary.N
+        variances = M * np.maximum(answer.residual_norm / self.sigma, 1) ** 2
+        return np.count_nonzero(answer.x, axis=1) + variances / (2 * math.log(N + 1))
 
 
 def _sparse_bands(
@@ -146,8 +147,8 @@ def _sparse_bands(
         def solve(task: tuple[range, int], band: np.ndarray = band, top: int = top) -> None:
             strip, channel = task
             target = np.atleast_3d(band)[strip.start * tile - top : strip.stop * tile - top, :, channel]
-            pixels = problem.solve(solver, y[channel, strip.start * columns : strip.stop * columns])
-            target[:] = from_tiles(pixels, target.shape, tile)
+            coefficients, _ = problem.solve(solver, y[channel, strip.start * columns : strip.stop * columns])
+            target[:] = from_tiles(coefficients @ problem.psi.T, target.shape, tile)
 
         tasks = [(strip, channel) for strip in some for channel in range(len(y))]
         with serial_blas():
@@ -187,9 +188,7 @@ def warm_up(name: str) -> None:
     """Compile or load a solver's kernels, so that its timing is that of the work."""
     if name not in _warm:
         rng = np.random.default_rng(0)
-        tiny = Measurements(
-            y=rng.random((4, 32)), phi=rng.random((32, 64)), shape=(16, 16), basis="dct", K=4, noise=0.0
-        )
+        tiny = Measurements(y=rng.random((1, 8)), phi=rng.random((8, 16)), shape=(4, 4), basis="dct", K=2, noise=0.0)
         for _ in recover_bands(tiny, name, Options(jobs=1), no_progress):
             _warm.add(name)
 

@@ -120,7 +120,7 @@ def test_preconditioning_is_no_worse_under_noise(camera, snr):
         ]
         return np.mean([[result.psnr_sparsified for result in run.results] for run in runs], axis=0)
 
-    assert (figures(True) >= figures(False)).all()
+    assert (figures(True) - figures(False) >= (1 if snr == 40 else -0.01)).all()
 
 
 @pytest.mark.parametrize("kind", ["mask", "scaled", "deficient"])

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import atexit
 import contextlib
+import gc
 import importlib
 import io
 import os
@@ -17,6 +19,8 @@ from csimage.errors import InputError
 from csimage.io.files import discard_unfinished
 
 INTERRUPTED = 130
+
+atexit.register(gc.freeze)  # Searching Numba's and matplotlib's objects for garbage would delay every exit.
 
 
 def main(argv: Sequence[str] | None = None) -> int:

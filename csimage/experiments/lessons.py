@@ -8,12 +8,13 @@ import numpy as np
 
 from csimage.bases import basis_matrix
 from csimage.blas import serial_blas
+from csimage.catalogue import SOLVERS
 from csimage.errors import InputError
 from csimage.measurements import Measurements
 from csimage.measuring import Sensor
 from csimage.metrics import EXACT
 from csimage.recovering import Options, TileProblem
-from csimage.solvers import Step, fbp, omp, trace
+from csimage.solvers import Step, trace
 from csimage.tiling import grid, to_tiles
 
 
@@ -60,8 +61,10 @@ def inside_tile(
     scene = sensor.scene(pixels[row * size : (row + 1) * size, column * size : (column + 1) * size])[0, 0]
     measured = m.y[row * columns + column]
     y, given = problem.arguments(measured)
-    shared = {key: given[key] for key in ("alpha", "beta", "k_max", "eps", "normalize", "precondition")}
-    steps = {solver: trace(problem.dictionary, y, solver=solver, **shared) for solver in ("fbp", "omp")}
+    shared, steps = {key: given[key] for key in ("alpha", "beta", "k_max", "eps")}, {}
+    for name in ("fbp", "omp"):
+        form = bool(problem.solve(SOLVERS[name], measured[None])[1][0])
+        steps[name] = trace(problem.dictionary, y, solver=name, normalize=form, precondition=form, **shared)
     return Pursuit(scene @ problem.psi, measured, steps, problem.psi)
 
 
@@ -72,13 +75,8 @@ def telling_tile(pixels: np.ndarray, sensor: Sensor, m: Measurements, options: O
     places = np.concatenate([row * columns + np.arange(columns) for row in some])
     problem = TileProblem(m, options)
     truth = np.concatenate([sensor.scene(pixels[row * size : (row + 1) * size])[0] for row in some]) @ problem.psi
-    y, given = problem.arguments(m.y[places])
-    shared = {key: given[key] for key in ("k_max", "eps", "normalize", "precondition")}
-    found = (
-        fbp(problem.dictionary, y, alpha=options.alpha, beta=options.beta, **shared),
-        omp(problem.dictionary, y, **shared),
-    )
-    by_fbp, by_omp = (np.linalg.norm(s.x - truth, axis=1) <= EXACT * np.linalg.norm(truth, axis=1) for s in found)
+    found = (problem.solve(SOLVERS[name], m.y[places])[0] for name in ("fbp", "omp"))
+    by_fbp, by_omp = (np.linalg.norm(x - truth, axis=1) <= EXACT * np.linalg.norm(truth, axis=1) for x in found)
     detail = np.sqrt(np.abs(truth[:, 1:])).sum(axis=1)  # Favours many visible coefficients over one large.
     row, column = divmod(int(places[np.lexsort((detail, by_fbp, by_fbp & ~by_omp))[-1]]), columns)
     return row, column

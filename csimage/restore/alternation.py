@@ -41,15 +41,13 @@ def alternate(
         filtered = smooth(noisy, x, threshold, step)
         removed = noisy - filtered
         previous, x = x, filtered - removed
-        for region in window.regions:
-            region.project(x, NOISE_WEIGHT * window.noise / threshold)
+        window.project(x, NOISE_WEIGHT * window.noise / threshold)
         if step >= steps - averaged:
             average += x
         progress((step + 1) / steps)
     average /= averaged
     if not window.noise:
-        for region in window.regions:
-            region.project(average, 0.0)  # in double precision
+        window.project(average, 0.0)  # in double precision
     return average
 
 

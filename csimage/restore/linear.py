@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from csimage.restore.operator import smooth_spectrum
+from csimage.restore.operator import Region, smooth_spectrum
 from csimage.restore.windows import Window
 
 
 def tile_by_tile(window: Window, image: np.ndarray | None = None) -> np.ndarray:
     """Add to a picture, or to zero, the linear estimate of what each tile's measurements still miss."""
     image = np.zeros(window.shape) if image is None else image
-    for region in window.regions:
+
+    def complete(region: Region) -> None:
         region.add(image, region.matrix.estimate(region.z - region.measure(image), window.noise))
+
+    list(window.each(complete, window.regions))
     return image
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -45,14 +44,14 @@ class TileMatrix:
             self.whitener = rotation.T @ self.whitener
         self.rows = self.whitener @ effective
         self.single = self.rows.astype(np.float32)
+        self.smoothed = self._smooth(self.rows)
         self._inverses: dict[float, np.ndarray] = {}
 
-    @cached_property
-    def smoothed(self) -> np.ndarray:
+    def _smooth(self, rows: np.ndarray) -> np.ndarray:
         """rows @ C, for the smooth prior C on this tile alone."""
         down, across = map(dct_matrix, self.shape)
-        spectra = down @ self.rows.reshape(-1, *self.shape) @ across.T
-        return (down.T @ (spectra * smooth_spectrum(*self.shape)) @ across).reshape(self.rows.shape)
+        spectra = down @ rows.reshape(-1, *self.shape) @ across.T
+        return (down.T @ (spectra * smooth_spectrum(*self.shape)) @ across).reshape(rows.shape)
 
     def inverse(self, noise: float) -> np.ndarray:
         """The inverse covariance of the tile's measurements."""

@@ -44,6 +44,9 @@ class Window:
         """The noise on a typical whitened measurement, which is what it would be on a pixel."""
         return self.noise * float(np.median(self.regions[0].matrix.noise_gain))
 
+    def project(self, image: np.ndarray, noise: float) -> None:
+        list(self.each(lambda region: region.project(image, noise), self.regions))
+
 
 class _Run(NamedTuple):
     """Tiles of one size along one axis."""
@@ -96,13 +99,14 @@ def restore(
     total, started = len(down) * len(across) * channels, itertools.count()
 
     def solve(rows: range, columns: range, channel: int) -> np.ndarray:
-        regions = []
-        for a, b in itertools.product(
-            _runs(rows.start, rows.stop, tile, unknown[0]), _runs(columns.start, columns.stop, tile, unknown[1])
-        ):
+        def region(runs: tuple[_Run, _Run]) -> Region:
+            a, b = runs
             kind = matrix(a.size, b.size)
             z = np.tensordot(colours[channel], y[:, a.tiles, b.tiles], 1).reshape(-1, M) @ kind.whitener.T
-            regions.append(Region(a.pixels, b.pixels, kind, (z - level[channel] * kind.rows.sum(axis=1)) / contrast))
+            return Region(a.pixels, b.pixels, kind, (z - level[channel] * kind.rows.sum(axis=1)) / contrast)
+
+        runs = (_runs(span.start, span.stop, tile, side) for span, side in zip((rows, columns), unknown, strict=True))
+        regions = list(each(region, itertools.product(*runs)))
         shape, index = (regions[-1].rows.stop, regions[-1].columns.stop), next(started)
         window = Window(shape, regions, noise / contrast, each, part_of(progress, index, total))
         return solver(window) * contrast + level[channel]

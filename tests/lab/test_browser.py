@@ -92,7 +92,7 @@ def test_a_slow_solver_shows_progress_and_its_old_answer_never_lands(visit, came
     expect(page.locator("[data-solver=lowrank] progress[value]")).to_be_visible()
     page.evaluate("() => { window.seen = []; document.addEventListener('recovered', (e) => seen.push(e.detail)); }")
     page.get_by_label("fbp", exact=True).check()
-    page.get_by_label("lowrank").uncheck()
+    page.get_by_label("lowrank", exact=True).uncheck()
     for _ in range(6):
         page.locator("#M").press("ArrowLeft")
     expected = csimage.compare(camera, M=26, K=12, solvers=["fbp"])["fbp"].psnr_sparsified
