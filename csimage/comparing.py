@@ -18,7 +18,7 @@ from csimage.measuring import Sensor, Sparsity, make_sensor
 from csimage.metrics import SSIM_WINDOW, exact_tiles, psnr, quantise, squared_error, ssim_sum
 from csimage.parallel import Progress, in_threads, no_progress, part_of
 from csimage.recovering import Band, Options, check_solver, recover_bands, warm_up
-from csimage.tiling import from_tiles, grid, strips
+from csimage.tiling import from_tiles, grid
 
 FIGURES = ("psnr_sparsified", "psnr_original", "ssim_original", "exact_fraction", "seconds")
 
@@ -102,10 +102,9 @@ class Judge:
         return truth
 
     def _pieces(self, top: int, height: int) -> list[tuple[int, int]]:
-        tile = self.m.tile
-        # Pieces for SSIM overlap by six rows, which should be few beside their own.
-        cuts = sorted({top + strip.start * tile for strip in strips((height, min(self.m.shape[1], 1024)), tile)})
-        return list(zip(cuts, [*cuts[1:], top + height], strict=True))
+        """Runs of whole tile rows: small enough to stay in cache, and tall beside the six rows that SSIM shares."""
+        rows = -(-max(16, 65536 // self.m.shape[1]) // self.m.tile) * self.m.tile
+        return [(first, min(first + rows, top + height)) for first in range(top, top + height, rows)]
 
     def sparsified(self) -> tuple[np.ndarray, float]:
         """The K-sparse picture as stored, and its PSNR against the original."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -52,15 +53,22 @@ class Sensor:
         with serial_blas():
             return keep_largest(tiles @ psi, self.K) @ psi.T
 
-    def measure(self, image: ArrayLike, *, peak: float | None = None, no_limits: bool = False) -> Measurements:
+    def scenes(self, pixels: np.ndarray) -> Iterator[np.ndarray]:
+        """The scene, strip by strip."""
+        for strip in strips(pixels.shape, self.tile):
+            yield self.scene(pixels[strip.start * self.tile : strip.stop * self.tile])
+
+    def measure(
+        self, image: ArrayLike, *, peak: float | None = None, no_limits: bool = False, scenes: Iterable[np.ndarray] = ()
+    ) -> Measurements:
+        """`scenes` spares sparsifying again, for a caller that has kept them."""
         pixels, alpha = split_alpha(check_pixels(image))
         limits.check_limit("the number of pixels", math.prod(pixels.shape[:2]), limits.PIXELS, no_limits)
         value_range, peak = value_scale(pixels, peak)
         tile, (rows, columns) = self.tile, grid(pixels.shape, self.tile)
         y = np.empty((np.atleast_3d(pixels).shape[2], rows * columns, len(self.phi)))
         with serial_blas():
-            for strip in strips(pixels.shape, tile):
-                scene = self.scene(pixels[strip.start * tile : strip.stop * tile])
+            for strip, scene in zip(strips(pixels.shape, tile), scenes or self.scenes(pixels), strict=True):
                 y[:, strip.start * columns : strip.stop * columns] = scene @ self.phi.T
         noise = 0.0
         if self.snr is not None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import contextlib
 import logging
 from collections.abc import Callable, Iterable, Iterator
@@ -39,9 +40,17 @@ def in_threads(function: Callable[[T], R], tasks: Iterable[T], jobs: int | None)
     tasks = list(tasks)
     workers = min(worker_count(jobs), len(tasks))
     if workers <= 1:
-        return map(function, tasks)
+        yield from map(function, tasks)
+        return
+    wanted = True
     pool = joblib.Parallel(workers, backend="threading", return_as="generator", batch_size=1)
-    return pool(joblib.delayed(function)(task) for task in tasks)
+    results = pool(joblib.delayed(lambda task: function(task) if wanted else None)(task) for task in tasks)
+    try:
+        for result in results:  # noqa: UP028 (`yield from` would close them, which joblib warns of)
+            yield result
+    finally:
+        wanted = False  # If the caller has left early, the tasks that remain pass at once.
+        collections.deque(results, maxlen=0)
 
 
 class Cluster:

@@ -24,7 +24,7 @@ from csimage.tiling import from_tiles, grid, strips
 if TYPE_CHECKING:
     from csimage.solvers import Solution
 
-STRIPS_IN_BAND = 64  # About four megapixels: what `compare` holds as floats at a time.
+STRIPS_IN_BAND = 24  # About 1.5 megapixels: what `compare` holds as floats at a time.
 
 Band = tuple[int, np.ndarray]  # the first row, and the recovered rows from there on
 

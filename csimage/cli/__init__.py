@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import atexit
 import contextlib
+import ctypes
 import gc
 import importlib
 import io
@@ -29,6 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="replace")  # Not every console has a Φ.
     try:
         args = parse(sys.argv[1:] if argv is None else list(argv))
+        _share_one_heap()
         return _run_interruptibly(args)
     except InputError as error:
         print(f"csimage: {error}", file=sys.stderr)
@@ -38,6 +40,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     return 2
+
+
+def _share_one_heap() -> None:
+    """glibc gives each thread a heap that keeps what it frees, which adds a third to the peak on a large picture."""
+    arena_max = -8
+    if sys.platform == "linux":
+        with contextlib.suppress(AttributeError, OSError):
+            ctypes.CDLL(None).mallopt(arena_max, 1)
 
 
 def _run_interruptibly(args: Namespace) -> int:

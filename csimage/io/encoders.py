@@ -30,14 +30,14 @@ def check_output(path: PathLike, dtype: np.dtype | str, has_alpha: bool) -> None
         )
 
 
-def encode(pixels: np.ndarray, suffix: str, *, effort: int = 3) -> bytes:
+def encode(pixels: np.ndarray, suffix: str) -> bytes:
     pixels = np.ascontiguousarray(pixels[..., 0] if pixels.shape[2:] == (1,) else pixels)
     if suffix == ".png":
         import imagecodecs
 
         # The encoder's own guess at the size falls short for very narrow pictures.
         room = bytearray(pixels.nbytes + pixels.nbytes // 50 + 2 * len(pixels) + 4096)
-        return bytes(imagecodecs.png_encode(pixels, level=effort, out=room))
+        return bytes(imagecodecs.png_encode(pixels, level=3, out=room))
     stream = io.BytesIO()
     if suffix in (".tif", ".tiff"):
         import tifffile

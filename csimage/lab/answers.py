@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import base64
 import functools
-import io
 import math
 import os
+import secrets
 import shlex
 import subprocess
 from collections.abc import Mapping
@@ -22,6 +21,7 @@ from csimage.errors import InputError, one_of
 from csimage.experiments import lessons
 from csimage.experiments.theory import donoho_tanner
 from csimage.experiments.trials import SIGNALS, Method, Trials
+from csimage.lab.packing import Raster, data_url
 from csimage.lab.shelf import UPLOAD_BYTES, Item, Shelf
 from csimage.measurements import Measurements
 from csimage.measuring import Sensor, make_sensor
@@ -83,45 +83,44 @@ class Query:
 
 
 @dataclass(frozen=True)
+class Truth:
+    """What does not depend on Φ, and so is kept while M, the seed or the noise change."""
+
+    name: str  # by which the page says that it has this picture already
+    tiles: list[np.ndarray]
+    judge: Judge
+    pixels: np.ndarray
+    psnr: float | None
+
+
+@dataclass(frozen=True)
 class Scene:
     """A measured picture. The solvers' requests for one setting share it."""
 
     item: Item
     sensor: Sensor
     measurements: Measurements
-    judge: Judge
-    truth: np.ndarray
-    sparsified_psnr: float | None
+    truth: Truth
+
+
+@functools.lru_cache(maxsize=4)
+def _truth(item: Item, K: int | None, tile: int, basis: str) -> Truth:
+    sensor = make_sensor(M=K, K=K, tile=tile, basis=basis)
+    tiles = list(sensor.scenes(item.pixels))
+    judge = Judge(item.pixels, sensor.measure(item.pixels, scenes=tiles), ssim=False)
+    pixels, psnr = (item.pixels, None) if K is None else judge.sparsified()
+    return Truth(secrets.token_hex(6), tiles, judge, pixels, psnr)
 
 
 @functools.lru_cache(maxsize=4)
 def _scene(item: Item, M: int | None, K: int | None, tile: int, basis: str, seed: int, snr: int | None) -> Scene:
     sensor = make_sensor(M=M, K=K, tile=tile, basis=basis, seed=seed, snr=snr)
-    m = sensor.measure(item.pixels)
-    judge = Judge(item.pixels, m, ssim=False)
-    return Scene(item, sensor, m, judge, *((item.pixels, None) if K is None else judge.sparsified()))
-
-
-@functools.cache
-def _palette(name: str) -> bytes:
-    from csimage.plots.style import matplotlib
-
-    return matplotlib.colormaps[name](np.arange(256), bytes=True)[:, :3].tobytes()
-
-
-def _image(levels: np.ndarray, colours: str | None = None) -> str:
-    """8-bit levels as a data URL. It crosses no network, so compressing it would only cost time."""
-    from PIL import Image
-
-    image, stream = Image.fromarray(levels), io.BytesIO()
-    if colours is not None:
-        image.putpalette(_palette(colours))
-    image.save(stream, "PNG", compress_level=0)
-    return "data:image/png;base64," + base64.b64encode(stream.getbuffer()).decode()
+    truth = _truth(item, K, tile, basis)
+    return Scene(item, sensor, sensor.measure(item.pixels, scenes=truth.tiles), truth)
 
 
 def _signed(values: np.ndarray, limit: float) -> str:
-    return _image(
+    return data_url(
         np.rint(127.5 + 127.5 * np.clip(np.nan_to_num(values) / (limit or 1.0), -1, 1)).astype(np.uint8), "RdBu_r"
     )
 
@@ -150,11 +149,11 @@ def _about_basis(item: Item, tile: int, basis: str) -> Answer:
 def sparsity(query: Query) -> Answer:
     item, tile, basis = query.item, query.tile, query.basis
     K = query.whole("K", 1, tile * tile) or tile * tile
-    scene = _scene(item, K, K, tile, basis, 0, None)
+    truth = _truth(item, K, tile, basis)
     return _about_basis(item, tile, basis) | {
-        "original": _image(visible(item.pixels, item.shown)),
-        "sparse": _image(visible(scene.truth, item.shown)),
-        "K": K, "N": tile * tile, "psnr": decibels(scene.sparsified_psnr),
+        "original": Raster(visible(item.pixels, item.shown)),
+        "sparse": Raster(visible(truth.pixels, item.shown)),
+        "K": K, "N": tile * tile, "psnr": decibels(truth.psnr),
     }  # fmt: skip
 
 
@@ -181,11 +180,11 @@ def recovery(query: Query) -> Answer:
     item, m = scene.item, scene.measurements
     check_comparison(scene.sensor, [name], options)
     warm_up(name)
-    result = scene.judge.score(name, recover_bands(m, name, options, query.progress))
+    result = scene.truth.judge.score(name, recover_bands(m, name, options, query.progress))
     top = ERROR_SCALE * (item.shown[1] - item.shown[0])
     answer: Answer = {key: finite_or_none(getattr(result, key)) for key in FIGURES} | {
-        "image": _image(visible(result.image, item.shown)),
-        "error": _image(visible(error_map(result.image, scene.truth, 1), (0, top)), "magma"),
+        "image": Raster(visible(result.image, item.shown)),
+        "error": Raster(visible(error_map(result.image, scene.truth.pixels, 1), (0, top)), "magma"),
         "failed": np.flatnonzero(~result.exact).tolist() if m.K is not None and find_solver(name).sparse else None,
         "tile": m.tile, "sparsified": m.K is not None,
         "text": {
@@ -195,10 +194,12 @@ def recovery(query: Query) -> Answer:
     }  # fmt: skip
     solvers = solver_names(query.text("solvers", name))
     if name == solvers[0]:
+        known = query.text("have", "") == scene.truth.name
         answer["shared"] = {
-            "truth": _image(visible(scene.truth, item.shown)), "psnr": decibels(scene.sparsified_psnr),
+            "truth": None if known else Raster(visible(scene.truth.pixels, item.shown)),
+            "name": scene.truth.name, "psnr": decibels(scene.truth.psnr),
             "command": _command(scene, solvers, options), "reduced": item.reduced, "errorTop": f"{top:.3g}",
-            "errorScale": _image(np.arange(256, dtype=np.uint8)[None], "magma"),
+            "errorScale": data_url(np.arange(256, dtype=np.uint8)[None], "magma"),
         }  # fmt: skip
     return answer
 
@@ -233,8 +234,8 @@ def tile(query: Query) -> Answer:
     square, sizes = (m.tile, m.tile), np.sort(np.abs(pursuit.truth))
     return _pursuit(pursuit) | {
         "row": row, "column": column, "tile": m.tile, "M": m.M,
-        "picture": _image(visible(scene.truth, scene.item.shown)),
-        "pixels": _image(visible((pursuit.synthesis @ pursuit.truth).reshape(square), scene.item.shown)),
+        "picture": Raster(visible(scene.truth.pixels, scene.item.shown)),
+        "pixels": data_url(visible((pursuit.synthesis @ pursuit.truth).reshape(square), scene.item.shown)),
         "coefficients": _signed(pursuit.truth.reshape(square), max(sizes[-2], 1e-3 * sizes[-1])),
         "phi": _signed(m.phi, float(np.abs(m.phi).max())),
     }  # fmt: skip

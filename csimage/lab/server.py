@@ -16,6 +16,7 @@ from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 from csimage.errors import InputError
 from csimage.io.encoders import encode
 from csimage.lab.answers import ANSWERS, Query
+from csimage.lab.packing import pack
 from csimage.lab.shelf import UPLOAD_BYTES, Shelf
 from csimage.parallel import Progress
 from csimage.recovering import warm_up
@@ -101,7 +102,8 @@ def create_app(shelf: Shelf, port: int) -> flask.Flask:
         if name not in ANSWERS:
             flask.abort(404)
         advance = pages.begin(request.args.get("page", "")[:40], request.args.get("ticket", 0, int))
-        return ANSWERS[name](Query(request.args, shelf, advance))
+        content = pack(ANSWERS[name](Query(request.args, shelf, advance)))
+        return flask.Response(content, mimetype="application/octet-stream")
 
     app.register_error_handler(InputError, lambda error: ({"error": str(error)}, 400))
     app.register_error_handler(_Stale, lambda _: ({"error": "A newer request took this one's place."}, 409))

@@ -23,12 +23,11 @@ def block_means(values: np.ndarray, factor: int) -> np.ndarray:
 
 def error_map(a: np.ndarray, b: np.ndarray, factor: int) -> np.ndarray:
     """The mean absolute difference over channels and blocks; none where the picture is transparent."""
-    (a, alpha), b, step = split_alpha(a), split_alpha(b)[0], 64 * factor
+    (a, alpha), b, step = split_alpha(a), split_alpha(b)[0], factor * max(1, 64 // factor)
     parts = []
     for top in range(0, len(a), step):
-        error = np.atleast_3d(np.abs(np.subtract(a[top : top + step], b[top : top + step], dtype=np.float64))).mean(
-            axis=2
-        )
+        error = np.abs(np.subtract(a[top : top + step], b[top : top + step], dtype=np.float64))
+        error = error.mean(axis=2) if error.ndim == 3 else error
         parts.append(block_means(error if alpha is None else error * (alpha[top : top + step] > 0), factor))
     return np.concatenate(parts)
 

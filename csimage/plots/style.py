@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import io
 import logging
 import threading
 import warnings
@@ -11,6 +10,8 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+
+from csimage.io.encoders import encode
 
 logging.getLogger("matplotlib").setLevel(logging.ERROR)  # It complains of a read-only home, and manages without.
 
@@ -47,11 +48,7 @@ def rendered(figure: Figure) -> np.ndarray:
 
 
 def png(figure: Figure) -> bytes:
-    from PIL import Image
-
-    stream = io.BytesIO()
-    Image.fromarray(rendered(figure)).save(stream, "PNG", compress_level=3)
-    return stream.getvalue()
+    return encode(rendered(figure), ".png")
 
 
 def show_picture(axes: Axes, pixels: np.ndarray, **options: Any) -> Any:

@@ -1,4 +1,5 @@
 import io
+import json
 import shlex
 
 import numpy as np
@@ -18,6 +19,10 @@ def client(face):
     return create_app(shelf, 80).test_client()
 
 
+def ask(client, query):
+    return json.loads(client.get(f"/api/{query}").data.partition(b"\n")[0])
+
+
 def png(pixels):
     stream = io.BytesIO()
     Image.fromarray(pixels).save(stream, "PNG")
@@ -33,26 +38,22 @@ def png(pixels):
     ],
 )
 def test_the_shown_command_gives_the_same_figures(client, cli, query):
-    answer = client.get(f"/api/recovery?{query}").json
+    answer = ask(client, f"recovery?{query}")
     (result,) = cli(*shlex.split(answer["shared"]["command"])[1:], "--json").reports[0]["results"]
     assert all(answer[key] == result[key] for key in ("psnr_sparsified", "psnr_original", "exact_fraction"))
 
 
 def test_the_trace_agrees_with_the_marked_tiles(client):
-    failed = client.get("/api/recovery?M=32&K=12&solver=fbp").json["failed"]
+    failed = ask(client, "recovery?M=32&K=12&solver=fbp")["failed"]
     assert failed
     for index in [*failed[:5], *range(12)]:
-        answer = client.get(f"/api/tile?M=32&K=12&row={index // 12}&column={index % 12}").json
+        answer = ask(client, f"tile?M=32&K=12&row={index // 12}&column={index % 12}")
         assert answer["exact"]["fbp"] == (index not in failed)
 
 
 def test_a_large_upload_is_reduced_and_offered_for_download(client):
     key = client.post("/api/upload?name=wide.png", data=png(np.full((8, 3000), 7, np.uint8))).json["key"]
-    assert (
-        client.get(f"/api/recovery?picture={key}&solver=omp")
-        .json["shared"]["command"]
-        .startswith("csimage reduced.png")
-    )
+    assert ask(client, f"recovery?picture={key}&solver=omp")["shared"]["command"].startswith("csimage reduced.png")
     assert Image.open(io.BytesIO(client.get(f"/api/download?picture={key}").data)).size == (1000, 3)
 
 

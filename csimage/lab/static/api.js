@@ -1,6 +1,7 @@
 // Talking to the server. One job runs at a time and the newest waits, so an old answer can never replace a newer one.
 
 import { $, showMessage } from "./page.js";
+import { unpack } from "./unpack.js";
 
 const PAGE = Math.random().toString(36).slice(2);
 const PATIENCE = 250; // ms. A quicker request may finish and be shown, so that pictures keep coming during a drag.
@@ -12,7 +13,7 @@ export async function request(name, settings = {}, options = {}) {
   } catch (error) {
     throw error.name === "AbortError" ? error : new Error("The lab's server does not answer. Is it still running?");
   }
-  if (response.ok) return response.json();
+  if (response.ok) return unpack(await response.arrayBuffer());
   const refusal = await response.json().catch(() => ({ error: `The server said: ${response.statusText}.` }));
   throw Object.assign(new Error(refusal.error), { refused: true });
 }
@@ -56,6 +57,7 @@ export async function schedule(work) {
   }
   const main = document.querySelector("main");
   main.ariaBusy = "true";
+  const slow = setTimeout(() => main.classList.add("slow"), PATIENCE); // Until then, fading old pictures would flicker.
   while (waiting) {
     const next = waiting;
     [running, waiting] = [new Job(), null];
@@ -69,6 +71,8 @@ export async function schedule(work) {
     }
   }
   running = null;
+  clearTimeout(slow);
+  main.classList.remove("slow");
   main.ariaBusy = "false";
 }
 

@@ -6,10 +6,3 @@ export function showMessage(text) {
   $("message").textContent = text ?? "";
   $("message").hidden = !text;
 }
-
-export async function loadImage(url) {
-  const image = new Image();
-  image.src = url;
-  await image.decode();
-  return image;
-}

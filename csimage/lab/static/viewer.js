@@ -50,8 +50,8 @@ export class Viewer {
   draw() {
     const { canvas, image } = this;
     if (!image || !canvas.clientWidth) return;
-    canvas.width = canvas.clientWidth * devicePixelRatio;
-    canvas.height = canvas.clientHeight * devicePixelRatio;
+    const [width, height] = [canvas.clientWidth, canvas.clientHeight].map((side) => Math.round(side * devicePixelRatio));
+    Object.assign(canvas, { width, height }); // This also clears it.
     const context = canvas.getContext("2d");
     const scale = this.scale * devicePixelRatio;
     context.translate(canvas.width / 2 - view.x * image.width * scale, canvas.height / 2 - view.y * image.height * scale);

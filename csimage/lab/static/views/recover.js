@@ -1,6 +1,6 @@
 import { succeeded } from "../api.js";
 import { ORANGE } from "../charts.js";
-import { $, loadImage, showMessage } from "../page.js";
+import { $, showMessage } from "../page.js";
 import { pick, SENSING, state, update } from "../state.js";
 import { Viewer } from "../viewer.js";
 
@@ -52,15 +52,13 @@ function outlines({ failed, tile }, width) {
   const columns = Math.ceil(width / tile);
   return (context, scale) => {
     if (state.marks !== "1" || !failed) return;
-    context.beginPath();
-    for (const index of failed) context.rect((index % columns) * tile, Math.floor(index / columns) * tile, tile, tile);
     Object.assign(context, { strokeStyle: ORANGE, lineWidth: Math.min(1.5, (tile * scale) / 8) / scale });
-    context.stroke();
+    for (const index of failed) context.strokeRect((index % columns) * tile, Math.floor(index / columns) * tile, tile, tile);
   };
 }
 
-async function showShared({ shared, sparsified }, settings) {
-  truth.image = await loadImage(shared.truth);
+function showShared({ shared, sparsified }, settings) {
+  if (shared.truth) Object.assign(truth, { image: shared.truth, name: shared.name }).draw();
   if (sparsified) caption($("truth-panel"), `Sparsified, K = ${settings.K}`, `${shared.psnr} against the original`);
   else caption($("truth-panel"), "Original", "measured as it is");
   $("command").textContent = shared.command;
@@ -68,11 +66,11 @@ async function showShared({ shared, sparsified }, settings) {
   $("download").href = `/api/download?${new URLSearchParams({ picture: $("picture").value })}`;
   $("error-scale").src = shared.errorScale;
   $("error-top").textContent = `${shared.errorTop} or more`;
-  truth.draw();
+  succeeded();
 }
 
-async function showResult(panel, answer) {
-  [panel.picture.image, panel.error.image] = await Promise.all([answer.image, answer.error].map(loadImage));
+function showResult(panel, answer) {
+  [panel.picture.image, panel.error.image] = [answer.image, answer.error];
   panel.picture.overlay = outlines(answer, panel.picture.image.width);
   const { text, seconds, sparsified } = answer;
   const quality = !sparsified ? `${text.original} against the original` : text.sparsified === "exact" ? "equal to sparsified" : `${text.sparsified} against sparsified`;
@@ -87,17 +85,17 @@ export async function load(job) {
   for (const [name, panel] of [...panels].sort(([a], [b]) => chosen().indexOf(a) - chosen().indexOf(b))) {
     let answer;
     try {
-      answer = await job.ask("recovery", { ...settings, solver: name }, panel.figure.querySelector("progress"));
+      answer = await job.ask("recovery", { ...settings, solver: name, have: truth.name ?? "" }, panel.figure.querySelector("progress"));
     } catch (error) {
       if (!error.refused || !job.dispensable || job.outdated) throw error;
       showMessage(error.message); // The settings are sound, but not for this solver.
       continue;
     }
-    await Promise.all([showResult(panel, answer), answer.shared && showShared(answer, settings)]);
-    if (answer.shared) succeeded();
+    showResult(panel, answer);
+    if (answer.shared) showShared(answer, settings);
     document.dispatchEvent(new CustomEvent("recovered", { detail: { solver: name, settings } }));
-    if (job.outdated) return;
     panel.figure.classList.remove("stale");
+    if (job.outdated) return;
     job.dispensable = true; // The first solver follows the slider. The others make way for it.
   }
 }

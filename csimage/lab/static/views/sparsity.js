@@ -1,6 +1,6 @@
 import { succeeded } from "../api.js";
 import { BLUE, Chart, GREEN, INK, ORANGE, RED } from "../charts.js";
-import { $, loadImage } from "../page.js";
+import { $ } from "../page.js";
 import { pick } from "../state.js";
 import { Viewer } from "../viewer.js";
 
@@ -12,7 +12,7 @@ let shown = null;
 
 export async function load(job) {
   const answer = await job.ask("sparsity", pick(...needs));
-  [viewers[0].image, viewers[1].image] = await Promise.all([answer.original, answer.sparse].map(loadImage));
+  [viewers[0].image, viewers[1].image] = [answer.original, answer.sparse];
   $("atoms").src = answer.atoms;
   $("sparse-note").textContent = `${answer.K} of ${answer.N} coefficients in each tile: ${answer.psnr}`;
   shown = answer;

@@ -1,6 +1,6 @@
 import { succeeded } from "../api.js";
 import { BLUE, Chart, INK, ORANGE, RED, TRUTH } from "../charts.js";
-import { $, loadImage } from "../page.js";
+import { $ } from "../page.js";
 import { pick, SENSING, state, update } from "../state.js";
 
 export const needs = [...SENSING, "example", "row", "column"];
@@ -12,7 +12,7 @@ let playing = null;
 export async function load(job) {
   const answer = await (state.example === "sinusoids" ? job.ask("sinusoids") : job.ask("tile", pick(...SENSING, "row", "column")));
   if (answer.picture) {
-    picture = await loadImage(answer.picture);
+    picture = answer.picture;
     for (const id of ["pixels", "coefficients", "phi"]) $(id).src = answer[id];
   }
   shown = answer;

@@ -1,0 +1,51 @@
+"""How answers and pictures travel to the page. static/unpack.js is the other end."""
+
+from __future__ import annotations
+
+import base64
+import functools
+import io
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Raster:
+    """A picture for a canvas: 8-bit levels, grey or through a matplotlib colour map."""
+
+    levels: np.ndarray
+    colours: str | None = None
+
+
+@functools.cache
+def _palette(name: str) -> np.ndarray:
+    from csimage.plots.style import matplotlib
+
+    return matplotlib.colormaps[name](np.arange(256), bytes=True)
+
+
+def pack(answer: dict[str, Any]) -> bytes:
+    """A line of JSON, then the bytes of its rasters. Encoding and decoding them would take longer than solving."""
+    blobs: list[bytes] = []
+
+    def describe(raster: Raster) -> dict[str, Any]:
+        start = sum(map(len, blobs))
+        blobs.append(raster.levels.tobytes())
+        palette = None if raster.colours is None else _palette(raster.colours).ravel().tolist()
+        return {"raster": start, "shape": raster.levels.shape, "palette": palette}
+
+    return b"".join([json.dumps(answer, default=describe, allow_nan=False).encode(), b"\n", *blobs])
+
+
+def data_url(levels: np.ndarray, colours: str | None = None) -> str:
+    """For the small pictures that go into <img> elements."""
+    from PIL import Image
+
+    image, stream = Image.fromarray(levels), io.BytesIO()
+    if colours is not None:
+        image.putpalette(_palette(colours)[:, :3].tobytes())
+    image.save(stream, "PNG", compress_level=1)
+    return "data:image/png;base64," + base64.b64encode(stream.getbuffer()).decode()
