@@ -13,6 +13,8 @@ from csimage.errors import InputError
 
 Rows = list[tuple[int, list[str]]]  # each with its line number
 
+# A spreadsheet's errors, such as #N/A, #DIV/0! and ####, start like comments, but stand in rows of data.
+_COMMENT = re.compile(r"\s*(%|#(?!(N/A|NV|[A-Z/0]+[!?]|#+)\s*[,;\t|]))")
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other} ']\d{{3}})+([{mark}]\d*)?") for mark, other in (".,", ",.")
@@ -22,7 +24,7 @@ _GROUPED = {
 def read_table(content: bytes) -> np.ndarray:
     """Titles and headers above the numbers, blank lines, # comments and a column of row labels are passed over."""
     text = _decode(content).translate({0x2212: "-", 0xA0: " ", 0x202F: " ", 0xFEFF: None, 0x200B: None, 0x1A: None})
-    lines = [(n, line) for n, line in enumerate(text.splitlines(), 1) if line.strip() and line.lstrip()[0] not in "#%"]
+    lines = [(n, line) for n, line in enumerate(text.splitlines(), 1) if line.strip() and not _COMMENT.match(line)]
     rows = _split(lines)
     mark = _decimal_mark(rows)
     rows = [(n, [_plain(cell, mark) for cell in cells]) for n, cells in rows]

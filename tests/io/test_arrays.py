@@ -48,6 +48,7 @@ def test_text_as_people_save_it(tmp_path, text, encoding):
         ("1.5,2,3\n4,5\n", "line 2 has 2 values"),
         ("1.5,2,3\n4,,6\n", "line 2, value 2 is empty"),
         ("1.5,2x,3\n4,5,6\n", "line 1, value 2 is '2x'"),
+        ("#DIV/0!,2,3\n4,5,6\n", "line 1, value 1 is '#DIV/0!'"),
         ("1.5,nan\n4,5\n", "NaN"),
         ("1,5;2.5\n3;4\n", "one decimal mark"),
         ("1,234;2,500\n3;4\n", "could be decimal or could group"),
