@@ -7,11 +7,14 @@ import functools
 import hashlib
 import inspect
 import logging
+import math
 import os
 import tempfile
+import threading
+import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -31,7 +34,7 @@ def helper(function: F) -> F:
 
 
 def kernel(function: F) -> F:
-    """Compile a function that Python calls. It releases the GIL, and is cached on disk where there is room."""
+    """Compile a function that Python calls, and that answers in arrays. It releases the GIL, and is cached on disk."""
     dispatcher = numba.njit(**_OPTIONS)(function)
     if (root := _cache_root()) is not None:
         users_choice = numba.config.CACHE_DIR
@@ -41,7 +44,23 @@ def kernel(function: F) -> F:
                 dispatcher.enable_caching()
         finally:
             numba.config.CACHE_DIR = users_choice
-    return dispatcher
+
+    @functools.wraps(function)
+    def timed(*arguments: Any) -> Any:
+        start = time.thread_time()
+        dispatcher(*arguments)
+        _clock.seconds = kernel_seconds() + time.thread_time() - start
+
+    timed.dispatcher = dispatcher  # type: ignore[attr-defined]
+    return cast(F, timed)
+
+
+_clock = threading.local()
+
+
+def kernel_seconds() -> float:
+    """The processor time that this thread has spent in kernels. On one small signal, Python's share would hide it."""
+    return getattr(_clock, "seconds", 0.0)
 
 
 @functools.cache
@@ -88,9 +107,9 @@ event.register("numba:compile", _CompileNotice())
 
 def aligned(*shape: int, dtype: Any = np.float64) -> np.ndarray:
     """Zeros that start on a cache line, so that no vector load straddles two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
-    start = -raw.ctypes.data % 64
+    start = -raw.__array_interface__["data"][0] % 64
     return raw[start : start + size].view(dtype).reshape(shape)
 
 

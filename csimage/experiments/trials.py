@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -89,8 +88,9 @@ class Trials:
     snr: float | None = None
 
     def run(self) -> dict[str, list[float]]:
-        """For each method's label: exact recoveries, the sum of normalised squared errors, and seconds."""
+        """For each method's label: exact recoveries, the sum of normalised squared errors, and kernel seconds."""
         from csimage.blas import serial_blas
+        from csimage.compiled import kernel_seconds
         from csimage.recovering import warm_up
         from csimage.solvers.problem import Dictionary
 
@@ -114,11 +114,10 @@ class Trials:
                     y = y + noise * (sigma / np.linalg.norm(noise))
                     bounds = {"sigma": sigma, "eps": sigma / np.linalg.norm(y)}
                 dictionary = Dictionary(phi)
-                dictionary.system(whiten=False, normalize=False)  # The Gram matrix is shared, and in no one's time.
                 for method, solve, options in calls:
-                    start = time.thread_time()  # Waiting for another worker to release the GIL does not count.
+                    start = kernel_seconds()
                     found = solve(dictionary, y, **{key: bounds.get(key, value) for key, value in options.items()}).x
-                    seconds = time.thread_time() - start
+                    seconds = kernel_seconds() - start
                     error = np.sum((found - x) ** 2) / np.sum(x**2)
                     totals[method.label] += (error <= EXACT**2, error, seconds)
         return {label: total.tolist() for label, total in totals.items()}

@@ -53,7 +53,7 @@ def _legend(axes: Axes) -> None:
 
 def _time_axis(axes: Axes) -> None:
     plain_log_axis(axes)
-    axes.set_ylabel("time for one signal (ms)")
+    axes.set_ylabel("kernel time a signal (ms)")
 
 
 def rates_figure(rows: Rows, groups: Groups) -> bytes:
