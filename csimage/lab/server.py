@@ -94,8 +94,8 @@ def create_app(shelf: Shelf, port: int) -> flask.Flask:
 
     @app.post("/api/upload")
     def upload() -> Any:
-        key, notes = shelf.upload(request.args.get("name", ""), request.get_data())
-        return {"key": key, "notes": notes, "pictures": shelf.listing()}
+        key = shelf.upload(request.args.get("name", ""), request.get_data())
+        return {"key": key, "pictures": shelf.listing()}
 
     @app.get("/api/<name>")
     def answer(name: str) -> Any:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import io
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -53,15 +53,17 @@ class Shelf:
         self.first = name if name.startswith(PREFIX) else "given"
         self._fixed[self.first] = _item(name, pixels, page)
 
-    def upload(self, name: str, content: bytes) -> tuple[str, tuple[str, ...]]:
-        """Returns the picture's key, and notes on how it was read."""
+    def upload(self, name: str, content: bytes) -> str:
+        """Returns the picture's key."""
         name = name.replace("\\", "/").rpartition("/")[2][-120:] or "picture"
         picture = decode_picture(io.BytesIO(content), name, most_pixels=UPLOAD_PIXELS)
         key, item = "upload:" + hashlib.sha256(content).hexdigest()[:12], _item(name, picture.pixels)
+        if picture.notes:
+            item = replace(item, label=f"page 1 of {name}")
         with self._lock:
             self._uploads.pop(key, None)
             self._uploads = dict([*self._uploads.items(), (key, item)][-UPLOADS_KEPT:])
-        return key, picture.notes
+        return key
 
     def get(self, key: str) -> Item:
         with self._lock:

@@ -57,6 +57,13 @@ def test_a_large_upload_is_reduced_and_offered_for_download(client):
     assert Image.open(io.BytesIO(client.get(f"/api/download?picture={key}").data)).size == (1000, 3)
 
 
+def test_an_upload_with_several_frames_says_which_is_shown(client):
+    stream, frames = io.BytesIO(), [Image.new("L", (8, 8), level) for level in (10, 200)]
+    frames[0].save(stream, "GIF", save_all=True, append_images=frames[1:])
+    answer = client.post("/api/upload?name=film.gif", data=stream.getvalue()).json
+    assert dict(answer["pictures"])[answer["key"]] == "page 1 of film.gif"
+
+
 def test_bad_uploads_get_a_message(client):
     assert "x.png: not a picture" in client.post("/api/upload?name=x.png", data=b"words").json["error"]
     response = client.post("/api/upload?name=x.png", data=bytes(UPLOAD_BYTES + 1))
