@@ -25,14 +25,15 @@ from csimage.solvers.factor import (
 )
 from csimage.solvers.fbp import run_fbp
 from csimage.solvers.posterior import Belief, factor, focus, new_belief, reset, sweep
-from csimage.solvers.prior import Prior, learn_prior, learn_variances
+from csimage.solvers.prior import Prior, flattened, learn_prior, learn_variances
 from csimage.solvers.problem import Batch, Dictionary, Problem, Solution, System, prepare
 from csimage.solvers.selection import best_atom, best_atoms
 from csimage.steps import EPS, step_sizes, support_limit
 
 NOISY = 1e-4  # With a larger eps, meeting the bound no longer proves an answer right.
 PILOT = 24  # Retries are tried on this many signals before they are spent on all.
-ATTEMPTS = 256  # The most that one signal gets.
+ATTEMPTS = 256  # The most that one signal gets under each prior.
+UNUSUAL = 8  # A signal that has resisted this many attempts is unlike the rest, so a flat prior is tried as well.
 SWEEPS = 8  # in one attempt
 WORTH = 200  # The search goes on while one attempt in this many solves a signal.
 
@@ -183,14 +184,18 @@ def _spread(signals: np.ndarray, count: int) -> np.ndarray:
     return signals[:: max(1, -(-len(signals) // count))].copy()
 
 
-def _search_in_rounds(run: _Run, belief: Belief, left: np.ndarray) -> None:
+def _search_in_rounds(run: _Run, prior: Prior, learned: Belief, left: np.ndarray) -> None:
     """Give the unsolved signals twice the attempts in each round, for as long as that is cheap or pays."""
-    done = 0
+    done, beliefs = 0, [learned]
     while len(left) and done < ATTEMPTS:
+        if done == UNUSUAL:
+            beliefs.insert(0, new_belief(run.system, flattened(prior), leak=0.0))
         attempts = slice(done, done := min(ATTEMPTS, max(1, 2 * done)))
-        run.retry(belief, left, attempts)
-        before, left = len(left), run.unsolved(left)
-        spent = before * (attempts.stop - attempts.start)
+        before, spent = len(left), 0
+        for belief in beliefs:
+            run.retry(belief, left, attempts)
+            spent += len(left) * (attempts.stop - attempts.start)
+            left = run.unsolved(left)
         if spent > ATTEMPTS and (before - len(left)) * WORTH < spent:
             return
 
@@ -219,7 +224,8 @@ def fbp_adaptive(
     1. The atoms' variances are learned from the measurements, and weight them for Forward-Backward Pursuit.
     2. The signals that it solves tell how often each atom is used.
     3. For the rest, expectation propagation ranks the atoms under that prior, and the likeliest are tested. The
-       prior is perturbed for each new attempt, up to 256 of them, while attempts keep solving signals.
+       prior is perturbed for each new attempt, up to 256 of them, while attempts keep solving signals. Stubborn
+       signals get as many under a flat prior.
     4. A signal that stays unsolved gets its posterior mean, cut to k_max atoms. So do all noisy signals, and all
        unsolved ones when a pilot shows that the batch is not sparse.
 
@@ -255,5 +261,5 @@ def fbp_adaptive(
                 _estimate(run, learn_prior(variance, solved[:0], 0.4 * M), run.unsolved(left), sparse=False)
                 return problem.solution()
         run.pursue(run.system, run.unsolved(left), *step_sizes(M, None, None), support_limit(M, None))
-        _search_in_rounds(run, belief, run.unsolved(left))
+        _search_in_rounds(run, prior, belief, run.unsolved(left))
     return problem.solution()

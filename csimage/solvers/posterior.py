@@ -2,7 +2,8 @@
 
 Each atom's prior is stood in for by a Gaussian, its site. With Gaussians the posterior is linear algebra. A sweep
 takes each atom's site out of that posterior, puts the true prior in, and refits the site to the result. See
-Braunstein, Muntoni, Pagnani and Pieropan, "Compressed sensing reconstruction using expectation propagation", 2020.
+Braunstein, Muntoni, Pagnani and Pieropan, "Compressed sensing reconstruction using expectation propagation",
+arXiv 1904.05777.
 """
 
 from __future__ import annotations

@@ -10,6 +10,7 @@ from csimage.solvers.problem import System, row_norms
 
 LEARN_FROM = 512  # signals
 DOUBT = 12  # The flat prior counts for this many signals, so that a small batch teaches little.
+FREE = 1e7  # The variance, against the median one, of an atom that every signal uses at any size.
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,13 @@ class Prior:
 
     variance: np.ndarray
     share: np.ndarray
+
+
+def flattened(prior: Prior) -> Prior:
+    """The prior that favours no atom over another, but still leaves a free one free."""
+    free = prior.variance >= FREE
+    share = prior.share[~free].mean()
+    return Prior(np.where(free, prior.variance, 1.0), np.where(free, prior.share, share))
 
 
 def whitened(system: System, y: np.ndarray) -> np.ndarray:
@@ -38,11 +46,11 @@ def learn_variances(system: System, y: np.ndarray) -> np.ndarray:
         seen = np.einsum("ij,ij->j", B, pulled.T @ pulled @ B)
         expected = np.einsum("ij,ij->j", B, precision @ B) + 1e-12
         variance = (seen / expected + DOUBT / variance**0.5) / (len(signals) + DOUBT) * variance
-        variance = np.minimum(variance / np.median(variance), 1e7)
+        variance = np.minimum(variance / np.median(variance), FREE)
     # An atom that dwarfs the rest, like a tile's mean, says nothing about their size: leave it free.
     top = np.argmax(variance)
     if len(variance) > 2 and variance[top] > 10 * np.partition(variance, -2)[-2]:
-        variance[top] = 1e7
+        variance[top] = FREE
     return variance
 
 
@@ -51,4 +59,4 @@ def learn_prior(variance: np.ndarray, solved: np.ndarray, sparsity: float) -> Pr
     guess = np.minimum(np.sqrt(variance), 20.0)
     guess = np.minimum(guess * sparsity / guess.sum(), 1.0)
     share = (np.count_nonzero(solved, axis=0) + 4 * DOUBT * guess) / (len(solved) + 4 * DOUBT)
-    return Prior(variance, np.where(variance >= 1e7, 1 - 1e-6, np.clip(share, 1e-3, 0.95)))
+    return Prior(variance, np.where(variance >= FREE, 1 - 1e-6, np.clip(share, 1e-3, 0.95)))

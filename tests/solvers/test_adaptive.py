@@ -25,6 +25,15 @@ def test_is_deterministic_and_converged_means_right():
     np.testing.assert_allclose(found.x[found.converged], X[found.converged], atol=1e-4)
 
 
+def test_finds_the_signals_that_are_unlike_the_rest_of_their_batch():
+    rng = np.random.default_rng(0)
+    A, X = rng.standard_normal((32, 64)), np.zeros((1000, 64))
+    for index, x in enumerate(X):
+        atoms = 24 + rng.permutation(40) if index < 10 else rng.permutation(24)
+        x[atoms[:12]] = rng.choice([-1, 1], 12)
+    np.testing.assert_allclose(fbp_adaptive(A, X @ A.T).x, X, atol=1e-6)
+
+
 def test_gives_up_early_on_signals_that_are_not_sparse():
     A, _, Y = planted(1, 32, 64, 64, 500)
     found = fbp_adaptive(A, Y)
