@@ -10,9 +10,7 @@ from numpy.typing import ArrayLike
 
 from csimage.blas import serial_blas
 from csimage.compiled import aligned, helper, kernel
-from csimage.simd import load, store
 from csimage.solvers.factor import (
-    DEPENDENT,
     Fit,
     Goal,
     add_atom,
@@ -27,7 +25,7 @@ from csimage.solvers.fbp import run_fbp
 from csimage.solvers.posterior import Belief, factor, focus, new_belief, reset, sweep
 from csimage.solvers.prior import Prior, flattened, learn_prior, learn_variances
 from csimage.solvers.problem import Batch, Dictionary, Problem, Solution, System, prepare
-from csimage.solvers.selection import best_atom, best_atoms
+from csimage.solvers.selection import best_atoms, most_helpful
 from csimage.steps import EPS, step_sizes, support_limit
 
 NOISY = 1e-4  # With a larger eps, meeting the bound no longer proves an answer right.
@@ -115,7 +113,7 @@ def _certified_support(goal: Goal, system: System, fit: Fit, search: _Search, ev
     for _ in range(most - size):
         if projection_meets(goal, system, fit, size):
             break
-        atom = _most_helpful(fit, size, search.scores)
+        atom = most_helpful(fit, size, search.scores)  # If just one true atom is missing, it is this one.
         if atom >= 0:
             size = add_atom(system, fit, size, atom)
     if not projection_meets(goal, system, fit, size):
@@ -130,19 +128,6 @@ def _certified_support(goal: Goal, system: System, fit: Fit, search: _Search, ev
         if projection_meets(goal, system, fit, size):
             return size
     return -1
-
-
-@helper
-def _most_helpful(fit: Fit, size: int, scores: np.ndarray) -> int:
-    """The free atom that would lower the residual most. If just one true atom is missing, it is this one."""
-    for j in range(0, len(scores), 16):
-        outside = load(fit.usable, j, 16)
-        for i in range(size):
-            outside -= load(fit.q, (i, j), 16) * load(fit.q, (i, j), 16)
-        store(scores, j, outside)
-    for j in range(len(scores)):
-        scores[j] = fit.correlations[j] ** 2 / scores[j] if scores[j] > 100 * DEPENDENT else 0.0
-    return best_atom(scores, fit.free)
 
 
 @functools.lru_cache(maxsize=2)
@@ -185,19 +170,19 @@ def _spread(signals: np.ndarray, count: int) -> np.ndarray:
 
 
 def _search_in_rounds(run: _Run, prior: Prior, learned: Belief, left: np.ndarray) -> None:
-    """Give the unsolved signals twice the attempts in each round, for as long as that is cheap or pays."""
+    """Give the unsolved signals twice the attempts in each round, under each prior that is cheap or pays."""
     done, beliefs = 0, [learned]
-    while len(left) and done < ATTEMPTS:
+    while beliefs and len(left) and done < ATTEMPTS:
         if done == UNUSUAL:
             beliefs.insert(0, new_belief(run.system, flattened(prior), leak=0.0))
         attempts = slice(done, done := min(ATTEMPTS, max(1, 2 * done)))
-        before, spent = len(left), 0
-        for belief in beliefs:
+        tried, beliefs = beliefs, []
+        for belief in tried:
             run.retry(belief, left, attempts)
-            spent += len(left) * (attempts.stop - attempts.start)
-            left = run.unsolved(left)
-        if spent > ATTEMPTS and (before - len(left)) * WORTH < spent:
-            return
+            before, left = len(left), run.unsolved(left)
+            spent = before * (attempts.stop - attempts.start)
+            if spent <= ATTEMPTS or (before - len(left)) * WORTH >= spent:
+                beliefs.append(belief)
 
 
 def _estimate(run: _Run, prior: Prior, signals: np.ndarray, *, sparse: bool) -> None:

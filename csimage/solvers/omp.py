@@ -5,21 +5,23 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage.compiled import kernel
+from csimage.compiled import aligned, kernel
 from csimage.solvers.factor import Fit, add_atom, begin, capacity_of, finish, new_fit, project, projection_meets
 from csimage.solvers.log import EXPANDED, KEPT, new_log, note
 from csimage.solvers.problem import Batch, Dictionary, Problem, Solution, System
-from csimage.solvers.selection import best_atom
+from csimage.solvers.selection import best_atom, most_helpful
 from csimage.steps import EPS, support_limit
 
 
 @kernel
-def _pursue(system: System, fit: Fit, batch: Batch, k_max: int, log: np.ndarray) -> None:
+def _pursue(
+    system: System, fit: Fit, batch: Batch, k_max: int, recursive: bool, scores: np.ndarray, log: np.ndarray
+) -> None:
     for signal in range(len(batch.y)):
         goal = begin(system, fit, batch, signal)
         size = 0
         while not projection_meets(goal, system, fit, size):
-            atom = best_atom(fit.correlations, fit.free)
+            atom = most_helpful(fit, size, scores) if recursive else best_atom(fit.correlations, fit.free)
             if size == k_max or atom < 0:
                 project(fit, size)
                 break
@@ -32,9 +34,12 @@ def _pursue(system: System, fit: Fit, batch: Batch, k_max: int, log: np.ndarray)
         finish(goal, system, fit, size, batch, signal, size)
 
 
-def run_omp(system: System, batch: Batch, k_max: int, *, log: np.ndarray | None = None) -> None:
+def run_omp(
+    system: System, batch: Batch, k_max: int, *, recursive: bool = False, log: np.ndarray | None = None
+) -> None:
     k_max = capacity_of(system, k_max)
-    _pursue(system, new_fit(system, k_max), batch, k_max, new_log() if log is None else log)
+    fit = new_fit(system, k_max)
+    _pursue(system, fit, batch, k_max, bool(recursive), aligned(len(fit.free)), new_log() if log is None else log)
 
 
 def omp(
@@ -43,15 +48,18 @@ def omp(
     *,
     k_max: int | None = None,
     eps: ArrayLike = EPS,
+    order_recursive: bool = False,
     normalize: bool = True,
     precondition: bool = False,
 ) -> Solution:
     """Find a sparse x with y ≈ Ax by Orthogonal Matching Pursuit (Pati, Rezaiifar and Krishnaprasad, 1993).
 
     Each iteration adds the atom that correlates best with the residual, and projects y on the support. No atom
-    ever leaves. The parameters are those of `fbp`.
+    ever leaves. With `order_recursive`, it adds the atom that lowers the residual most, which is also known as
+    orthogonal least squares; the columns are then always normalised. The other parameters are those of `fbp`.
     """
     problem = Problem(A, y, eps=eps)
     k_max = support_limit(problem.M, k_max)
-    run_omp(problem.dictionary.system(whiten=precondition, normalize=normalize), problem.batch, k_max)
+    system = problem.dictionary.system(whiten=precondition, normalize=normalize or order_recursive)
+    run_omp(system, problem.batch, k_max, recursive=order_recursive)
     return problem.solution()

@@ -6,6 +6,7 @@ import numpy as np
 
 from csimage.compiled import helper
 from csimage.simd import if_less, keyed, largest, load, magnitude, maximum, position, store, zeros
+from csimage.solvers.factor import DEPENDENT, Fit
 
 # Keys are kept above this, because the keys of zeros would be subnormal numbers, which are slow on some processors.
 FLOOR = 1e-290
@@ -19,6 +20,17 @@ def best_atom(values: np.ndarray, allowed: np.ndarray) -> int:
         best = maximum(best, keyed(magnitude(load(values, j, 16)) * load(allowed, j, 16) + FLOOR, j))
     key = largest(best)
     return position(key) if key > 2 * FLOOR else -1
+
+
+@helper
+def most_helpful(fit: Fit, size: int, scores: np.ndarray) -> int:
+    """Of atoms of unit norm, the free one that would lower the residual most, or -1."""
+    for j in range(0, len(scores), 32):
+        outside, correlations = load(fit.usable, j, 32), load(fit.correlations, j, 32)
+        for i in range(size):
+            outside -= load(fit.q, (i, j), 32) * load(fit.q, (i, j), 32)
+        store(scores, j, if_less(outside, 100 * DEPENDENT, 0.0, correlations * correlations / outside))
+    return best_atom(scores, fit.free)
 
 
 @helper

@@ -37,10 +37,11 @@ def kernels(pixels: np.ndarray, tile: int, M: int, K: int) -> list[list[str]]:
     runners = {
         "SPAMS OMP": lambda: spams.omp(columns, unit, L=k_max, eps=1e-12, numThreads=1),
         "OMP": lambda: omp(V, Y).x,
+        "OMP, order-recursive": lambda: omp(V, Y, order_recursive=True).x,  # as SPAMS's is
         "SPAMS homotopy": lambda: spams.lasso(columns, D=plain, lambda1=1e-9, mode=2, numThreads=1),
         "BP": lambda: bp(V, Y).x,
     }
-    pairs = [("OMP", "SPAMS OMP"), ("BP", "SPAMS homotopy")]
+    pairs = [("OMP", "SPAMS OMP"), ("OMP, order-recursive", "SPAMS OMP"), ("BP", "SPAMS homotopy")]
     if tile == 8:
         runners["FBP 10/9"] = lambda: fbp(V, Y).x
         pairs += [("FBP 10/9", "SPAMS OMP"), ("FBP 10/9", "NumPy transcription"), ("BP", "HiGHS in a loop")]
@@ -71,7 +72,7 @@ def workers(pixels: np.ndarray) -> None:
     m, rows = csimage.measure(large, M=32, K=12), []
     for solver in ("fbp", "bp", "fbp-adaptive"):
         seconds, _ = race(
-            {str(jobs): lambda s=solver, j=jobs: csimage.recover(m, solver=s, jobs=j) for jobs in (1, 2)}, 7
+            {str(jobs): lambda s=solver, j=jobs: csimage.recover(m, solver=s, jobs=j) for jobs in (1, 2)}, 15
         )
         rows.append([solver, f"{seconds['1']:.2f} s", f"{seconds['2']:.2f} s", f"{seconds['1'] / seconds['2']:.2f}×"])
     table(["2048×2048", "one worker", "two workers", "speed-up"], rows)

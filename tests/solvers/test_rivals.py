@@ -46,3 +46,15 @@ def test_k_beyond_a_half_or_a_third_of_m_still_gives_k_sparse_progress(solver, k
     found = solver(A, Y, k=k)
     assert (np.count_nonzero(found.x, axis=1) <= k).all()
     assert np.median(found.residual_norm / np.linalg.norm(Y, axis=1)) < 0.5
+
+
+def test_order_recursive_omp_adds_the_atom_that_lowers_the_residual_most():
+    A, _, Y = planted(5, 16, 40, 12, 10)
+    A[:, 7], A[:, 9] = A[:, 3], 0
+    for y, found in zip(Y, omp(A, Y, k_max=6, order_recursive=True).residual_norm, strict=True):
+        support = []
+        for _ in range(6):
+            atoms = [A[:, [*support, j]] for j in range(40)]
+            residuals = [np.linalg.norm(y - B @ np.linalg.lstsq(B, y)[0]) for B in atoms]
+            support.append(np.argmin(residuals))
+        assert found == pytest.approx(min(residuals))
