@@ -1,6 +1,6 @@
 """Redraw the figures in docs/figures. Usage: python scripts/figures.py [NAME...]
 
-With no names it draws all of them, which takes about half an hour on two cores, most of it for `phase`.
+With no names it draws all of them, which takes about a quarter of an hour on two cores.
 `lab` needs the test extra and Chromium. `image` and `exactness` use the bridge where ../shared/data has it.
 """
 

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from subprocess import PIPE
 
 import pytest
 from PIL import Image
@@ -64,7 +65,12 @@ def test_an_empty_or_misspelt_folder_is_an_error(refused):
 def test_ctrl_c_leaves_only_whole_files(cli, camera):
     Image.fromarray(camera).resize((2048, 2048)).save("large.png")
     command = [sys.executable, "-m", "csimage", "face.png", "large.png", "--solver", "iht", "--json"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+
+    def listen():
+        """Tests run as a background job ignore Ctrl-C, and their children would inherit that."""
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    with subprocess.Popen(command, stdout=PIPE, stderr=PIPE, text=True, preexec_fn=listen) as process:
         process.stdout.readline()
         time.sleep(0.5)
         process.send_signal(signal.SIGINT)
