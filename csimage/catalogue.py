@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 import pkgutil
 from collections.abc import Callable, Iterable
@@ -24,13 +25,16 @@ class Solver:
     def load(self) -> Callable[..., Any]:
         return pkgutil.resolve_name(self.where)
 
+    @functools.cached_property
+    def _parameters(self) -> frozenset[str]:
+        return frozenset(inspect.signature(self.load()).parameters)
+
     def takes(self, option: str) -> bool:
-        return option in inspect.signature(self.load()).parameters
+        return option in self._parameters
 
     def pick(self, **options: Any) -> dict[str, Any]:
         """Those of the options that are set and that this solver has a parameter for."""
-        parameters = inspect.signature(self.load()).parameters
-        return {name: value for name, value in options.items() if value is not None and name in parameters}
+        return {name: value for name, value in options.items() if value is not None and self.takes(name)}
 
 
 SOLVERS = {
