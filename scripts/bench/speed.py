@@ -5,10 +5,13 @@ Needs the bench extra. Usage: python scripts/bench/speed.py [PICTURE]
 
 from __future__ import annotations
 
+import hashlib
 import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -68,13 +71,21 @@ def kernels(pixels: np.ndarray, tile: int, M: int, K: int) -> list[list[str]]:
 
 
 def workers(pixels: np.ndarray) -> None:
+    """The peer is work that divides perfectly. On a shared machine, even that falls short of twice as fast."""
     large = np.tile(pixels, (-(-2048 // pixels.shape[0]), -(-2048 // pixels.shape[1])))[:2048, :2048]
-    m, rows = csimage.measure(large, M=32, K=12), []
-    for solver in ("fbp", "bp", "fbp-adaptive"):
-        seconds, _ = race(
-            {str(jobs): lambda s=solver, j=jobs: csimage.recover(m, solver=s, jobs=j) for jobs in (1, 2)}, 15
-        )
-        rows.append([solver, f"{seconds['1']:.2f} s", f"{seconds['2']:.2f} s", f"{seconds['1'] / seconds['2']:.2f}×"])
+    m = csimage.measure(large, M=32, K=12)
+
+    def run(name: str, jobs: int) -> None:
+        if name != "hashing":
+            csimage.recover(m, solver=name, jobs=jobs)
+            return
+        with ThreadPoolExecutor(jobs) as pool:
+            list(pool.map(hashlib.sha512, [large] * 64))
+
+    names = ("fbp", "bp", "fbp-adaptive", "hashing")
+    seconds, _ = race({f"{name} {jobs}": partial(run, name, jobs) for name in names for jobs in (1, 2)}, 15)
+    times = {name: (seconds[f"{name} 1"], seconds[f"{name} 2"]) for name in names}
+    rows = [[name, f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}×"] for name, (one, two) in times.items()]
     table(["2048×2048", "one worker", "two workers", "speed-up"], rows)
 
 
