@@ -231,8 +231,8 @@ def fbp_adaptive(
         alpha = max(2, M // 4)
         run.pursue(weighted, signals, alpha, alpha - 1 - M // 32, support_limit(M, None))
         left = run.unsolved(signals)
-        solved = batch.x[signals[batch.residual_norm[signals] <= batch.bound[signals]]]
-        if 2 * np.count_nonzero(batch.bound > NOISY * problem.y_norm) > len(signals):
+        solved = batch.x[np.setdiff1d(signals, left, assume_unique=True)]
+        if np.median(batch.bound[signals] / problem.y_norm[signals]) > NOISY:
             sizes = np.count_nonzero(batch.x[_spread(signals, 256)], axis=1)
             prior = learn_prior(variance, solved[:0], float(np.clip(sizes.mean(), 0.3 * M, 0.5 * M)))
             _estimate(run, prior, signals, sparse=2 * len(left) < len(signals))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import statistics
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,12 +33,6 @@ def whitened(system: System, y: np.ndarray) -> np.ndarray:
     return y @ system.whitener[:, : len(system.matrix)]
 
 
-def _median(values: np.ndarray) -> float:
-    """np.median spends longer on its checks than on these few numbers, and holds the GIL meanwhile."""
-    ordered = np.sort(values)
-    return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
-
-
 def learn_variances(system: System, y: np.ndarray) -> np.ndarray:
     """Fit y ~ N(0, s² B diag(v) Bᵀ), with a free s for each signal, by a multiplicative fixed-point iteration."""
     B = system.matrix[:, : len(system.gram)]
@@ -52,7 +47,8 @@ def learn_variances(system: System, y: np.ndarray) -> np.ndarray:
         seen = np.einsum("ij,ij->j", B, pulled.T @ pulled @ B)
         expected = np.einsum("ij,ij->j", B, precision @ B) + 1e-12
         variance = (seen / expected + DOUBT / variance**0.5) / (len(signals) + DOUBT) * variance
-        variance = np.minimum(variance / _median(variance), FREE)
+        # On so few numbers, np.median would hold the GIL far longer.
+        variance = np.minimum(variance / statistics.median(variance.tolist()), FREE)
     # An atom that dwarfs the rest, like a tile's mean, says nothing about their size: leave it free.
     top = np.argmax(variance)
     if len(variance) > 2 and variance[top] > 10 * np.partition(variance, -2)[-2]:
