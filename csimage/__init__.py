@@ -15,20 +15,20 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from csimage.errors import InputError, InputWarning
-    from csimage.experiments.grids import study
     from csimage.io.arrays import read_array
     from csimage.io.pictures import read_image
     from csimage.measurements import Measurements
     from csimage.pipeline.comparing import Comparison, compare
     from csimage.pipeline.measuring import measure
-    from csimage.pipeline.own_solvers import denoiser
     from csimage.pipeline.recovering import Recovery, recover
     from csimage.pipeline.scoring import Result
     from csimage.pipeline.sparsifying import basis, sparsify
-    from csimage.pipeline.sweeps import sweep
-    from csimage.pipeline.tables import Study
+    from csimage.pipeline.user_solvers import denoiser
+    from csimage.studies.paper.grids import study
+    from csimage.studies.record import Study
+    from csimage.studies.sweeps import sweep
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Comparison",
     "InputError",
@@ -51,18 +51,18 @@ __all__ = [
 
 _HOMES = {
     "errors": ("InputError", "InputWarning"),
-    "experiments.grids": ("study",),
+    "studies.paper.grids": ("study",),
     "io.arrays": ("read_array",),
     "io.pictures": ("read_image",),
     "measurements": ("Measurements",),
     "pipeline.comparing": ("Comparison", "compare"),
     "pipeline.measuring": ("measure",),
-    "pipeline.own_solvers": ("denoiser",),
+    "pipeline.user_solvers": ("denoiser",),
     "pipeline.recovering": ("Recovery", "recover"),
     "pipeline.scoring": ("Result",),
     "pipeline.sparsifying": ("basis", "sparsify"),
-    "pipeline.sweeps": ("sweep",),
-    "pipeline.tables": ("Study",),
+    "studies.sweeps": ("sweep",),
+    "studies.record": ("Study",),
 }
 
 

@@ -17,7 +17,7 @@ except ImportError as error:
 
 from csimage.errors import InputError, finite_number, whole_number
 from csimage.solvers import Solution, bp, fbp
-from csimage.solvers.machinery.steps import EPS, support_limit
+from csimage.solvers.defaults import EPS, support_limit
 
 __all__ = ["BasisPursuit", "ForwardBackwardPursuit"]
 

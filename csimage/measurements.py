@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from csimage import limits
-from csimage.bases.tiles import basis_matrix, check_basis, check_dictionary, check_name, default_basis
+from csimage.bases.tile_basis import basis_matrix, check_basis, check_dictionary, check_name, default_basis
 from csimage.errors import InputError, dimensions, finite_number, number_array, one_of, real_array, whole_number
+from csimage.instruments import readings
 from csimage.io.files import PathLike
 from csimage.io.measurement_file import read_measurements, read_plan, write_measurements
-from csimage.sensing import readings
 from csimage.sensing.matrices import check_matrix
-from csimage.sensing.operator import Operator, Shape, as_scipy
+from csimage.sensing.operator import Operator, Shape
 from csimage.sensing.tiles import Tiles, check_layout, tile_readings
 from csimage.sensing.tiling import PADDINGS
 
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 PIXEL_ORDERS = ("row", "column")
 INSTRUMENTS = ("walsh", "fourier", "pixels")
 OWN_BASIS = "own"
+LARGEST_TILE = 181  # The kernels take 32,768 atoms.
 _DTYPES = sorted({np.dtype(code).name for code in "?bBhHiIqQefdg"})
 
 
@@ -50,7 +51,7 @@ class Measurements:
     """
 
     y: np.ndarray = field(repr=False)
-    phi: Any = field(default=None, repr=False)
+    phi: np.ndarray | None = field(default=None, repr=False)
     shape: tuple[int, ...]
     basis: str
     K: int | None = None
@@ -61,13 +62,13 @@ class Measurements:
     peak: float | None = None
     alpha: np.ndarray | None = field(default=None, repr=False)
     dictionary: np.ndarray | None = field(default=None, repr=False)
-    # These two are no public interface: Φ where it is not tiled, and the arguments of `from_arrays`.
-    sensing: Operator | None = field(default=None, repr=False)
+    # These two are no public interface: Φ, which follows from `phi` where that is given, and a user's raw data.
+    sensing: Operator = field(default=cast(Operator, None), repr=False)
     given: dict[str, Any] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        if self.sensing is None:
-            self._check_tiles()
+        if self.phi is not None or self.sensing is None:
+            object.__setattr__(self, "sensing", self._checked_tiles())
         else:
             self._check_whole(self.sensing)
         if self.K is not None and whole_number("K", self.K) > self.M:
@@ -84,14 +85,17 @@ class Measurements:
             if low >= high or finite_number("peak", self.peak) <= 0:
                 raise InputError(f"value_range {low, high} must rise, and peak ({self.peak}) must be positive.")
 
-    def _check_tiles(self) -> None:
-        check_layout(self.shape, self.y.shape, np.shape(self.phi))
+    def _checked_tiles(self) -> Tiles:
+        phi = np.asarray(self.phi)
+        check_layout(self.shape, self.y.shape, phi.shape)
         real_array("y", self.y)
-        check_matrix(self.phi)
+        check_matrix(phi)
+        tiles = Tiles((self.shape[0], self.shape[1]), phi, self.pad)
         if self.dictionary is None:
-            check_basis(self.basis, self.tile)
-        elif len(check_dictionary(self.dictionary)) != self.phi.shape[1]:
-            raise InputError(f"The basis has {len(self.dictionary)} rows, but a tile has {self.phi.shape[1]} pixels.")
+            check_basis(self.basis, tiles.tile)
+        elif len(check_dictionary(self.dictionary)) != phi.shape[1]:
+            raise InputError(f"The basis has {len(self.dictionary)} rows, but a tile has {phi.shape[1]} pixels.")
+        return tiles
 
     def _check_whole(self, operator: Operator) -> None:
         wanted = (*self.shape[2:], operator.count)
@@ -107,20 +111,23 @@ class Measurements:
         return self.y.shape[-1]
 
     @property
-    def tile(self) -> Any:
+    def tile(self) -> int | None:
         """The side of a tile; None if the picture was sensed as a whole."""
-        return math.isqrt(self.phi.shape[1]) if self.sensing is None else None
+        return self.sensing.tile
 
     @property
     def psi(self) -> np.ndarray:
         """Ψ for a tile."""
+        if self.tile is None:
+            raise InputError("These measurements are of the whole picture, whose Ψ is a transform and no matrix.")
         return basis_matrix(self.basis, self.tile) if self.dictionary is None else self.dictionary
 
     @property
     def operator(self) -> LinearOperator:
         """Φ as a SciPy LinearOperator, from `image.ravel()` to `y.ravel()`."""
-        operator = self.sensing or Tiles((self.shape[0], self.shape[1]), self.phi, self.pad)
-        return as_scipy(operator, math.prod(self.shape[2:]))
+        from csimage.sensing.scipy_operator import ScipyOperator
+
+        return ScipyOperator(self.sensing, math.prod(self.shape[2:]))
 
     @classmethod
     def from_arrays(
@@ -196,16 +203,32 @@ class Measurements:
     def save(self, path: PathLike) -> None:
         """Write an .npz that NumPy opens without pickle. docs/measurement-files.md describes it."""
         fields = {name: value for name, value in vars(self).items() if name not in ("sensing", "given")}
-        if self.sensing is not None:
-            write_measurements(path, 2, fields | {"operator": self.sensing.kind} | self.sensing.stored())
-        elif self.dictionary is not None:
-            write_measurements(path, 2, fields | {"operator": Tiles.kind, "tile": self.tile})
-        else:
-            write_measurements(path, 1, fields | {"tile": self.tile})
+        version = max(self.sensing.format_version, 1 if self.dictionary is None else 2)
+        named = {"operator": self.sensing.kind} if version > 1 else {}
+        write_measurements(path, version, fields | named | self.sensing.stored())
 
     @classmethod
     def load(cls, path: PathLike, *, no_limits: bool = False) -> Measurements:
         return read_measurements(path, cls, no_limits)
+
+
+def by_channel(m: Measurements) -> np.ndarray:
+    """y with a first axis for the channels, even where there is one."""
+    return m.y.reshape(-1, *m.sensing.y_shape)
+
+
+def with_operator(m: Measurements, operator: Operator, y: np.ndarray) -> Measurements:
+    """The same scene, or a part of it, as another Φ measured it. y has a first axis for the channels."""
+    channels = (len(y),) if len(y) > 1 or m.shape[2:] == (1,) else ()
+    return replace(
+        m,
+        y=y.reshape(*channels, *operator.y_shape),
+        sensing=operator,
+        phi=operator.phi,
+        shape=operator.shape + channels,
+        K=m.K and min(m.K, operator.y_shape[-1]),
+        alpha=m.alpha if operator.shape == m.shape[:2] else None,
+    )
 
 
 def split_basis(basis: str | ArrayLike | None) -> tuple[str | None, np.ndarray | None]:
@@ -225,7 +248,7 @@ def _as_tiles(
         if not isinstance(phi, np.ndarray) and max(phi.shape) > limits.TILE**2:
             raise InputError(f"Φ is {dimensions(phi.shape)}, but the picture has {math.prod(shape):,} pixels.")
         return tile_readings(y, phi, shape, pixel_order)
-    plain = isinstance(phi, np.ndarray) and phi.ndim < 3 and max(phi.shape) <= limits.TILE**2
+    plain = isinstance(phi, np.ndarray) and phi.ndim < 3 and max(phi.shape) <= LARGEST_TILE**2
     if pairs or not plain or len(phi) > phi.shape[-1] == math.prod(shape):
         return None
     try:

@@ -12,7 +12,7 @@ import csimage
 from csimage import solvers
 from csimage.cli.arguments import COMMANDS, parse
 from csimage.io.samples import SAMPLES
-from csimage.pipeline.catalogue import SOLVERS
+from csimage.pipeline.solver_table import SOLVERS
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"

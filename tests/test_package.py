@@ -1,6 +1,7 @@
 """The package as a whole: its layers, and an installed copy."""
 
 import ast
+import graphlib
 import importlib.util
 import os
 import subprocess
@@ -11,7 +12,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-LAYERS = "errors limits engine bases sensing solvers priors io measurements pipeline experiments plots lab cli"
+LAYERS = """errors limits engine bases sensing solvers priors io instruments measurements diagnosis pipeline studies
+teaching plots lab cli"""
 RANK = {name: index for index, name in enumerate([*LAYERS.split(), "estimators", "__init__", "__main__"])}
 
 
@@ -35,6 +37,16 @@ def later_layers(source, path):
 def test_imports_never_point_to_a_later_layer():
     for path in (ROOT / "csimage").rglob("*.py"):
         assert later_layers(path.read_bytes(), path.relative_to(ROOT)) == [], path
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    paths = [path.relative_to(ROOT) for path in (ROOT / "csimage").rglob("*.py") if path.name != "__init__.py"]
+    modules = {".".join(path.with_suffix("").parts): path for path in paths}
+    graph = {}
+    for name, path in modules.items():
+        names = list(imported((ROOT / path).read_bytes(), name.rpartition(".")[0]))
+        graph[name] = {one if one in modules else one.rpartition(".")[0] for one in names} & modules.keys()
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(modules)
 
 
 @pytest.mark.parametrize(

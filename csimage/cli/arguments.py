@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from csimage import __version__
-from csimage.cli import slips
+from csimage.cli import suggestions
 from csimage.errors import InputError
 from csimage.io.samples import SAMPLES
-from csimage.pipeline.catalogue import SOLVERS
+from csimage.pipeline.solver_table import SOLVERS
 from csimage.sensing.kinds import WHOLE
 from csimage.sensing.matrices import MATRICES
 from csimage.sensing.tiling import PADDINGS
@@ -387,8 +387,8 @@ def parse(argv: list[str]) -> argparse.Namespace:
     if argv[0] == "help" and not os.path.lexists("help"):
         argv = [*(word for word in argv[1:2] if word in COMMANDS), "--help"]
     if argv[0] not in COMMANDS:
-        slips.check_command(argv[0], [*COMMANDS, "help"])
+        suggestions.check_command(argv[0], [*COMMANDS, "help"])
     command, rest = (argv[0], argv[1:]) if argv[0] in COMMANDS else ("compare", argv)
     parser = COMMANDS[command]()
-    slips.check_flags(rest, parser._option_string_actions, parser.prog)
+    suggestions.check_flags(rest, parser._option_string_actions, parser.prog)
     return parser.parse_intermixed_args(rest)

@@ -7,16 +7,16 @@ from argparse import Namespace
 
 import numpy as np
 
-from csimage.cli import tables
+from csimage.cli import printing
 from csimage.cli.console import log, progress_bar, say, say_json
 from csimage.cli.settings import cluster_from, inputs, options_from, sensor_from, swept_sensing
 from csimage.errors import InputError, whole_number
 from csimage.io.files import check_writable, make_folder
-from csimage.pipeline.batches import Batch, Request
 from csimage.pipeline.comparing import check_comparison
-from csimage.pipeline.folders import SUMMARY, list_pictures
 from csimage.pipeline.metrics import value_scale
 from csimage.plots.comparison import comparison_png
+from csimage.studies.batches import Batch, Request
+from csimage.studies.folders import SUMMARY, list_pictures
 
 
 def run(args: Namespace) -> int:
@@ -69,9 +69,9 @@ def run(args: Namespace) -> int:
     if is_batch:
         work.write_summary()
     if not args.json and is_batch:
-        tables.print_batch(reports, [solver.name for solver in solvers])
+        printing.print_batch(reports, [solver.name for solver in solvers])
         say(f"Wrote a folder for each picture, and {args.out / SUMMARY}")
     elif not args.json:
-        tables.print_report(good[0])
+        printing.print_report(good[0])
         say(f"Wrote the pictures, report.json and the figure {args.figures[0]}")
     return 0 if len(good) == len(reports) else 1

@@ -6,13 +6,13 @@ from argparse import Namespace
 from dataclasses import fields
 
 from csimage.cli.console import progress_bar, say
+from csimage.cli.printing import print_study
 from csimage.cli.settings import cluster_from, inputs
-from csimage.cli.tables import print_study
-from csimage.experiments.grids import STUDIES, Grid, study_jobs
 from csimage.io.files import check_writable, write_bytes, write_csv
-from csimage.pipeline.runner import Runner
-from csimage.plots import studies
+from csimage.plots import study_figures
 from csimage.plots.style import png
+from csimage.studies.journal import Runner
+from csimage.studies.paper.grids import STUDIES, Grid, study_jobs
 
 
 def run(args: Namespace) -> int:
@@ -26,7 +26,7 @@ def run(args: Namespace) -> int:
     with cluster_from(args) as cluster, progress_bar(f"Running the {study} study") as progress:
         runner = Runner(journal=journal, jobs=jobs, cluster=cluster, progress=progress)
         found = STUDIES[study](grid, runner)
-    write_bytes(figure_path, png(studies.FIGURES[study](found)))
+    write_bytes(figure_path, png(study_figures.FIGURES[study](found)))
     write_csv(args.out / f"{study}.csv", found.rows)
     if found.points:
         write_csv(args.out / f"{study}-points.csv", found.points)

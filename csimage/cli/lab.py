@@ -31,16 +31,16 @@ def _listen(port: int | None) -> socket.socket:
 def run(args: Namespace) -> int:
     if not all(map(importlib.util.find_spec, ("flask", "waitress"))):
         raise InputError('The lab needs Flask and Waitress. In the csimage folder, run: pip install ".[lab]"')
+    from csimage.lab.picture_store import PictureStore
     from csimage.lab.server import serve
-    from csimage.lab.shelf import Shelf
 
-    shelf = Shelf()
+    store = PictureStore()
     if args.image is not None:
-        shelf.start_with(args.image, picture_from(args.image, args).pixels, args.page)
+        store.start_with(args.image, picture_from(args.image, args).pixels, args.page)
     with _listen(args.port) as listener:
         address = f"http://127.0.0.1:{listener.getsockname()[1]}/"
         say(f"The lab is at {address}\nCtrl-C stops it.")
         if not args.no_browser:
             threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
-        serve(listener, shelf)
+        serve(listener, store)
     return 0

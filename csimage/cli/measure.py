@@ -10,7 +10,6 @@ from csimage.errors import InputError
 from csimage.io.files import check_writable
 from csimage.io.pictures import to_gray
 from csimage.pipeline.metrics import settled_peak
-from csimage.pipeline.sensors import WholeSensor
 from csimage.plots.labels import describe
 
 
@@ -20,7 +19,7 @@ def run(args: Namespace) -> int:
     if not args.output.lower().endswith(".npz"):
         raise InputError(f"{args.output}: a measurement file's name ends in .npz.")
     check_writable(args.output)
-    picture = picture_from(args.image, args, whole=isinstance(sensor, WholeSensor))
+    picture = picture_from(args.image, args, whole=sensor.tile is None)
     pixels = to_gray(picture.pixels) if args.gray else picture.pixels
     m = sensor.measure(pixels, peak=settled_peak(picture, args.peak), no_limits=args.no_limits)
     m.save(args.output)

@@ -4,16 +4,29 @@ from __future__ import annotations
 
 from argparse import Namespace
 
+from csimage import limits
 from csimage.cli.console import progress_bar, say
 from csimage.cli.settings import inputs
-from csimage.pipeline.patterns import PLAN, Display, make_plan, write_patterns
+from csimage.errors import one_of, whole_number
+from csimage.instruments.projector import PLAN, Display, write_patterns
+from csimage.io.measurement_file import Plan
 from csimage.pipeline.sensors import WholeSensor, make_sensor
+from csimage.sensing.operator import Shape
+from csimage.sensing.signs import Signs
+
+
+def _plan(sensor: WholeSensor, shape: Shape, *, pairs: bool, no_limits: bool = False) -> Plan:
+    shape = whole_number("shape", shape[0]), whole_number("shape", shape[1])
+    if one_of("kind of patterns", sensor.matrix, ("walsh", "scrambled")) == "walsh":
+        return Plan(sensor.operator(shape, no_limits), pairs)
+    limits.check_whole_picture(shape, no_limits)
+    return Plan(Signs(shape, sensor.count(shape), sensor.seed), pairs)
 
 
 def run(args: Namespace) -> int:
     sensor = make_sensor(matrix=args.matrix, sampling=args.sampling, M=args.M, rate=args.rate, seed=args.seed)
     assert isinstance(sensor, WholeSensor)
-    plan = make_plan(sensor, args.shape, pairs=args.pairs, no_limits=args.no_limits)
+    plan = _plan(sensor, args.shape, pairs=args.pairs, no_limits=args.no_limits)
     display = Display.fitting(plan.operator.shape, args.canvas, args.zoom)
     with progress_bar("Writing patterns") as progress:
         files = write_patterns(

@@ -10,10 +10,10 @@ import numpy as np
 
 from csimage import limits
 from csimage.cli.console import log, progress_bar, say, say_json
+from csimage.cli.printing import print_results
 from csimage.cli.settings import basis_from, inputs, options_from, picture_from
-from csimage.cli.tables import print_results
 from csimage.errors import InputError
-from csimage.io.instruments import read_patterns, read_readings, read_sampling
+from csimage.io.pattern_files import read_patterns, read_readings, read_sampling
 from csimage.measurements import Measurements, split_basis
 from csimage.pipeline.metrics import value_scale
 from csimage.pipeline.recovering import Recovery, default_solver, recover
@@ -57,10 +57,7 @@ def _from_instrument(args: Namespace) -> Measurements:
         seed=args.seed,
         plan=args.plan,
     )
-    if m.tile:
-        limits.check_limit("the tile's side", m.tile, limits.TILE, args.no_limits)
-    else:
-        limits.check_whole_picture(m.shape, args.no_limits)
+    m.sensing.check_size(args.no_limits)
     return m if args.peak is None else replace(m, value_range=value_scale(np.zeros(1), args.peak)[0], peak=args.peak)
 
 

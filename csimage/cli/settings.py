@@ -12,12 +12,12 @@ from typing import Any
 from csimage.engine.cluster import Cluster
 from csimage.io.arrays import bart_files, read_array, split_variable
 from csimage.io.files import Inputs, blaming
-from csimage.io.instruments import pattern_files, read_patterns
+from csimage.io.pattern_files import pattern_files, read_patterns
 from csimage.io.pictures import Picture, as_picture
 from csimage.io.samples import locate
 from csimage.pipeline.options import Options
-from csimage.pipeline.own_solvers import listed, names_a_file
 from csimage.pipeline.sensors import Sensor, make_sensor
+from csimage.pipeline.user_solvers import listed, names_a_file
 from csimage.sensing.matrices import check_matrix
 
 

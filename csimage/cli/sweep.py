@@ -5,16 +5,16 @@ from __future__ import annotations
 from argparse import Namespace
 
 from csimage.cli.console import log, progress_bar, say, say_json
+from csimage.cli.printing import print_study
 from csimage.cli.settings import cluster_from, fixed_sensing, inputs, options_from, swept_sensing
-from csimage.cli.tables import print_study
 from csimage.errors import InputError
 from csimage.io.files import check_writable, write_bytes, write_csv
-from csimage.pipeline.folders import list_pictures
 from csimage.pipeline.report import FIGURES, finite_or_none
-from csimage.pipeline.runner import Runner
-from csimage.pipeline.sweeps import Reading, Sweep, file_source, seed_list
 from csimage.plots.style import png
-from csimage.plots.sweeps import sweep_figure
+from csimage.plots.sweep_figure import sweep_figure
+from csimage.studies.folders import list_pictures
+from csimage.studies.journal import Runner
+from csimage.studies.sweeps import Reading, Sweep, file_source, seed_list
 
 
 def run(args: Namespace) -> int:

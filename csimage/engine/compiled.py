@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import functools
+import importlib
 import math
 import threading
 import time
@@ -12,27 +13,21 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.compiler import Compiler
 from numba.extending import overload
 
-from csimage.engine.cache import KernelCache
 from csimage.engine.clock import note_compiling, timed
-from csimage.engine.lean import PIPELINES, Helper
+from csimage.engine.numba_support import check_jit, uses_private_interface
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Without Numba's runtime (_nrt) a kernel cannot allocate, and counts no references when it passes arrays on.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False, "no_cfunc_wrapper": True}
-
-
-def _options(role: str) -> dict[str, Any]:
-    return _OPTIONS | ({"pipeline_class": PIPELINES[role]} if PIPELINES else {})
+_compiler = importlib.import_module(f"csimage.engine.{'fast' if uses_private_interface() else 'public'}_compiler")
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_INLINED = _OPTIONS | {"forceinline": True}
 
 
 def helper(function: F) -> F:
     """Compile a piece of a kernel, to be inlined in its callers."""
-    options = _OPTIONS | {"nopython": True, "forceinline": True, "no_cpython_wrapper": True}
-    return cast(F, Helper(function, targetoptions=options, pipeline_class=PIPELINES.get("helper", Compiler)))
+    return cast(F, _compiler.compile_helper(function, _INLINED))
 
 
 def _check_layout(kind: Any, name: str) -> None:
@@ -52,15 +47,14 @@ class _Kernel:
         functools.update_wrapper(self, function)
 
     def _dispatcher(self, arguments: tuple) -> Any:
+        check_jit()
         signature = tuple(map(numba.typeof, arguments))
         for kind in signature:
             _check_layout(kind, self.function.__name__)
         with self._lock:
             if signature not in self._by_signature:
                 start = time.perf_counter()
-                dispatcher = numba.njit(**_options("kernel"))(self.function)
-                dispatcher._cache = KernelCache(self.function, dispatcher.targetctx)
-                dispatcher.compile(signature)
+                dispatcher = _compiler.compile_kernel(self.function, signature, _OPTIONS)
                 dispatcher.disable_compile()
                 self._by_signature[signature] = dispatcher
                 note_compiling(time.perf_counter() - start)
@@ -81,7 +75,7 @@ def variant(record: type, special: Callable[..., Any]) -> Callable[[F], F]:
         def choose(*kinds: Any) -> Callable[..., Any]:
             return special if any(getattr(kind, "instance_class", None) is record for kind in kinds) else usual
 
-        overload(usual, jit_options=_options("helper") | {"forceinline": True}, strict=False)(choose)
+        overload(usual, jit_options=_INLINED | _compiler.HELPER_OPTIONS, strict=False)(choose)
         return usual
 
     return register

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import collections
+import contextlib
 from collections.abc import Callable, Iterable, Iterator
-from typing import TypeVar
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
 
+from csimage.engine.blas import serial_blas
 from csimage.errors import whole_number
 
 T = TypeVar("T")
 R = TypeVar("R")
 
 Progress = Callable[[float], None]  # Told the share of the work that is done, from 0 to 1.
+ParallelMap = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  # `map`, on the workers
 
 
 def no_progress(_: float) -> None:
@@ -48,3 +52,28 @@ def in_threads(function: Callable[[T], R], tasks: Iterable[T], jobs: int | None)
     finally:
         wanted = False  # If the caller has left early, the tasks that remain pass at once.
         collections.deque(results, maxlen=0)
+
+
+@contextlib.contextmanager
+def workers_for_steps(workers: int) -> Iterator[ParallelMap]:
+    """A step lasts a millisecond or two, less than joblib takes to hand back a result; hence a plain pool.
+
+    The calling thread is one of the workers, since waking a thread may take a tenth of a step.
+    """
+
+    def each(function: Callable[[Any], Any], tasks: Iterable[Any]) -> list[Any]:
+        results = list(tasks)
+        waiting = iter(range(len(results)))
+
+        def work() -> None:
+            for index in waiting:
+                results[index] = function(results[index])
+
+        helpers = [pool.submit(work) for _ in range(min(workers, len(results)) - 1)]
+        work()
+        for helper in helpers:
+            helper.result()
+        return results
+
+    with serial_blas(), ThreadPoolExecutor(max(1, workers - 1)) as pool:
+        yield each if workers > 1 else map

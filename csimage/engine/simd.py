@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils, config
-from numba.core.codegen import get_host_cpu_features
+from llvmlite.binding import get_host_cpu_features
+from numba import config, types
+from numba.core import cgutils  # which Numba's guide to extensions uses
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 Vector = Any
@@ -25,8 +25,15 @@ unsigned: Any = np.uint32  # An index of this type spares Numba its test for neg
 INT32, INT64 = ir.IntType(32), ir.IntType(64)
 
 
+def _cpu_features() -> str:
+    try:
+        return config.CPU_FEATURES if config.CPU_FEATURES is not None else get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot tell them on every system.
+        return ""
+
+
 # Whether a product can keep 512 bytes of sums in registers, and still has room for what it multiplies.
-ROOMY = "+avx512f" in (config.CPU_FEATURES if config.CPU_FEATURES is not None else get_host_cpu_features())
+HAS_AVX512 = "+avx512f" in _cpu_features()
 
 
 class VectorType(types.Type):

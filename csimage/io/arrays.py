@@ -76,6 +76,7 @@ def _chosen(found: Variables, path: str, name: str | None) -> Variable:
     if name is None:
         # Single numbers saved beside the one array, such as M and N, leave no doubt about what is meant.
         keys = [key for key, variable in found.items() if math.prod(variable.shape) > 1] or list(found)
+        keys = [key for key in keys if not found[key].is_field] or keys  # Nor do the fields of a struct beside it.
         if len(keys) > 1:
             raise InputError(f"it holds several arrays: {listing}. Choose one, as in {path}:{keys[0]}.")
         return found[keys[0]]
@@ -91,7 +92,7 @@ def read_stored(name: PathLike, *, most_entries: int, no_limits: bool = False, g
     """In its own data type, and sparse if it was stored so. With `gaps`, the empty cells of a table are NaN."""
     path, variable = split_variable(name)
     with _variables(path, gaps) as found:
-        shape, read = _chosen(found, path, variable)
+        shape, read, _ = _chosen(found, path, variable)
         limits.check_limit(f"the number of entries ({dimensions(shape)})", math.prod(shape), most_entries, no_limits)
         array = read()
         if hasattr(array, "tocsr"):

@@ -17,7 +17,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from csimage.engine.folders import is_writable
+from csimage.engine.cache_folder import is_writable
 from csimage.errors import InputError
 
 PathLike = str | os.PathLike[str]

@@ -6,7 +6,7 @@ import contextlib
 import math
 import zipfile
 from collections.abc import Iterator, Mapping
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,7 @@ from csimage.io import npy
 from csimage.io.files import PathLike, atomic, blaming, open_input
 from csimage.sensing.kinds import restored
 from csimage.sensing.operator import Operator
-from csimage.sensing.readings import Plan
-from csimage.sensing.tiles import check_layout
+from csimage.sensing.tiles import check_layout, check_tile_sizes
 
 FORMAT, VERSION = "csimage-measurements", 2
 PLAN_FORMAT, PLAN_VERSION = "csimage-plan", 1
@@ -26,6 +25,13 @@ _FOREIGN = {
     "with --phi and --shape, --matrix or --plan.",
     PLAN_FORMAT: "not a plan. `csimage patterns` writes one, as plan.npz beside the patterns.",
 }
+
+
+class Plan(NamedTuple):
+    """What `csimage patterns` showed: the ±1 rows of an operator, in pairs or by their positive parts alone."""
+
+    operator: Operator
+    pairs: bool
 
 
 class _Entries(Mapping[str, np.ndarray]):
@@ -111,8 +117,7 @@ def _tile_fields(entries: _Entries, shape: tuple[int, ...]) -> dict[str, Any]:
     tile = entries.small("tile", "iu")
     if tile < 1 or tile * tile != phi[1]:
         raise InputError(f"its tile is {tile}×{tile}, but phi is {dimensions(phi)}.")
-    limits.check_limit("the tile's side", tile, limits.TILE, entries.no_limits)
-    limits.check_limit("the number of pixels", math.prod(shape[:2]), limits.PIXELS, entries.no_limits)
+    check_tile_sizes(shape, tile, entries.no_limits)
     matrices = [key for key in ("y", "phi", "dictionary") if entries.numbers(key) is not None]
     return {key: entries[key].astype(np.float64, order="C", copy=False) for key in matrices}
 

@@ -17,8 +17,8 @@ from numpy.typing import ArrayLike
 from csimage import limits
 from csimage.errors import InputError, number_array, warn, whole_number
 from csimage.io import decoders, npy, samples
-from csimage.io.common import OPENERS, decode_common, displayed_mode, from_pillow
 from csimage.io.files import PathLike, blaming, open_input
+from csimage.io.pillow_formats import OPENERS, decode_common, displayed_mode, from_pillow
 from csimage.io.tiff import decode_tiff
 
 PictureLike = ArrayLike | PathLike  # or a Pillow image

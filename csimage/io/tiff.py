@@ -10,8 +10,8 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from csimage.errors import InputError
-from csimage.io.common import from_pillow
 from csimage.io.decoders import ORIENTATION, RAW, Decoded, HeaderCheck, peak_of, stretch, upright
+from csimage.io.pillow_formats import from_pillow
 
 FAX = (2, 3, 4)  # compressions
 JPEG = (6, 7)

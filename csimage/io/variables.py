@@ -23,6 +23,7 @@ DEEPEST = 16  # groups within groups; links can make circles
 class Variable(NamedTuple):
     shape: tuple[int, ...]
     read: Callable[[], Any]
+    is_field: bool = False  # of a MATLAB struct
 
 
 Variables = dict[str, Variable]
@@ -51,7 +52,7 @@ def _fields(name: str, value: Any) -> Iterator[tuple[str, Variable]]:
     """The arrays of numbers in a variable of MATLAB's, which may be a struct of structs."""
     dtype = getattr(value, "dtype", np.dtype(object))
     if dtype.kind in "biufc":
-        yield name, _ready(value)
+        yield name, _ready(value)._replace(is_field="." in name)
     elif dtype.names and value.size == 1 and type(value) is np.ndarray:
         for field in dtype.names:
             yield from _fields(f"{name}.{field}", value[field].item())
@@ -142,7 +143,8 @@ def _within(group: Any, prefix: str, matlab: bool) -> Iterator[tuple[str, Variab
             pair = [name.lower()[:1] for name in item.dtype.names or ()] == ["r", "i"]
             special = any(mark in item.attrs for mark in ("MATLAB_empty", "MATLAB_object_decode"))
             if (item.dtype.kind in "biufc" or pair) and not special:
-                yield prefix + key, Variable(item.shape[:: -1 if matlab else 1], partial(_dataset, item, matlab))
+                shape = item.shape[:: -1 if matlab else 1]
+                yield prefix + key, Variable(shape, partial(_dataset, item, matlab), is_field=matlab and bool(prefix))
 
 
 @contextlib.contextmanager

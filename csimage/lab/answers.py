@@ -13,22 +13,23 @@ from typing import Any
 import numpy as np
 
 from csimage.errors import InputError, one_of, warnings_to
-from csimage.experiments import lessons, phase_map, samplings
-from csimage.experiments.theory import donoho_tanner
-from csimage.experiments.trials import SIGNALS, Method
 from csimage.lab.packing import Raster, data_url
+from csimage.lab.picture_store import UPLOAD_BYTES, Item
 from csimage.lab.query import TILES, Query, Scene, truth_of
-from csimage.lab.shelf import UPLOAD_BYTES, Item
 from csimage.measurements import Measurements
-from csimage.pipeline.bands import recover_bands, warm_up
-from csimage.pipeline.catalogue import SOLVERS, find_solver
 from csimage.pipeline.comparing import check_comparison
 from csimage.pipeline.options import Options, warn_of_k_max
-from csimage.pipeline.own_solvers import listed
 from csimage.pipeline.report import FIGURES, finite_or_none
 from csimage.pipeline.scoring import Result
+from csimage.pipeline.solver_table import SOLVERS, find_solver
+from csimage.pipeline.solving import recover_strips, warm_up
+from csimage.pipeline.sparse_problems import tiles_of
+from csimage.pipeline.user_solvers import listed
 from csimage.plots.display import block_means, error_map, visible
 from csimage.plots.labels import decibels, share, solver_title
+from csimage.studies.paper.donoho_tanner import donoho_tanner
+from csimage.studies.paper.trials import SIGNALS, Method
+from csimage.teaching import examples, phase_map, samplings
 
 Answer = dict[str, Any]
 
@@ -50,8 +51,8 @@ def _numbers(values: np.ndarray) -> list[float]:
 def choices(query: Query) -> Answer:
     solvers = [{"name": s.name, "title": s.title, "sparse": s.sparse, "needsK": s.needs_k} for s in SOLVERS.values()]
     return {
-        "first": query.shelf.first,
-        "pictures": query.shelf.listing(),
+        "first": query.store.first,
+        "pictures": query.store.listing(),
         "tiles": TILES,
         "bases": BASES,
         "solvers": solvers,
@@ -62,9 +63,9 @@ def choices(query: Query) -> Answer:
 
 @functools.lru_cache(maxsize=8)
 def _about_basis(item: Item, tile: int, basis: str) -> Answer:
-    decay = lessons.decay(item.pixels, tile, list(dict.fromkeys(["haar", "dct", basis])))
+    decay = examples.decay(item.pixels, tile, list(dict.fromkeys(["haar", "dct", basis])))
     return {
-        "atoms": _signed(lessons.atom_mosaic(basis, tile), 1.15),
+        "atoms": _signed(examples.atom_mosaic(basis, tile), 1.15),
         "decay": [[name, _numbers(values)] for name, values in decay.items()],
     }
 
@@ -104,7 +105,7 @@ def _outlines(result: Result, error: np.ndarray, m: Measurements) -> Answer:
     """The failed tiles; or the worst of them, where so many fail that outlines would say nothing."""
     failed = np.flatnonzero(~result.exact)
     most = math.ceil(MOST_OUTLINED * result.exact.size)
-    worst = failed[np.argsort(-block_means(error, m.tile).ravel()[failed], kind="stable")[:most]]
+    worst = failed[np.argsort(-block_means(error, tiles_of(m).tile).ravel()[failed], kind="stable")[:most]]
     note = f"the {most} worst are outlined" if len(failed) > most else ""
     return {"failed": failed.tolist(), "outlined": worst.tolist(), "outlineNote": note}
 
@@ -115,7 +116,7 @@ def recovery(query: Query) -> Answer:
     item, m = scene.item, scene.measurements
     (solver,) = check_comparison(scene.sensor, [find_solver(name)], options)
     warm_up(solver)
-    result = scene.truth.judge.score(name, recover_bands(m, solver, options, query.progress))
+    result = scene.truth.scorer.score(name, recover_strips(m, solver, options, query.progress))
     error, notes = error_map(result.image, scene.truth.pixels, 1), list[str]()
     with warnings_to(notes.append):
         warn_of_k_max(m, (solver,), options)
@@ -125,7 +126,7 @@ def recovery(query: Query) -> Answer:
         "error": Raster(visible(error, (0, top)), "magma"),
         **(_outlines(result, error, m) if m.K is not None and solver.sparse else {"failed": None}),
         "capped": bool(notes),
-        "tile": m.tile,
+        "tile": tiles_of(m).tile,
         "sparsified": m.K is not None,
         "text": {
             "sparsified": decibels(result.psnr_sparsified),
@@ -148,7 +149,7 @@ def recovery(query: Query) -> Answer:
     return answer
 
 
-def _pursuit(pursuit: lessons.Pursuit) -> Answer:
+def _pursuit(pursuit: examples.Pursuit) -> Answer:
     norm = float(np.linalg.norm(pursuit.y)) or 1.0
     return {
         "truth": _numbers(pursuit.truth),
@@ -173,22 +174,22 @@ def _pursuit(pursuit: lessons.Pursuit) -> Answer:
     }
 
 
-def _chosen_tile(query: Query) -> tuple[Scene, lessons.Pursuit, Answer]:
+def _chosen_tile(query: Query) -> tuple[Scene, examples.Pursuit, Answer]:
     """The tile that the request names, or else one that is chosen, with a word on how."""
     scene, options = query.scene(query.grey), query.options
     pixels, m = scene.item.pixels, scene.measurements
     options.check(m.M)
-    survey = lessons.survey(pixels, scene.sensor, m, options)
+    survey = examples.survey(pixels, scene.sensor, m, options)
     row, column, how = query.whole("row", 0, 1024), query.whole("column", 0, 1024), None
     if row is None or column is None:
         row, column, how = survey.choose(fbp_fails=query.text("want", "") == "failure")
-    about = {"row": row, "column": column, "tile": m.tile, "M": m.M, "how": how}
+    about = {"row": row, "column": column, "tile": tiles_of(m).tile, "M": m.M, "how": how}
     about |= {"shares": {name: f"{100 * survey.share(name):.0f} %" for name in survey.exact}}  # type: ignore[dict-item]
-    return scene, lessons.inside_tile(pixels, scene.sensor, m, options, row, column), about
+    return scene, examples.inside_tile(pixels, scene.sensor, m, options, row, column), about
 
 
-def _tile_picture(scene: Scene, pursuit: lessons.Pursuit, x: np.ndarray) -> str:
-    return data_url(visible((pursuit.synthesis @ x).reshape(scene.measurements.tile, -1), scene.item.shown))
+def _tile_picture(scene: Scene, pursuit: examples.Pursuit, x: np.ndarray) -> str:
+    return data_url(visible((pursuit.synthesis @ x).reshape(scene.sensor.tile, -1), scene.item.shown))
 
 
 def tile(query: Query) -> Answer:
@@ -197,20 +198,22 @@ def tile(query: Query) -> Answer:
     pictures = {
         "picture": Raster(visible(scene.truth.pixels, scene.item.shown)),
         "pixels": _tile_picture(scene, pursuit, pursuit.truth),
-        "coefficients": _signed(pursuit.truth.reshape(m.tile, m.tile), max(sizes[-2], 1e-3 * sizes[-1])),
-        "phi": _signed(m.phi, float(np.abs(m.phi).max())),
+        "coefficients": _signed(
+            pursuit.truth.reshape(tiles_of(m).tile, tiles_of(m).tile), max(sizes[-2], 1e-3 * sizes[-1])
+        ),
+        "phi": _signed(tiles_of(m).phi, float(np.abs(tiles_of(m).phi).max())),
     }
     return _pursuit(pursuit) | about | pictures
 
 
 def norms(query: Query) -> Answer:
     scene, pursuit, about = _chosen_tile(query)
-    found = lessons.three_answers(scene.measurements, query.options, about["row"], about["column"])
+    found = examples.three_answers(scene.measurements, query.options, about["row"], about["column"])
     answers = {
         name: {
             "title": solver_title(name),
             "x": _numbers(x),
-            "atoms": lessons.atoms_in_use(x),
+            "atoms": examples.atoms_in_use(x),
             "exact": pursuit.is_truth(x),
             "pixels": _tile_picture(scene, pursuit, x),
         }
@@ -254,7 +257,7 @@ def sampling(query: Query) -> Answer:
 
 
 def sinusoids(_: Query) -> Answer:
-    return _pursuit(lessons.two_sinusoids())
+    return _pursuit(examples.two_sinusoids())
 
 
 def phase(query: Query) -> Answer:

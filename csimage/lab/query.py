@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from csimage.bases.tiles import check_basis
+from csimage.bases.tile_basis import check_basis
 from csimage.engine.parallel import Progress
 from csimage.errors import InputError, one_of
-from csimage.lab.shelf import Item, Shelf
+from csimage.lab.picture_store import Item, PictureStore
 from csimage.measurements import Measurements
 from csimage.pipeline.options import Options
-from csimage.pipeline.scoring import Judge
+from csimage.pipeline.scoring import Scorer
 from csimage.pipeline.sensors import TileSensor, tile_sensor
 
 TILES = (4, 8, 16)
@@ -24,8 +24,8 @@ TILES = (4, 8, 16)
 class Query:
     """A request's settings, checked as they are read."""
 
-    def __init__(self, values: Mapping[str, str], shelf: Shelf, progress: Progress) -> None:
-        self.values, self.shelf, self.progress = values, shelf, progress
+    def __init__(self, values: Mapping[str, str], store: PictureStore, progress: Progress) -> None:
+        self.values, self.store, self.progress = values, store, progress
 
     def text(self, name: str, default: str) -> str:
         return self.values.get(name) or default
@@ -40,7 +40,7 @@ class Query:
 
     @property
     def grey(self) -> Item:
-        return self.shelf.get(self.text("picture", self.shelf.first))
+        return self.store.get(self.text("picture", self.store.first))
 
     @property
     def item(self) -> Item:
@@ -71,7 +71,7 @@ class Truth:
 
     name: str  # by which the page says that it has this picture already
     tiles: list[np.ndarray]
-    judge: Judge
+    scorer: Scorer
     pixels: np.ndarray
     psnr: float | None
 
@@ -90,9 +90,9 @@ class Scene:
 def truth_of(item: Item, K: int | None, tile: int, basis: str) -> Truth:
     sensor = tile_sensor(M=K, K=K, tile=tile, basis=basis)
     tiles = list(sensor.scenes(item.pixels))
-    judge = Judge(item.pixels, sensor.measure(item.pixels, scenes=tiles), ssim=False)
-    pixels, psnr = (item.pixels, None) if K is None else judge.sparsified()
-    return Truth(secrets.token_hex(6), tiles, judge, pixels, psnr)
+    scorer = Scorer(item.pixels, sensor.measure(item.pixels, scenes=tiles), ssim=False)
+    pixels, psnr = (item.pixels, None) if K is None else scorer.sparsified()
+    return Truth(secrets.token_hex(6), tiles, scorer, pixels, psnr)
 
 
 @functools.lru_cache(maxsize=4)

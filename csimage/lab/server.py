@@ -17,10 +17,10 @@ from csimage.errors import InputError
 from csimage.io.encoders import encode
 from csimage.lab.answers import ANSWERS
 from csimage.lab.packing import pack
+from csimage.lab.picture_store import UPLOAD_BYTES, PictureStore
 from csimage.lab.query import Query
-from csimage.lab.shelf import UPLOAD_BYTES, Shelf
-from csimage.pipeline.bands import warm_up
-from csimage.pipeline.catalogue import SOLVERS
+from csimage.pipeline.solver_table import SOLVERS
+from csimage.pipeline.solving import warm_up
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'",
@@ -57,7 +57,7 @@ class _Pages:
         return self._newest.get(page, (0, 0.0))[1]
 
 
-def create_app(shelf: Shelf, port: int) -> flask.Flask:
+def create_app(store: PictureStore, port: int) -> flask.Flask:
     app, pages, request = flask.Flask(__name__), _Pages(), flask.request
     app.config["MAX_CONTENT_LENGTH"] = UPLOAD_BYTES
     hosts = {name + ("" if port == 80 else f":{port}") for name in ("127.0.0.1", "localhost")}
@@ -87,7 +87,7 @@ def create_app(shelf: Shelf, port: int) -> flask.Flask:
 
     @app.get("/api/download")
     def download() -> Any:
-        item = Query(request.args, shelf, no_progress).item
+        item = Query(request.args, store, no_progress).item
         if not item.reduced:
             flask.abort(404)
         content = io.BytesIO(encode(item.pixels, Path(item.words[0]).suffix))
@@ -95,15 +95,15 @@ def create_app(shelf: Shelf, port: int) -> flask.Flask:
 
     @app.post("/api/upload")
     def upload() -> Any:
-        key = shelf.upload(request.args.get("name", ""), request.get_data())
-        return {"key": key, "pictures": shelf.listing()}
+        key = store.upload(request.args.get("name", ""), request.get_data())
+        return {"key": key, "pictures": store.listing()}
 
     @app.get("/api/<name>")
     def answer(name: str) -> Any:
         if name not in ANSWERS:
             flask.abort(404)
         advance = pages.begin(request.args.get("page", "")[:40], request.args.get("ticket", 0, int))
-        content = pack(ANSWERS[name](Query(request.args, shelf, advance)))
+        content = pack(ANSWERS[name](Query(request.args, store, advance)))
         return flask.Response(content, mimetype="application/octet-stream")
 
     app.register_error_handler(InputError, lambda error: ({"error": str(error)}, 400))
@@ -119,7 +119,7 @@ def _load_kernels() -> None:
         warm_up(SOLVERS[name])
 
 
-def serve(listener: socket.socket, shelf: Shelf) -> None:
+def serve(listener: socket.socket, store: PictureStore) -> None:
     threading.Thread(target=_load_kernels, daemon=True).start()
-    app = create_app(shelf, listener.getsockname()[1])
+    app = create_app(store, listener.getsockname()[1])
     waitress.serve(app, sockets=[listener], threads=8, max_request_body_size=2 * UPLOAD_BYTES, outbuf_overflow=2**24)

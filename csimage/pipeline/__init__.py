@@ -1,1 +1,1 @@
-"""From a picture to its scores: the table of solvers, measure, recover, compare, sweep and batches."""
+"""One picture: the table of solvers; measure, recover, score and compare."""

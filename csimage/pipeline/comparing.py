@@ -12,19 +12,19 @@ from numpy.typing import ArrayLike
 from csimage.engine.parallel import Progress, no_progress, part_of
 from csimage.io.pictures import PictureLike, as_picture, split_alpha
 from csimage.measurements import Measurements
-from csimage.pipeline.bands import recover_bands, warm_up
-from csimage.pipeline.catalogue import Solver
 from csimage.pipeline.metrics import settled_peak
 from csimage.pipeline.options import Options, check_solver, warn_of_k_max
-from csimage.pipeline.own_solvers import Choice, choose
+from csimage.pipeline.plottable import Plottable
 from csimage.pipeline.report import build_report, figures_of
-from csimage.pipeline.scoring import Judge, Result
-from csimage.pipeline.sensors import Sensor, Sparsity, TileSensor, make_sensor
-from csimage.pipeline.showing import Shown
+from csimage.pipeline.scoring import Result, Scorer
+from csimage.pipeline.sensors import Sensor, Sparsity, make_sensor
+from csimage.pipeline.solver_table import Solver
+from csimage.pipeline.solving import recover_strips, warm_up
+from csimage.pipeline.user_solvers import Choice, choose
 
 
 @dataclass(frozen=True)
-class Comparison(Shown):
+class Comparison(Plottable):
     """What `compare` returns. `comparison["fbp"]` is that solver's `Result`."""
 
     original: np.ndarray = field(repr=False)
@@ -43,14 +43,14 @@ class Comparison(Shown):
 
 
 def default_solvers(sensor: Sensor) -> tuple[str, ...]:
-    if isinstance(sensor, TileSensor):
+    if sensor.tile:
         return "fbp", "bp", "shrink" if sensor.K is None else "fbp-adaptive"
     return ("least-squares", "tv", "shrink") if sensor.K is None else ("fbp", "bp")
 
 
 def check_comparison(sensor: Sensor, solvers: Choice | Iterable[Choice] | None, options: Options) -> tuple[Solver, ...]:
     """Refuse impossible settings before any work is done."""
-    chosen, tiled = choose(default_solvers(sensor) if solvers is None else solvers), isinstance(sensor, TileSensor)
+    chosen, tiled = choose(default_solvers(sensor) if solvers is None else solvers), sensor.tile is not None
     options.check(sensor.settings()["M"], tiled=tiled)
     for solver in chosen:
         check_solver(solver, sparsified=sensor.K is not None, tiled=tiled)
@@ -70,13 +70,13 @@ def run_comparison(
     m = sensor.measure(original, peak=peak, no_limits=no_limits)
     settings = sensor.settings(m) | options.settings(m, bool(m.noise)) | {"peak": m.peak}
     warn_of_k_max(m, solvers, options)
-    judge = Judge(split_alpha(original)[0], m, jobs=options.jobs)
-    sparsified, sparsified_psnr = (None, None) if m.K is None else judge.sparsified()
+    scorer = Scorer(split_alpha(original)[0], m, jobs=options.jobs)
+    sparsified, sparsified_psnr = (None, None) if m.K is None else scorer.sparsified()
     results = []
     for index, solver in enumerate(solvers):
-        warm_up(solver, tiled=bool(m.tile))
-        bands = recover_bands(m, solver, options, part_of(progress, index, len(solvers)))
-        results.append(judge.score(solver.name, bands))
+        warm_up(solver, m)
+        strips = recover_strips(m, solver, options, part_of(progress, index, len(solvers)))
+        results.append(scorer.score(solver.name, strips))
     return Comparison(original, sparsified, sparsified_psnr, m, settings, tuple(results))
 
 

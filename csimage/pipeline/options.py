@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from csimage.engine.parallel import worker_count
 from csimage.errors import InputError, finite_number, warn
 from csimage.measurements import Measurements
-from csimage.pipeline.catalogue import SOLVERS, Solver
-from csimage.solvers.machinery.steps import EPS, adaptive_limit, operator_steps, step_sizes, support_limit
+from csimage.pipeline.solver_table import SOLVERS, Solver
+from csimage.solvers.defaults import EPS, operator_steps, step_sizes, support_limit
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def check_solver(solver: Solver, *, sparsified: bool, tiled: bool) -> None:
 
 def warn_of_k_max(m: Measurements, solvers: tuple[Solver, ...], options: Options) -> None:
     limits = {
-        solver.name: (adaptive_limit if solver.name == "fbp-adaptive" else support_limit)(m.M, options.k_max)
+        solver.name: options.k_max or max(1, int(solver.support_share * m.M))
         for solver in solvers
         if solver.sparse and solver.takes("k_max")
     }

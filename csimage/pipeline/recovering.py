@@ -4,23 +4,26 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
+from csimage import limits
 from csimage.engine.clock import working_seconds
 from csimage.engine.parallel import Progress, no_progress
 from csimage.errors import InputError
 from csimage.io.pictures import with_alpha
 from csimage.measurements import Measurements
-from csimage.pipeline.bands import recover_picture, warm_up
 from csimage.pipeline.options import Options, check_solver, warn_of_k_max
-from csimage.pipeline.own_solvers import Choice, as_solver
-from csimage.pipeline.showing import Shown
+from csimage.pipeline.plottable import Plottable
+from csimage.pipeline.solver_table import SOLVERS
+from csimage.pipeline.solving import recover_picture, warm_up
+from csimage.pipeline.user_solvers import Choice, as_solver
 from csimage.sensing.matrices import noise_level
 
 
 @dataclass(frozen=True)
-class Recovery(Shown):
+class Recovery(Plottable):
     """A recovered picture.
 
     Attributes
@@ -46,7 +49,7 @@ class Recovery(Shown):
 
 def default_solver(m: Measurements) -> tuple[str, str]:
     """Its name, and the kind of measurements that it is the default for."""
-    if m.sensing is not None and m.sensing.is_complete and not m.noise:
+    if m.sensing.is_complete and not m.noise:
         return "least-squares", "a complete scan"
     if m.K is None:
         return "shrink", "a picture that was not sparsified"
@@ -74,7 +77,7 @@ def recover(
         "fbp-adaptive", or "fbp" without tiles; and for a complete scan "least-squares".
     alpha, beta, k_max, eps : as in `csimage.solvers.fbp`, for the solvers that have them. Under noise, eps is set
         for each tile from the noise, unless it is given.
-    precondition : whiten the rows and scale the columns for greedy solvers. False runs them to the letter.
+    precondition : whiten the rows and scale the columns for greedy solvers. False runs them as published.
     snr : states the noise on y in dB, in place of what the measurements say. Where neither does, it is
         estimated from held-out measurements, for all but the sparse solvers on tiles.
     jobs : the number of threads; by default one for each core. The result does not depend on it.
@@ -89,13 +92,16 @@ def recover(
     options.check(m.M, tiled=bool(m.tile))
     check_solver(chosen, sparsified=m.K is not None, tiled=bool(m.tile))
     warn_of_k_max(m, (chosen,), options)
-    warm_up(chosen, tiled=bool(m.tile))
+    warm_up(chosen, m)
     start, miss, offset = working_seconds(), None, 0.0
     if measurements.noise is None:
-        from csimage.pipeline.checking import examine
+        from csimage.diagnosis.examination import as_one_picture, examine
 
-        m, offset, (miss, noise, *_) = examine(m, chosen, options)
-        if m.noise is None and not (chosen.sparse and m.tile) and chosen.name != "least-squares":
+        warm_up(SOLVERS["shrink"])
+        sparse_solver = partial(recover_picture, solver=chosen, options=options) if chosen.sparse else None
+        m, offset, (miss, noise, *_) = examine(m, options.jobs, sparse_solver)
+        m = m if chosen.sparse and (chosen.needs_tiles or (m.tile or 0) <= limits.TILE) else as_one_picture(m)
+        if m.noise is None and not (chosen.sparse and m.tile) and chosen.has_prior:
             m = replace(m, noise=noise)
     image = recover_picture(m, chosen, options, progress or no_progress)
     if image.dtype.kind == "c" and image.ndim == 3:

@@ -14,7 +14,7 @@ from csimage.pipeline.options import Options
 from csimage.pipeline.recovering import Recovery
 from csimage.pipeline.report import FIGURES, Report, build_report, figures_of
 from csimage.pipeline.saving import picture_shape
-from csimage.pipeline.scoring import Judge
+from csimage.pipeline.scoring import Scorer
 
 USUAL_GAINS = (1.0, 255.0, 257.0, 4095.0, 65535.0, 1 / 255, 1 / 257, 1 / 65535)
 
@@ -76,11 +76,18 @@ def recovery_report(m: Measurements, recovery: Recovery, options: Options, refer
     figures, sparsified_psnr = {"solver": recovery.solver} | dict.fromkeys(FIGURES), None
     if reference is not None:
         one = m if picture_shape(m) == m.shape else replace(m, y=m.y[0], shape=picture_shape(m))
-        judge = Judge(reference.pixels, one, jobs=options.jobs)
+        scorer = Scorer(reference.pixels, one, jobs=options.jobs)
         image = _comparable(m, recovery) * reference.gain + reference.shift
-        figures = figures_of(judge.score(recovery.solver, iter([(0, image)])))
-        sparsified_psnr = None if m.K is None else judge.sparsified()[1]
-    settings = {"M": m.M, "K": m.K, "tile": m.tile, "basis": m.basis, "noise": recovery.noise, "peak": m.peak}
+        figures = figures_of(scorer.score(recovery.solver, iter([(0, image)])))
+        sparsified_psnr = None if m.K is None else scorer.sparsified()[1]
+    settings: dict[str, object] = {
+        "M": m.M,
+        "K": m.K,
+        "tile": m.tile,
+        "basis": m.basis,
+        "noise": recovery.noise,
+        "peak": m.peak,
+    }
     settings |= options.settings(m, bool(recovery.noise))
     report = build_report(recovery.image.shape, settings, sparsified_psnr, [figures | {"seconds": recovery.seconds}])
     scale = None if reference is None else [reference.gain, reference.shift]

@@ -24,20 +24,16 @@ def visible_range(image: np.ndarray) -> tuple[float, float]:
     return low, high
 
 
-def _kind(m: Measurements) -> str:
-    return m.sensing.kind if m.sensing else "tiles"
-
-
 def _keeps_type(m: Measurements) -> bool:
     """Whether the measurements are of a picture of a known type, rather than of a scene."""
     return m.value_range is not None and (
-        m.given is None or (_kind(m) == "pixels" and np.asarray(m.given["y"]).dtype == m.dtype)
+        m.given is None or (m.sensing.is_local and np.asarray(m.given["y"]).dtype == m.dtype)
     )
 
 
 def picture_shape(m: Measurements) -> tuple[int, ...]:
     """Coils are combined into one picture."""
-    return m.shape[:2] if m.sensing is not None and m.sensing.is_complex else m.shape
+    return m.shape[:2] if m.sensing.is_complex else m.shape
 
 
 def check_picture_file(path: PathLike, m: Measurements) -> None:
@@ -59,7 +55,7 @@ def save_recovery(
         write_picture(path, np.moveaxis(shown, 2, 0).astype(np.float32), stack=True)
     elif m.value_range is not None and _keeps_type(m) and (gain, shift) == (1, 0):
         write_picture(path, with_alpha(quantise(split_alpha(shown)[0], m.value_range, m.dtype), m.alpha))
-    elif suffix in STACKS and _kind(m) in ("pixels", "kspace"):
+    elif suffix in STACKS and (m.sensing.is_local or m.sensing.is_complex):
         write_picture(path, shown.astype(np.float32))
     else:
         low, high = visible_range(shown) if m.value_range is None else ((end - shift) / gain for end in m.value_range)

@@ -13,12 +13,12 @@ from csimage.engine.clock import working_seconds
 from csimage.engine.parallel import in_threads
 from csimage.io.pictures import with_alpha
 from csimage.measurements import Measurements
-from csimage.pipeline.bands import Band
 from csimage.pipeline.metrics import SSIM_WINDOW, exact_tiles, psnr, quantise, squared_error, ssim_sum
 from csimage.pipeline.sparsifying import TileScene, whole_scene
+from csimage.priors.loop.restoring import Strip
 from csimage.sensing.tiling import grid
 
-BLOCK = 8  # Where the picture has no tiles, exactness is judged in blocks of this side.
+BLOCK = 8  # Where the picture has no tiles, exactness is scored in blocks of this side.
 HALO = SSIM_WINDOW - 1  # the rows that the SSIM windows of two pieces share
 
 
@@ -56,15 +56,15 @@ class _Sums(NamedTuple):
 
 
 class _Arrival(NamedTuple):
-    """A band of the recovery, with the last rows of the band before it."""
+    """A strip of the recovery, with the last rows of the strip before it."""
 
     top: int
     rows: np.ndarray
     above: np.ndarray
 
 
-class Judge:
-    """Scores a recovery against the original as its bands arrive, so that no whole picture is held as floats."""
+class Scorer:
+    """Scores a recovery against the original as its strips arrive, so that no whole picture is held as floats."""
 
     def __init__(self, pixels: np.ndarray, m: Measurements, *, jobs: int | None = None, ssim: bool = True) -> None:
         assert m.value_range is not None and m.peak is not None
@@ -100,15 +100,15 @@ class Judge:
             image[top:bottom] = quantise(clipped, self.value_range, image.dtype)
         return with_alpha(image, self.m.alpha), psnr(error, image.size)
 
-    def _score_piece(self, band: _Arrival, image: np.ndarray, exact: np.ndarray, rows: tuple[int, int]) -> _Sums:
+    def _score_piece(self, strip: _Arrival, image: np.ndarray, exact: np.ndarray, rows: tuple[int, int]) -> _Sums:
         """Also fills in these rows of the stored picture, and of the map of exact tiles."""
         (top, bottom), tile = rows, self.tile
-        start = top - band.top
-        piece, truth = band.rows[start : bottom - band.top], self.truth(top, bottom)
+        start = top - strip.top
+        piece, truth = strip.rows[start : bottom - strip.top], self.truth(top, bottom)
         right = exact_tiles(truth, piece, tile, self.peak, floor=0.0 if self.m.tile else 0.1)
         exact[top // tile : -(-bottom // tile)] = right.all(axis=0).reshape(-1, exact.shape[1])
         image[top:bottom] = quantise(piece, self.value_range, image.dtype)
-        before = np.concatenate([band.above, band.rows[max(0, start - HALO) : start]])[-HALO:]
+        before = np.concatenate([strip.above, strip.rows[max(0, start - HALO) : start]])[-HALO:]
         clipped = np.clip(np.concatenate([before, piece]), *self.value_range)
         original = self.pixels[top - len(before) : bottom]
         ssim, windows = ssim_sum(original, clipped, self.peak) if self.ssim else (0, 0)
@@ -120,12 +120,12 @@ class Judge:
             ssim_windows=windows,
         )
 
-    def score(self, solver: str, bands: Iterator[Band]) -> Result:
+    def score(self, solver: str, strips: Iterator[Strip]) -> Result:
         image, exact = np.empty_like(self.pixels), np.empty(grid(self.m.shape, self.tile), bool)
         above = np.empty((0, *self.m.shape[1:]))
         parts: list[_Sums] = []
         seconds, start = 0.0, working_seconds()
-        for top, rows in bands:
+        for top, rows in strips:
             seconds += max(0.0, working_seconds() - start)
             score_piece = partial(self._score_piece, _Arrival(top, rows, above), image, exact)
             parts += in_threads(score_piece, self._pieces(top, len(rows)), self.jobs if self.ssim else 1)

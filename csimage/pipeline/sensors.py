@@ -6,16 +6,16 @@ import math
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from csimage import limits
-from csimage.bases.tiles import check_basis, check_name, default_basis
+from csimage.bases.tile_basis import check_basis, check_name, default_basis
 from csimage.engine.blas import serial_blas
 from csimage.errors import InputError, dimensions, finite_number, one_of, whole_number
-from csimage.io.instruments import read_sampling
+from csimage.io.pattern_files import read_sampling
 from csimage.io.pictures import split_alpha
 from csimage.measurements import Measurements, split_basis
 from csimage.pipeline.metrics import value_scale
@@ -23,7 +23,7 @@ from csimage.pipeline.sparsifying import TileScene, whole_count, whole_scene
 from csimage.sensing.kinds import WHOLE
 from csimage.sensing.matrices import MATRICES, check_matrix, noise_level, sensing_matrix
 from csimage.sensing.operator import Operator, Sampling, Shape
-from csimage.sensing.tiling import PADDINGS, grid, strips
+from csimage.sensing.tiling import PADDINGS, chunks, grid
 
 Sparsity = int | float | Literal["auto"] | None
 
@@ -61,6 +61,10 @@ class TileSensor:
     def K(self) -> int | None:
         return self.scene.K
 
+    @property
+    def tile(self) -> int:
+        return self.scene.tile
+
     def settings(self, m: Measurements | None = None) -> dict[str, Any]:
         scene = self.scene
         sizes = {"M": len(self.phi), "K": scene.K, "tile": scene.tile, "seed": self.seed}
@@ -71,10 +75,10 @@ class TileSensor:
         return [self.phi, self.scene.dictionary]
 
     def scenes(self, pixels: np.ndarray) -> Iterator[np.ndarray]:
-        """The scene, strip by strip."""
+        """The scene, chunk by chunk."""
         tile = self.scene.tile
-        for strip in strips(pixels.shape, tile):
-            yield self.scene.tiles(pixels[strip.start * tile : strip.stop * tile])
+        for chunk in chunks(pixels.shape, tile):
+            yield self.scene.tiles(pixels[chunk.start * tile : chunk.stop * tile])
 
     def measure(
         self,
@@ -90,8 +94,8 @@ class TileSensor:
         rows, columns = grid(colour.shape, scene.tile)
         y = np.empty((np.atleast_3d(colour).shape[2], rows * columns, len(self.phi)))
         with serial_blas():
-            for strip, tiles in zip(strips(colour.shape, scene.tile), scenes or self.scenes(colour), strict=True):
-                y[:, strip.start * columns : strip.stop * columns] = tiles @ self.phi.T
+            for chunk, tiles in zip(chunks(colour.shape, scene.tile), scenes or self.scenes(colour), strict=True):
+                y[:, chunk.start * columns : chunk.stop * columns] = tiles @ self.phi.T
         about = {name: getattr(scene, name) for name in ("K", "basis", "dictionary", "pad")}
         return _finished(pixels, y, self, peak, phi=self.phi, **about)
 
@@ -108,12 +112,13 @@ class WholeSensor:
     basis: str
     seed: int
     snr: float | None
+    tile: ClassVar[None] = None
 
     def settings(self, m: Measurements | None = None) -> dict[str, Any]:
         """As they were given, or as they came out for these measurements."""
         sizes = {"M": self.M, "K": self.K} if m is None else {"M": m.M, "K": m.K}
         sampling = "own" if isinstance(self.sampling, np.ndarray) else self.sampling
-        rate = self.rate if m is None else m.M / math.prod(m.shape[:2])
+        rate = self.rate if m is None else m.sensing.rate
         usual = {
             "tile": None,
             "seed": self.seed,

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csimage import limits
+from csimage.bases.picture_basis import PictureBasis
 from csimage.bases.sparsity import keep_largest
-from csimage.bases.tiles import basis_matrix, check_basis, default_basis
-from csimage.bases.whole import PictureBasis
+from csimage.bases.tile_basis import basis_matrix, check_basis, default_basis
 from csimage.engine.blas import serial_blas
 from csimage.errors import InputError, finite_number, whole_number
 from csimage.io.pictures import PictureLike, as_picture, split_alpha, with_alpha

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from csimage.pipeline.catalogue import SOLVERS
+from csimage.pipeline.solver_table import SOLVERS
 
 
 def decibels(value: float | None) -> str:

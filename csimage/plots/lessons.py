@@ -8,7 +8,6 @@ import math
 import numpy as np
 from matplotlib import colormaps
 
-from csimage.experiments.lessons import Pursuit
 from csimage.plots.display import visible
 from csimage.plots.style import (
     BLUE,
@@ -26,6 +25,7 @@ from csimage.plots.style import (
     show_picture,
     styled,
 )
+from csimage.teaching.examples import Pursuit
 
 _NAMES = {
     "fbp": "Forward-Backward Pursuit",
@@ -146,8 +146,8 @@ def _outcomes(figure: Figure, cells: list, pursuit: Pursuit) -> None:
         axes = figure.add_subplot(cell)
         x, atoms = (steps[-1].x, steps[-1].support) if steps else (0 * pursuit.truth, ())
         draw_coefficients(axes, pursuit, x, atoms)
-        verdict = "exact" if pursuit.exact(solver) else "not exact"
-        axes.set_title(f"{_NAMES[solver]}: {verdict} after iteration {len(steps)}", loc="left")
+        outcome = "exact" if pursuit.exact(solver) else "not exact"
+        axes.set_title(f"{_NAMES[solver]}: {outcome} after iteration {len(steps)}", loc="left")
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
     axes = figure.add_subplot(cells[2])
     _residuals(axes, pursuit, {solver: len(steps) for solver, steps in pursuit.steps.items()})

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from csimage.bases.tiles import is_power_of_two
+from csimage.bases.tile_basis import is_power_of_two
 from csimage.errors import InputError
-from csimage.experiments import lessons, samplings
 from csimage.pipeline.options import Options
-from csimage.pipeline.scoring import Judge
+from csimage.pipeline.scoring import Scorer
 from csimage.pipeline.sensors import Sensor, TileSensor
+from csimage.pipeline.sparse_problems import tiles_of
 from csimage.plots import lessons as figures
-from csimage.plots import why
+from csimage.plots import sampling_and_norms
 from csimage.plots.display import display_range, reduction, visible
 from csimage.plots.labels import decibels
+from csimage.teaching import examples, samplings
 
 NAMES = ("sparsity.png", "tile.png", "sinusoids.png", "fbp.gif", "why-random.png", "why-l1.png")
 SIDE, RATE = 256, 0.25  # of the lesson on randomness
@@ -29,20 +30,20 @@ def slides(
         raise InputError("explain shows sparse tiles, so it needs a number for --K.")
     options.check(len(sensor.phi))
     m = sensor.measure(pixels, no_limits=no_limits)
-    survey = lessons.survey(pixels, sensor, m, options)
+    survey = examples.survey(pixels, sensor, m, options)
     row, column, how = (*at, "") if at else survey.choose()
-    pursuit = lessons.inside_tile(pixels, sensor, m, options, row, column)
+    pursuit = examples.inside_tile(pixels, sensor, m, options, row, column)
     title = f"The tile at row {row}, column {column}" + (f", chosen as {how}" if how else "")
-    shares = ", ".join(f"{name.upper()} {100 * survey.share(name):.0f} %" for name in lessons.SURVEYED)
+    shares = ", ".join(f"{name.upper()} {100 * survey.share(name):.0f} %" for name in examples.SURVEYED)
     title += f"\nExact tiles over the picture: {shares}"
 
-    judge = Judge(pixels, m)
-    sparse, psnr = judge.sparsified()
-    shown, factor = display_range(pixels, judge.value_range), reduction(pixels.shape, 800)
+    scorer = Scorer(pixels, m)
+    sparse, psnr = scorer.sparsified()
+    shown, factor = display_range(pixels, scorer.value_range), reduction(pixels.shape, 800)
     pair = visible(pixels, shown, factor), visible(sparse, shown, factor)
-    caption = f"{sensor.K} of {m.tile**2} coefficients in each tile: {decibels(psnr)}"
-    bases = list(dict.fromkeys([*(["haar"] if is_power_of_two(m.tile) else []), "dct", m.basis]))
-    mosaic, decay = lessons.atom_mosaic(m.basis, m.tile), lessons.decay(pixels, m.tile, bases)
+    caption = f"{sensor.K} of {tiles_of(m).tile ** 2} coefficients in each tile: {decibels(psnr)}"
+    bases = list(dict.fromkeys([*(["haar"] if is_power_of_two(tiles_of(m).tile) else []), "dct", m.basis]))
+    mosaic, decay = examples.atom_mosaic(m.basis, tiles_of(m).tile), examples.decay(pixels, tiles_of(m).tile, bases)
 
     square = samplings.square(pair[0], SIDE)
     sampled = {
@@ -50,10 +51,10 @@ def slides(
     }
     contents = (
         figures.sparsity_figure(*pair, caption, mosaic, decay, sensor.K, m.basis),
-        figures.tile_figure(pursuit, m.phi, title),
-        figures.sinusoids_figure(lessons.two_sinusoids()),
+        figures.tile_figure(pursuit, tiles_of(m).phi, title),
+        figures.sinusoids_figure(examples.two_sinusoids()),
         figures.fbp_animation(pursuit),
-        why.random_figure(sampled, RATE),
-        why.l1_figure(pursuit, lessons.three_answers(m, options, row, column), title),
+        sampling_and_norms.random_figure(sampled, RATE),
+        sampling_and_norms.l1_figure(pursuit, examples.three_answers(m, options, row, column), title),
     )
     return dict(zip(NAMES, contents, strict=True))

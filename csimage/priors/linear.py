@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from csimage.priors.machinery.window import Window
+from csimage.priors.loop.window import Window
 
 
 def linear(window: Window) -> np.ndarray:

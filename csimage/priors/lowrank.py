@@ -11,10 +11,10 @@ from functools import partial
 import numpy as np
 
 from csimage.engine.compiled import aligned
-from csimage.priors.machinery.alternation import Schedule, alternate, row_blocks
-from csimage.priors.machinery.groups import LARGE, SMALL, filter_large, filter_small, new_work
-from csimage.priors.machinery.matching import GROUP, REACH, SEARCH, find_groups
-from csimage.priors.machinery.window import Window, single
+from csimage.priors.filters.block_matching import GROUP, REACH, SEARCH, find_groups
+from csimage.priors.filters.groups import LARGE, SMALL, filter_large, filter_small, new_work
+from csimage.priors.loop.admm import Schedule, alternate, row_blocks
+from csimage.priors.loop.window import Window, single
 from csimage.priors.shrink import shrink
 
 FILTERS = {SMALL: filter_small, LARGE: filter_large}

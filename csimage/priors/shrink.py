@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csimage.bases.tiles import dct_matrix
+from csimage.bases.tile_basis import dct_matrix
 from csimage.engine.compiled import aligned, helper, kernel, round_up
 from csimage.engine.parallel import Progress
 from csimage.engine.simd import load, store, zeros
-from csimage.priors.machinery.alternation import Schedule, alternate, row_blocks
-from csimage.priors.machinery.products import LANES, mix
-from csimage.priors.machinery.window import Window
+from csimage.priors.filters.matmul import matmul
+from csimage.priors.loop.admm import Schedule, alternate, row_blocks
+from csimage.priors.loop.window import Window
 
 # The steps take turns with these patch sizes. Patches start at every column, and at every second or third row.
 PATCHES = ((4, 2), (8, 2), (12, 3))
-BORDER = 16
+BORDER = LANES = 16
 WIDEST = 768  # columns in a block
 SCHEDULE = Schedule(first=2.0, last=0.07, steps=45, averaged=7)
 
@@ -26,7 +26,7 @@ SCHEDULE = Schedule(first=2.0, last=0.07, steps=45, averaged=7)
 class _Work(NamedTuple):
     """For one row of n×n patches; the last axis is the patch's first column."""
 
-    forward: np.ndarray  # (n, n): the DCT, transposed
+    forward: np.ndarray  # (n, n): the DCT
     inverse: np.ndarray
     vertical: np.ndarray  # (n, ·): after the DCT down the columns
     spectra: np.ndarray  # (n, n, ·)
@@ -41,13 +41,14 @@ def _shrink_rows(
 ) -> None:
     """Add every shrunk patch to `sums`, with a weight that is larger the fewer coefficients it kept."""
     n, width = work.pixels.shape
+    lanes = zeros(image, LANES)
     for row in range(first, len(image) - n + 1, stride):
-        mix(work.vertical, work.forward, image, row, 1, 0)
+        matmul(work.vertical, work.forward, image, row, 1, 0, lanes)
         for u in range(n):
-            mix(work.spectra[u], work.forward, work.vertical, u, 0, 1)
+            matmul(work.spectra[u], work.forward, work.vertical, u, 0, 1, lanes)
         _shrink_spectra(work, threshold)
         for u in range(n):
-            mix(work.pixels, work.inverse, work.spectra[u], 0, 1, 0)
+            matmul(work.pixels, work.inverse, work.spectra[u], 0, 1, 0, lanes)
             for j in range(n):
                 for x in range(0, width, LANES):
                     store(
@@ -60,7 +61,7 @@ def _shrink_rows(
                 for j in range(n):
                     overlap += load(work.shifted, (j, BORDER + x - j), LANES)
                 store(work.vertical, (u, x), overlap)
-        mix(work.pixels, work.inverse, work.vertical, 0, 1, 0)
+        matmul(work.pixels, work.inverse, work.vertical, 0, 1, 0, lanes)
         for x in range(0, width, LANES):
             overlap = zeros(image, LANES)
             for j in range(n):
@@ -96,7 +97,7 @@ def _new_work(n: int, width: int) -> _Work:
     dct = dct_matrix(n).astype(np.float32)
     wide = width + BORDER
     return _Work(
-        dct.T.copy(), dct, floats(n, wide), floats(n, n, width), floats(wide), floats(n, width), floats(n, wide)
+        dct, dct.T.copy(), floats(n, wide), floats(n, n, width), floats(wide), floats(n, width), floats(n, wide)
     )
 
 

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from csimage.priors.machinery.window import Window, double, single
+from csimage.priors.loop.window import Window, double, single
 
 STEPS = 150
 PRIMAL_STEP = 0.03  # in units of the picture's contrast

@@ -9,11 +9,11 @@ from csimage.sensing.designed import Designed
 from csimage.sensing.fourier import Fourier
 from csimage.sensing.kspace import KSpace
 from csimage.sensing.operator import Operator, Shape, Stored
-from csimage.sensing.patterns import Implicit, Patterns
 from csimage.sensing.pixels import Pixels
 from csimage.sensing.scrambled import Scrambled
 from csimage.sensing.signs import Signs
 from csimage.sensing.tiles import Tiles
+from csimage.sensing.user_matrix import Implicit, Patterns
 from csimage.sensing.walsh import Walsh
 
 _OFFERED: tuple[type[Operator], ...] = (Scrambled, Designed, Walsh, Fourier, Pixels)

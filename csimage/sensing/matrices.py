@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from csimage.bases.tiles import is_power_of_two
+from csimage.bases.tile_basis import is_power_of_two
 from csimage.errors import InputError, dimensions, finite_number, one_of, real_array
 
 MATRICES = ("gaussian", "bernoulli", "hadamard")

@@ -6,15 +6,14 @@ import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
+from csimage import limits
+from csimage.engine.krylov import energy
 from csimage.errors import InputError, dimensions
-from csimage.sensing.projection import Geometry, OrthogonalRows, Projector, survey
-
-if TYPE_CHECKING:
-    from scipy.sparse.linalg import LinearOperator
+from csimage.sensing.projection import Geometry, OrthogonalRows, Projector, choose_geometry
 
 Shape = tuple[int, int]
 Sampling = str | np.ndarray | None  # a name, or the user's own mask or list; None is the kind's first name
@@ -34,6 +33,9 @@ class Operator(ABC):
     has_offset: bool = False  # whether a detector may have added a constant to every reading
     is_local: bool = False  # whether each measurement sees one small place
     is_dense: bool = False  # whether `gram` is quick
+    tile: int | None = None  # Where Φ is block diagonal: the side of a square tile,
+    phi: np.ndarray | None = None  # and the matrix that measures each one.
+    format_version: int = 2  # of the first measurement files that hold this kind
 
     @abstractmethod
     def apply(self, image: np.ndarray) -> np.ndarray:
@@ -62,13 +64,44 @@ class Operator(ABC):
         return math.prod(self.shape)
 
     @property
+    def y_shape(self) -> tuple[int, ...]:
+        """How one channel's measurements are laid out. The last axis is the one that `subset` picks from."""
+        return (self.count,)
+
+    @property
+    def rate(self) -> float:
+        """Measurements for each pixel."""
+        return self.count / self.pixels
+
+    @property
+    def row_length(self) -> float:
+        """The norm of a typical row. White noise on y is this many times as large as on a pixel."""
+        return self.geometry.gain
+
+    @property
+    def dependent_rows(self) -> int:
+        return self.count - self.geometry.rank
+
+    def check_size(self, no_limits: bool) -> None:
+        limits.check_whole_picture(self.shape, no_limits)
+
+    def middle(self, y: np.ndarray, side: int) -> tuple[Operator, np.ndarray]:
+        """The operator and y for about side × side pixels, if Φ can be cut; else for the whole picture."""
+        return self, y
+
+    def flat_response(self) -> np.ndarray:
+        """Φ times a picture of ones; zeros if Φ is blind to the mean."""
+        flat = self.apply(np.ones(self.shape)).reshape(self.y_shape)
+        return flat if energy(flat) > 1e-12 * self.row_length**2 else np.zeros_like(flat)
+
+    @property
     def is_complete(self) -> bool:
         """Whether the adjoint alone gives the picture back."""
         return self.gain is not None and self.count == self.pixels
 
     @functools.cached_property
     def geometry(self) -> Geometry:
-        return survey(self) if self.gain is None else OrthogonalRows(self, self.gain)
+        return choose_geometry(self) if self.gain is None else OrthogonalRows(self, self.gain)
 
     def projector(self, y: np.ndarray) -> Projector:
         """project(image, noise) moves the picture, in place, to the minimiser of ‖x − image‖² + ‖Φx − y‖² / noise²."""
@@ -160,23 +193,3 @@ def stored_number(entries: Stored, name: str, least: int, most: int) -> int:
     if value.shape or value.dtype.kind not in "iu" or not least <= int(value) <= most:
         raise InputError(f"its {name!r} must be a whole number from {least} to {most}.")
     return int(value)
-
-
-def as_scipy(operator: Operator, channels: int = 1) -> LinearOperator:
-    """From the flat (H, W, channels) picture to the flat (channels, count) measurements."""
-    from scipy.sparse.linalg import LinearOperator
-
-    def precise(product: Callable[[np.ndarray], np.ndarray], values: np.ndarray) -> np.ndarray:
-        if values.dtype.kind == "c" and not operator.is_complex:
-            return precise(product, values.real) + 1j * precise(product, values.imag)
-        return product(np.ascontiguousarray(values, dtype))
-
-    def forward(pixels: np.ndarray) -> np.ndarray:
-        planes = np.moveaxis(np.asarray(pixels).reshape(*operator.shape, channels), 2, 0)
-        return np.concatenate([precise(operator.apply, plane) for plane in planes])
-
-    def backward(y: np.ndarray) -> np.ndarray:
-        return np.dstack([precise(operator.adjoint, part) for part in np.asarray(y).reshape(channels, -1)]).ravel()
-
-    dtype = complex if operator.is_complex else float
-    return LinearOperator((channels * operator.count, channels * operator.pixels), forward, backward, dtype=dtype)

@@ -9,15 +9,13 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import Protocol
 
 import numpy as np
 
 from csimage.engine.krylov import Product, energy, least_squares
 from csimage.errors import InputError
-
-if TYPE_CHECKING:
-    from csimage.sensing.operator import Operator
 
 Projector = Callable[[np.ndarray, float], None]
 
@@ -26,18 +24,36 @@ FACTORED = {True: 8192, False: 4096}  # the most rows, if Φ is dense and if not
 PROBE_STEPS = 16  # Rows are well conditioned if this many steps lower a residual a thousandfold.
 
 
+class LinearMap(Protocol):
+    """As much of an operator as a projection needs."""
+
+    shape: tuple[int, int]
+    count: int
+    is_complex: bool
+    is_dense: bool
+
+    @property
+    def pixels(self) -> int: ...
+
+    def apply(self, image: np.ndarray) -> np.ndarray: ...
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray: ...
+
+    def gram(self) -> np.ndarray: ...
+
+
 class Geometry(ABC):
     """`gain` is the length of a typical row, so white noise on y is 1/gain as large on a pixel."""
 
-    def __init__(self, operator: Operator, gain: float, even_out: Product = np.asarray) -> None:
-        self.operator, self.gain, self.even_out = operator, gain, even_out
+    def __init__(self, operator: LinearMap, gain: float, deflate: Product = np.asarray) -> None:
+        self.operator, self.gain, self.deflate = operator, gain, deflate
         self.rank = min(operator.count, operator.pixels)  # or less, where Φ is not factored
 
     def apply(self, image: np.ndarray) -> np.ndarray:
-        return self.even_out(self.operator.apply(image))
+        return self.deflate(self.operator.apply(image))
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
-        return self.operator.adjoint(self.even_out(y))
+        return self.operator.adjoint(self.deflate(y))
 
     @abstractmethod
     def projector(self, y: np.ndarray) -> Projector: ...
@@ -45,7 +61,7 @@ class Geometry(ABC):
 
 class OrthogonalRows(Geometry):
     def projector(self, y: np.ndarray) -> Projector:
-        target = self.even_out(y)
+        target = self.deflate(y)
 
         def project(image: np.ndarray, noise: float) -> None:
             misfit = (target - self.apply(image)) / (self.gain**2 + noise**2)
@@ -56,7 +72,7 @@ class OrthogonalRows(Geometry):
 
 class Iterated(Geometry):
     def projector(self, y: np.ndarray) -> Projector:
-        target, move = self.even_out(y), np.zeros(self.operator.shape)
+        target, move = self.deflate(y), np.zeros(self.operator.shape)
 
         def project(image: np.ndarray, noise: float) -> None:
             nonlocal move  # Each projection starts from the move of the last.
@@ -72,13 +88,13 @@ class Iterated(Geometry):
 class Factored(Geometry):
     """By the eigenvectors of the smaller Gram matrix, which serve for every level of noise."""
 
-    def __init__(self, operator: Operator, even_out: Product) -> None:
+    def __init__(self, operator: LinearMap, deflate: Product) -> None:
         from scipy.linalg import eigh
 
         values, vectors = eigh(operator.gram(), overwrite_a=True, check_finite=False)
         first = np.searchsorted(values, 1e-13 * values[-1])
         self.values, self.vectors = values[first:], vectors[:, first:]
-        super().__init__(operator, math.sqrt(np.median(self.values)), even_out)
+        super().__init__(operator, math.sqrt(np.median(self.values)), deflate)
         self.rank = len(self.values)
 
     def _divide(self, vector: np.ndarray, noise: float) -> np.ndarray:
@@ -97,8 +113,12 @@ class Factored(Geometry):
         return project
 
 
-def _evening(operator: Operator, probe: np.ndarray) -> tuple[Product, float]:
-    """A map on y that tames what all rows share, and the length of a row without it.
+def _deflated(direction: np.ndarray, share: float, y: np.ndarray) -> np.ndarray:
+    return (y - share * np.vdot(direction, y) * direction).astype(y.dtype)
+
+
+def _deflation(operator: LinearMap, probe: np.ndarray) -> tuple[Product, float]:
+    """A preconditioner on y that deflates what all rows share, and the length of a row without it.
 
     Patterns of 0 and 1 all measure the picture's mean, so one singular value stands far above the rest.
     """
@@ -112,25 +132,25 @@ def _evening(operator: Operator, probe: np.ndarray) -> tuple[Product, float]:
     if not 1e-20 * height < typical < height / 4:
         return np.asarray, math.sqrt(energy(operator.adjoint(probe)) / energy(probe))
     cut = 1 - math.sqrt(typical / height)
-    return (lambda y: (y - cut * np.vdot(common, y) * common).astype(y.dtype)), math.sqrt(typical)
+    return partial(_deflated, common, cut), math.sqrt(typical)
 
 
-def survey(operator: Operator) -> Geometry:
+def choose_geometry(operator: LinearMap) -> Geometry:
     """Find out what kind of rows an operator has, from a few products."""
     probe = np.random.default_rng(0).standard_normal(operator.count)
     probe = probe.astype(complex) if operator.is_complex else probe
-    even_out, gain = _evening(operator, probe)
+    deflate, gain = _deflation(operator, probe)
     if not gain:
         raise InputError("Φ is all zeros, so it measures nothing.")
-    geometry = Iterated(operator, gain, even_out)
+    geometry = Iterated(operator, gain, deflate)
     if energy(geometry.apply(geometry.adjoint(probe)) / gain**2 - probe) < 1e-18 * energy(probe):
-        return OrthogonalRows(operator, gain, even_out)
+        return OrthogonalRows(operator, gain, deflate)
     side = min(operator.count, operator.pixels)
     if side <= (ALWAYS_FACTORED if operator.is_dense else 256):
-        return Factored(operator, even_out)
+        return Factored(operator, deflate)
     tall = operator.count > operator.pixels
     misfit = geometry.apply(geometry.adjoint(probe)) if tall else probe.copy()
     before, image = energy(misfit), np.zeros(operator.shape, probe.dtype)
     least_squares(geometry.apply, geometry.adjoint, image, misfit, steps=PROBE_STEPS, tolerance=1e-4)
-    stubborn = energy(misfit) > 1e-6 * before
-    return Factored(operator, even_out) if stubborn and side <= FACTORED[operator.is_dense] else geometry
+    ill_conditioned = energy(misfit) > 1e-6 * before
+    return Factored(operator, deflate) if ill_conditioned and side <= FACTORED[operator.is_dense] else geometry

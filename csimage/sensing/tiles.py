@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 import math
 from typing import Any
 
 import numpy as np
 
+from csimage import limits
 from csimage.errors import InputError, dimensions, real_array
 from csimage.sensing.matrices import check_matrix
 from csimage.sensing.operator import Operator, Shape, Stored
@@ -22,20 +22,68 @@ class Tiles(Operator):
 
     kind = "tiles"
     gain = None
+    format_version = 1
+    tile: int
+    phi: np.ndarray
 
     def __init__(self, shape: Shape, phi: np.ndarray, pad: str | None) -> None:
-        self.shape, self.phi, self.pad = shape, phi, pad or "zero"
+        self.shape, self.phi, self.pad = shape, phi, pad
         self.tile = math.isqrt(phi.shape[1])
         self.grid = grid(shape, self.tile)
         self.count = math.prod(self.grid) * len(phi)
-        self.matrix = functools.cache(functools.partial(TileMatrix, phi, pad=self.pad))
+        self._matrices: dict[tuple[int, int, bool], TileMatrix] = {}
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Tiles):
+            return NotImplemented
+        return (self.shape, self.pad) == (other.shape, other.pad) and np.array_equal(self.phi, other.phi)
+
+    @property
+    def y_shape(self) -> tuple[int, ...]:
+        return math.prod(self.grid), len(self.phi)
+
+    @property
+    def rate(self) -> float:
+        return len(self.phi) / self.tile**2
+
+    @property
+    def row_length(self) -> float:
+        return float(np.median(np.linalg.norm(self.phi, axis=1)))
+
+    @property
+    def dependent_rows(self) -> int:
+        return 0  # Whitening leaves them out.
+
+    @property
+    def padded_shape(self) -> Shape:
+        return self.grid[0] * self.tile, self.grid[1] * self.tile
+
+    def check_size(self, no_limits: bool) -> None:
+        check_tile_sizes(self.shape, self.tile, no_limits)
+
+    def subset(self, kept: np.ndarray) -> Operator:
+        return Tiles(self.shape, self.phi[kept], self.pad)
+
+    def middle(self, y: np.ndarray, side: int) -> tuple[Operator, np.ndarray]:
+        count = max(2, side // self.tile)
+        top, left = (max(0, (tiles - count) // 2) for tiles in self.grid)
+        part = y.reshape(len(y), *self.grid, -1)[:, top : top + count, left : left + count]
+        shape = part.shape[1] * self.tile, part.shape[2] * self.tile
+        return Tiles(shape, self.phi, None), part.reshape(len(y), -1, len(self.phi))
+
+    def matrix(self, height: int, width: int, *, noisy: bool) -> TileMatrix:
+        """For a tile of which this much lies inside the picture."""
+        key = height, width, noisy
+        if key not in self._matrices:
+            self._matrices.setdefault(key, TileMatrix(self.phi, height, width, self.pad, noisy=noisy))
+        return self._matrices[key]
 
     def apply(self, image: np.ndarray) -> np.ndarray:
-        return (to_tiles(image, self.tile, self.pad)[0] @ self.phi.T).ravel()
+        return (to_tiles(image, self.tile, self.pad or "zero")[0] @ self.phi.T).ravel()
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
-        (height, width), padded_shape = self.shape, tuple(count * self.tile for count in self.grid)
-        padded = from_tiles(y.reshape(-1, len(self.phi)) @ self.phi, padded_shape, self.tile)
+        height, width = self.shape
+        padded = from_tiles(y.reshape(-1, len(self.phi)) @ self.phi, self.padded_shape, self.tile)
         if self.pad == "edge":
             padded[height - 1] += padded[height:].sum(axis=0)
             padded[:, width - 1] += padded[:, width:].sum(axis=1)
@@ -61,11 +109,11 @@ class Tiles(Operator):
         return project
 
     def stored(self) -> dict[str, Any]:
-        return {"phi": self.phi, "pad": self.pad}
+        return {"phi": self.phi, "tile": self.tile}
 
     @classmethod
     def from_stored(cls, shape: Shape, entries: Stored) -> Tiles:
-        return cls(shape, entries["phi"], str(entries["pad"]))
+        return cls(shape, entries["phi"], str(entries["pad"]) if "pad" in entries else None)
 
 
 def tile_readings(given: Any, phi: Any, shape: Shape, pixel_order: str) -> tuple[np.ndarray, np.ndarray]:
@@ -89,6 +137,15 @@ def tile_readings(given: Any, phi: Any, shape: Shape, pixel_order: str) -> tuple
     if pixel_order == "column" and np.ndim(phi) != 3:
         matrix = matrix.reshape(M, tile, tile).swapaxes(1, 2).reshape(M, -1)
     return values.astype(np.float64, order="C"), matrix
+
+
+def check_tile_sizes(shape: tuple[int, ...], tile: int, no_limits: bool) -> None:
+    """One tile that is the whole picture has the limit of whole pictures."""
+    if shape[:2] == (tile, tile):
+        limits.check_whole_picture(shape, no_limits)
+    else:
+        limits.check_limit("the tile's side", tile, limits.TILE, no_limits)
+        limits.check_limit("the number of pixels", math.prod(shape[:2]), limits.PIXELS, no_limits)
 
 
 def check_layout(shape: tuple[int, ...], y: tuple[int, ...], phi: tuple[int, ...]) -> None:

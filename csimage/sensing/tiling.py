@@ -30,8 +30,8 @@ def from_tiles(tiles: np.ndarray, shape: tuple[int, ...], tile: int) -> np.ndarr
     return blocks.reshape(rows * tile, columns * tile, -1)[: shape[0], : shape[1]].reshape(shape)
 
 
-def strips(shape: tuple[int, ...], tile: int) -> list[range]:
-    """Bands of tile rows, of about 65,536 pixels each: the unit of work, whatever the number of workers."""
+def chunks(shape: tuple[int, ...], tile: int) -> list[range]:
+    """Runs of tile rows, of about 65,536 pixels each: the unit of work, whatever the number of workers."""
     rows, columns = grid(shape, tile)
     count = min(rows, -(-rows * columns * tile * tile // 65536))
     return [range(rows * i // count, rows * (i + 1) // count) for i in range(count)]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from csimage.bases.tiles import is_power_of_two
+from csimage.bases.tile_basis import is_power_of_two
 from csimage.errors import InputError, dimensions
 from csimage.sensing.operator import Operator, Sampling, Shape, Stored, scattered
 from csimage.sensing.shuffling import hadamard, shuffle

@@ -3,10 +3,10 @@
 Each takes an (M, N) matrix and one signal or a batch of them, runs on the calling thread, and returns a `Solution`.
 """
 
-from csimage.solvers.adaptive import fbp_adaptive
 from csimage.solvers.bp import bp
 from csimage.solvers.cosamp import cosamp
 from csimage.solvers.fbp import fbp
+from csimage.solvers.fbp_adaptive import fbp_adaptive
 from csimage.solvers.iht import iht
 from csimage.solvers.omp import omp
 from csimage.solvers.problem import Solution

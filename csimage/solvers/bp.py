@@ -10,10 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csimage.engine.compiled import aligned, helper, kernel
-from csimage.engine.keys import keyed, position
+from csimage.engine.ranking import keyed, position
 from csimage.engine.simd import if_less, largest, load, magnitude, maximum, unsigned, zeros
-from csimage.solvers.machinery import plain_bp
-from csimage.solvers.machinery.factor import (
+from csimage.solvers.kernels.qr import (
     Fit,
     Goal,
     add_atom,
@@ -27,8 +26,9 @@ from csimage.solvers.machinery.factor import (
     remove_atom,
     rotate,
 )
-from csimage.solvers.machinery.products import is_operator, needs_products, norm_of, products
-from csimage.solvers.machinery.selection import FLOOR
+from csimage.solvers.kernels.selection import FLOOR
+from csimage.solvers.matrix_free import primal_dual
+from csimage.solvers.matrix_free.systems import is_matrix_free, is_operator, matrix_free_system, norm_of
 from csimage.solvers.problem import Batch, Dictionary, Problem, Solution, System, prepare, primed, row_norms
 
 ROUNDING = 1e-11  # Correlations and weights below this share of ‖y‖ are zero.
@@ -217,9 +217,11 @@ def bp(A: ArrayLike | Dictionary, y: ArrayLike, *, sigma: ArrayLike = 0.0) -> So
     An operator, or complex numbers, whose ‖x‖₁ is the sum of moduli, get an iterative method instead. Its answer has
     `converged` only if its residual is within 1e-7 ‖y‖ of the bound, and its duality gap below 1e-6 ‖x‖₁.
     """
-    if needs_products(A, y):
-        B = products(A, y, whiten=not is_operator(A) and not np.any(sigma))
-        return B.solve_each(partial(plain_bp.minimise, B, norm=norm_of(B)), eps=0.0, sigma=sigma, slack=plain_bp.SLACK)
+    if is_matrix_free(A, y):
+        B = matrix_free_system(A, y, whiten=not is_operator(A) and not np.any(sigma))
+        return B.solve_each(
+            partial(primal_dual.minimise, B, norm=norm_of(B)), eps=0.0, sigma=sigma, slack=primal_dual.SLACK
+        )
     problem = Problem(A, y, eps=0.0, sigma=sigma)
     dictionary, batch = problem.dictionary, problem.batch
     # Whitening leaves the solutions of Ax = y as they are and shortens the path, but would bend a noise bound.

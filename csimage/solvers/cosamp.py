@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from csimage.engine.compiled import helper, kernel
 from csimage.errors import whole_number
-from csimage.solvers.machinery.factor import Fit, begin, capacity_of, finish, new_fit, residual_norm
-from csimage.solvers.machinery.selection import best_atoms
-from csimage.solvers.machinery.stages import Trial, backward_step, correlate_weights, new_trial, project_with_candidates
-from csimage.solvers.machinery.steps import EPS
+from csimage.solvers.defaults import EPS
+from csimage.solvers.kernels.qr import Fit, begin, capacity_of, finish, new_fit, residual_norm
+from csimage.solvers.kernels.selection import best_atoms
+from csimage.solvers.kernels.steps import Trial, backward_step, correlate_weights, new_trial, project_with_candidates
 from csimage.solvers.problem import Batch, Dictionary, Problem, Solution, System
 
 PATIENCE = 10  # The residual does not fall at every iteration; give up after this many without a new low.

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csimage.engine.compiled import helper, kernel
-from csimage.solvers.machinery import plain_fbp
-from csimage.solvers.machinery.factor import (
+from csimage.solvers.defaults import EPS, operator_steps, step_sizes, support_limit
+from csimage.solvers.kernels.history import EXPANDED, KEPT, note
+from csimage.solvers.kernels.qr import (
     Fit,
     begin,
     capacity_of,
@@ -19,9 +20,7 @@ from csimage.solvers.machinery.factor import (
     projection_meets,
     residual_norm,
 )
-from csimage.solvers.machinery.log import EXPANDED, KEPT, note
-from csimage.solvers.machinery.products import is_operator, needs_products, products
-from csimage.solvers.machinery.stages import (
+from csimage.solvers.kernels.steps import (
     Trial,
     backward_step,
     correlate_weights,
@@ -29,7 +28,8 @@ from csimage.solvers.machinery.stages import (
     forward_step,
     project_with_candidates,
 )
-from csimage.solvers.machinery.steps import EPS, operator_steps, step_sizes, support_limit
+from csimage.solvers.matrix_free import pursuit
+from csimage.solvers.matrix_free.systems import is_matrix_free, is_operator, matrix_free_system
 from csimage.solvers.problem import Batch, Dictionary, Problem, Solution, System, primed
 
 
@@ -124,7 +124,7 @@ def fbp(
     k_max : the largest support; by default 5 M / 8, and never more than M.
     eps : stop when ‖y − Ax‖ ≤ eps ‖y‖. A number, or one for each signal.
     reproject : False skips the projection after the backward step, and keeps the weights of the first.
-    normalize : scale the columns to unit norm, and the answer back. False follows the paper to the letter. An operator
+    normalize : scale the columns to unit norm, and the answer back. False is the algorithm as published. An operator
         of more than 4,096 columns is taken as it is.
     precondition : make the rows orthonormal first. The stopping rule still tests the original residual.
 
@@ -135,11 +135,11 @@ def fbp(
     M, and the backward step drops that many fewer, so that the support still grows by α − β. Where that growth
     would step over k_max, the backward step drops more, and ends on k_max.
     """
-    if needs_products(A, y):
-        B = products(A, y, normalize=normalize, whiten=precondition)
+    if is_matrix_free(A, y):
+        B = matrix_free_system(A, y, normalize=normalize, whiten=precondition)
         alpha, beta = (operator_steps if is_operator(A) else step_sizes)(B.M, alpha, beta)
         pursue = partial(
-            plain_fbp.pursue, B, alpha=alpha, beta=beta, k_max=support_limit(B.M, k_max), reproject=reproject
+            pursuit.pursue, B, alpha=alpha, beta=beta, k_max=support_limit(B.M, k_max), reproject=reproject
         )
         return B.solve_each(pursue, eps=eps)
     problem = Problem(A, y, eps=eps)

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from csimage.engine.compiled import aligned, helper, kernel
 from csimage.errors import whole_number
-from csimage.solvers.machinery.factor import (
+from csimage.solvers.defaults import EPS
+from csimage.solvers.kernels.qr import (
     Fit,
     add_atom,
     add_row,
@@ -21,8 +22,7 @@ from csimage.solvers.machinery.factor import (
     residual_norm,
     subtract_rows,
 )
-from csimage.solvers.machinery.selection import best_atoms
-from csimage.solvers.machinery.steps import EPS
+from csimage.solvers.kernels.selection import best_atoms
 from csimage.solvers.problem import Batch, Dictionary, Problem, Solution, System
 
 

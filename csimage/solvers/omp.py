@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from csimage.engine.compiled import aligned, kernel
 from csimage.errors import InputError
-from csimage.solvers.machinery import plain_fbp
-from csimage.solvers.machinery.factor import (
+from csimage.solvers.defaults import EPS, support_limit
+from csimage.solvers.kernels.history import EXPANDED, KEPT, note
+from csimage.solvers.kernels.qr import (
     Fit,
     add_atom,
     begin,
@@ -20,10 +21,9 @@ from csimage.solvers.machinery.factor import (
     project,
     projection_meets,
 )
-from csimage.solvers.machinery.log import EXPANDED, KEPT, note
-from csimage.solvers.machinery.products import needs_products, products
-from csimage.solvers.machinery.selection import best_atom, most_helpful
-from csimage.solvers.machinery.steps import EPS, support_limit
+from csimage.solvers.kernels.selection import best_atom, most_helpful
+from csimage.solvers.matrix_free import pursuit
+from csimage.solvers.matrix_free.systems import is_matrix_free, matrix_free_system
 from csimage.solvers.problem import Batch, Dictionary, Problem, Solution, System, primed
 
 
@@ -72,11 +72,11 @@ def omp(
     ever leaves. With `order_recursive`, it adds the atom that lowers the residual most, which is also known as
     orthogonal least squares; the columns are then always normalised. The other parameters are those of `fbp`.
     """
-    if needs_products(A, y):
+    if is_matrix_free(A, y):
         if order_recursive:
             raise InputError("order_recursive needs a real matrix. Leave it out for operators and complex numbers.")
-        B = products(A, y, normalize=normalize, whiten=precondition)
-        return B.solve_each(partial(plain_fbp.pursue, B, alpha=1, beta=0, k_max=support_limit(B.M, k_max)), eps=eps)
+        B = matrix_free_system(A, y, normalize=normalize, whiten=precondition)
+        return B.solve_each(partial(pursuit.pursue, B, alpha=1, beta=0, k_max=support_limit(B.M, k_max)), eps=eps)
     problem = Problem(A, y, eps=eps)
     k_max = support_limit(problem.M, k_max)
     system = problem.cheapest_system(whiten=precondition, normalize=normalize or order_recursive)

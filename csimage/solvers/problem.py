@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from csimage.engine.blas import serial_blas
 from csimage.engine.compiled import aligned, round_up
-from csimage.engine.keys import POSITIONS
+from csimage.engine.ranking import POSITIONS
 from csimage.errors import InputError, dimensions, number_array, real_array, whole_number
 from csimage.sensing.whitening import whitener
 

@@ -6,9 +6,9 @@ from numpy.typing import ArrayLike
 
 from csimage.engine.compiled import kernel
 from csimage.errors import whole_number
-from csimage.solvers.machinery.factor import Fit, begin, capacity_of, explained_energy, finish, new_fit, project
-from csimage.solvers.machinery.stages import Trial, backward_step, fastest_trial, forward_step, project_with_candidates
-from csimage.solvers.machinery.steps import EPS
+from csimage.solvers.defaults import EPS
+from csimage.solvers.kernels.qr import Fit, begin, capacity_of, explained_energy, finish, new_fit, project
+from csimage.solvers.kernels.steps import Trial, backward_step, fastest_trial, forward_step, project_with_candidates
 from csimage.solvers.problem import Batch, Dictionary, Problem, Solution, System
 
 

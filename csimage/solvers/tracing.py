@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csimage.errors import InputError, one_of
+from csimage.solvers.defaults import EPS, step_sizes, support_limit
 from csimage.solvers.fbp import run_fbp
-from csimage.solvers.machinery.log import EXPANDED, KEPT, new_log
-from csimage.solvers.machinery.steps import EPS, step_sizes, support_limit
+from csimage.solvers.kernels.history import EXPANDED, KEPT, new_log
 from csimage.solvers.omp import run_omp
 from csimage.solvers.problem import Dictionary, Problem
 

@@ -14,7 +14,7 @@ from common import default_picture, table
 import csimage
 from csimage.io.files import write_bytes
 from csimage.io.pictures import read_picture
-from csimage.pipeline.catalogue import SOLVERS
+from csimage.pipeline.solver_table import SOLVERS
 from csimage.plots import style
 
 SPARSE = [name for name, solver in SOLVERS.items() if solver.sparse]

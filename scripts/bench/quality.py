@@ -17,8 +17,8 @@ from common import SHARED, table
 
 import csimage
 from csimage.io.pictures import split_alpha, to_gray
-from csimage.pipeline.folders import list_pictures
 from csimage.pipeline.metrics import psnr, squared_error
+from csimage.studies.folders import list_pictures
 
 
 def sensing(matrix: str, rate: str, matrices: Path) -> dict[str, Any]:

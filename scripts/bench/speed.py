@@ -22,9 +22,9 @@ from threadpoolctl import threadpool_limits
 
 import csimage
 from csimage.bases.sparsity import keep_largest
-from csimage.bases.tiles import basis_matrix
+from csimage.bases.tile_basis import basis_matrix
 from csimage.io.pictures import read_picture, to_gray
-from csimage.pipeline.catalogue import SOLVERS
+from csimage.pipeline.solver_table import SOLVERS
 from csimage.sensing.matrices import sensing_matrix
 from csimage.sensing.tiling import to_tiles
 from csimage.sensing.whitening import whitener

@@ -18,8 +18,8 @@ from scipy.sparse.linalg import LinearOperator
 from threadpoolctl import threadpool_limits
 
 import csimage
+from csimage.bases.picture_basis import PictureBasis
 from csimage.bases.sparsity import keep_largest
-from csimage.bases.whole import PictureBasis
 
 GOAL = 60.0  # dB
 MOST_ITERATIONS = 5000

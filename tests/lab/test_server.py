@@ -8,15 +8,15 @@ from PIL import Image
 
 pytest.importorskip("flask", reason="the lab extra is not installed")
 
+from csimage.lab.picture_store import UPLOAD_BYTES, PictureStore  # noqa: E402
 from csimage.lab.server import create_app  # noqa: E402
-from csimage.lab.shelf import UPLOAD_BYTES, Shelf  # noqa: E402
 
 
 @pytest.fixture
 def client(face):
-    shelf = Shelf()
-    shelf.start_with("face.png", face, None)
-    return create_app(shelf, 80).test_client()
+    store = PictureStore()
+    store.start_with("face.png", face, None)
+    return create_app(store, 80).test_client()
 
 
 def ask(client, query):

@@ -2,17 +2,13 @@
 
 import numpy as np
 import pytest
-import pywt
 import scipy.fft
-from hypothesis import given
-from hypothesis import strategies as st
 from reference import psnr
 
 import csimage
 from csimage import InputError
-from csimage.bases.whole import PictureBasis
-from csimage.pipeline.catalogue import SOLVERS
-from csimage.priors.machinery.smooth import smooth_spectrum
+from csimage.pipeline.solver_table import SOLVERS
+from csimage.priors.loop.gaussian_prior import smooth_spectrum
 from csimage.sensing.kinds import WHOLE
 
 PRIORS = ["least-squares", "linear", "tv", "shrink", "lowrank"]
@@ -80,22 +76,6 @@ def test_fbp_and_bp_recover_a_sparsified_picture_without_a_matrix(face, basis, s
     assert comparison.settings["K"] == round(0.12 * shape[0] * shape[1])
     assert [result.solver for result in comparison.results] == ["fbp", "bp"]
     assert all(result.psnr_sparsified > 100 and result.exact_fraction == 1 for result in comparison.results)
-
-
-@pytest.mark.parametrize("name", ["haar", "db2"])
-@pytest.mark.filterwarnings("ignore:Level value")
-def test_a_whole_pictures_basis_is_pywavelets_pyramid(name):
-    image = np.random.default_rng(0).random((16, 32))
-    expected = pywt.coeffs_to_array(pywt.wavedec2(image, name, mode="periodization", level=4))[0]
-    np.testing.assert_allclose(PictureBasis(name, image.shape).analyse(image), expected.ravel(), atol=1e-12)
-
-
-@given(st.sampled_from(["haar", "db2", "dct"]), st.integers(1, 23), st.integers(1, 23))
-def test_a_whole_pictures_basis_is_orthonormal_at_any_size(name, height, width):
-    image, psi = np.random.default_rng(0).random((height, width)), PictureBasis(name, (height, width))
-    coefficients = psi.analyse(image)
-    assert np.linalg.norm(coefficients) == pytest.approx(np.linalg.norm(image))
-    np.testing.assert_allclose(psi.synthesise(coefficients), image, atol=1e-10)
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 30), (17, 23, 3), (9, 12, 4), (9, 9, 1)])

@@ -5,8 +5,8 @@ from reference import psnr
 
 import csimage
 from csimage.io.pictures import read_picture
-from csimage.priors.machinery import tiled
-from csimage.priors.machinery.smooth import smooth_spectrum
+from csimage.priors.loop import tile_windows
+from csimage.priors.loop.gaussian_prior import smooth_spectrum
 from csimage.sensing.tiling import to_tiles
 
 WHOLE = ["linear", "shrink", "lowrank"]
@@ -86,7 +86,7 @@ def test_colour_gains_from_being_decorrelated(colour):
 def test_windows_leave_no_seams(camera, monkeypatch):
     image = camera[:250, 130:380]
     whole = recovered(image, "shrink", rate=0.25)
-    monkeypatch.setattr(tiled, "CORE", 128)
+    monkeypatch.setattr(tile_windows, "CORE", 128)
     parts = recovered(image, "shrink", rate=0.25)
     assert psnr(parts, image) == pytest.approx(psnr(whole, image), abs=0.05)
     for seam in (np.s_[126:130], np.s_[:, 126:130]):

@@ -73,12 +73,12 @@ def key_paths(value, prefix=""):
 
 
 def lab_keys():
+    from csimage.lab.picture_store import PictureStore
     from csimage.lab.server import create_app
-    from csimage.lab.shelf import Shelf
 
-    shelf = Shelf()
-    shelf.start_with("picture.png", picture(), None)
-    client = create_app(shelf, 80).test_client()
+    store = PictureStore()
+    store.start_with("picture.png", picture(), None)
+    client = create_app(store, 80).test_client()
     return {route: key_paths(json.loads(client.get(f"/api/{route}").data.partition(b"\n")[0])) for route in ROUTES}
 
 

@@ -1,4 +1,7 @@
-"""Programs and files from release 0.1.0 keep working. The fixtures were written by that release, commit b3869e8."""
+"""Programs and files from each release keep working. The fixtures were written by those releases.
+
+0.1.0 is commit b3869e8, and 0.2.0 is commit 035b430.
+"""
 
 import json
 import re
@@ -7,18 +10,44 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from release import surface
+from release import programs, surface
 
 import csimage
 
-RELEASED = Path(__file__).parents[1] / "fixtures" / "release-0.1.0"
-SURFACE = json.loads((RELEASED / "surface.json").read_text())
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 NO_DEFAULT = "<class 'inspect._empty'>"
 
 
-def test_every_call_that_worked_still_does():
+@pytest.fixture(params=programs.PROGRAMS)
+def released(request):
+    return FIXTURES / f"release-{request.param}"
+
+
+@pytest.fixture
+def recorded(released):
+    return json.loads((released / "surface.json").read_text())
+
+
+@pytest.mark.parametrize(("version", "program"), [(v, p) for v, some in programs.PROGRAMS.items() for p in some])
+def test_whole_programs_give_what_they_gave(version, program):
+    with np.load(FIXTURES / f"release-{version}" / "programs.npz") as before:
+        np.testing.assert_allclose(programs.run(program), before[program.__name__], atol=1e-3)
+
+
+def test_a_released_plan_and_file_of_coils_open_whole():
+    folder = FIXTURES / "release-0.2.0"
+    planned = csimage.Measurements.from_arrays(np.tile([3.0, 1.0], 32), plan=folder / "plan.npz")
+    assert (planned.shape, planned.M) == ((8, 8), 32)
+    m = csimage.Measurements.load(folder / "coils.npz")
+    with np.load(folder / "coils.npz") as file:
+        assert m.shape == (20, 24, 2) and np.array_equal(m.y, file["y"])
+    with np.load(folder / "programs.npz") as before:
+        np.testing.assert_allclose(csimage.recover(m).image, before["coils_last"], atol=1e-3)
+
+
+def test_every_call_that_worked_still_does(recorded):
     now = surface.python_names()
-    for name, before in SURFACE["python"].items():
+    for name, before in recorded["python"].items():
         assert name in now
         for parameter, (kind, default) in before.items():
             assert now[name][parameter][0] == kind, (name, parameter)
@@ -28,23 +57,23 @@ def test_every_call_that_worked_still_does():
         assert [p for p, (_, default) in now[name].items() if p not in before and default == NO_DEFAULT] == [], name
 
 
-def test_every_flag_is_kept_with_its_choices():
+def test_every_flag_is_kept_with_its_choices(recorded):
     now = surface.flags()
-    for flag, before in SURFACE["flags"].items():
+    for flag, before in recorded["flags"].items():
         assert now[flag]["values"] == before["values"], flag
         assert not now[flag]["choices"] or set(before["choices"]) <= set(now[flag]["choices"]), flag
 
 
-def test_the_same_seed_gives_the_same_phi_and_y():
-    with np.load(RELEASED / "measured.npz") as before:
+def test_the_same_seed_gives_the_same_phi_and_y(released):
+    with np.load(released / "measured.npz") as before:
         for name, values in surface.measured().items():
             np.testing.assert_allclose(values, before[name], rtol=0, atol=1e-11 if name.endswith("_y") else 0)
 
 
-def test_the_labs_routes_keep_their_keys():
+def test_the_labs_routes_keep_their_keys(recorded):
     pytest.importorskip("flask", reason="the lab extra is not installed")
     for route, keys in surface.lab_keys().items():
-        assert set(SURFACE["lab"][route]) <= set(keys), route
+        assert set(recorded["lab"][route]) <= set(keys), route
 
 
 def test_the_labs_bookmarks_keep_their_settings_and_views():
@@ -58,13 +87,15 @@ def test_the_labs_bookmarks_keep_their_settings_and_views():
 
 
 @pytest.fixture
-def stored(cli):
-    shutil.copytree(RELEASED, ".", dirs_exist_ok=True)
+def stored(cli, released):
+    shutil.copytree(released, ".", dirs_exist_ok=True)
 
 
 def test_resuming_over_a_released_report_keeps_its_folder_keys_and_figures(cli, stored):
     before = json.loads(Path("out/picture/report.json").read_text())
-    (now,) = cli("picture.png", "--solver", "omp", "--out", "out", "--resume", "--json").reports
+    done = cli("picture.png", "--solver", "omp", "--out", "out", "--resume", "--json")
+    (now,) = done.reports
+    assert "Redoing 1" in done.err and "Resuming" not in done.err
     assert set(surface.key_paths(before)) <= set(surface.key_paths(now))
     assert before["settings"].items() <= now["settings"].items()
     assert Path(now["results"][0]["file"]) == Path("out/picture/omp.png")
@@ -83,7 +114,8 @@ def test_the_report_of_recover_keeps_its_keys_and_figures(cli, stored):
 def test_resuming_over_a_released_journal_loses_none_of_it(cli, stored):
     journal = Path("out/noise.journal")
     before = journal.read_text()
-    assert cli("experiment", "noise", "--N", 20, "--trials", 3, "--solver", "omp", "--out", "out").status == 0
+    done = cli("experiment", "noise", "--N", 20, "--trials", 3, "--solver", "omp", "--out", "out")
+    assert done.status == 0 and "Starting afresh" in done.err and "Resuming" not in done.err
     assert journal.read_text().startswith(before)
     columns = "signal,solver,N,M,K,snr_db,distortion_db,trials,exact_rate,anmse,seconds"
-    assert Path("out/noise.csv").read_text(encoding="utf-8-sig").splitlines()[0] == columns
+    assert Path("out/noise.csv").read_text(encoding="utf-8-sig").startswith(columns)

@@ -12,7 +12,6 @@ import csimage
 from csimage import Measurements
 from csimage.sensing.kinds import KINDS, WHOLE
 from csimage.sensing.signs import Signs
-from csimage.sensing.tiles import Tiles
 
 SEED = 7
 
@@ -150,11 +149,11 @@ def case(request, tmp_path):
     m.save(tmp_path / "m.npz")
     with np.load(tmp_path / "m.npz", allow_pickle=False) as file:
         A = dense(dict(file))[file.get("kept", slice(None))]
-    return m, m.sensing or Tiles(m.shape, m.phi, m.pad), A
+    return m, m.sensing, A
 
 
 def test_every_kind_is_among_the_cases():
-    assert {(m.sensing or Tiles).kind for m in (make() for make in CASES.values())} == set(KINDS)
+    assert {m.sensing.kind for m in (make() for make in CASES.values())} == set(KINDS)
 
 
 def test_it_is_the_matrix_that_its_file_describes(case):

@@ -8,7 +8,7 @@ from reference import highs_bp, planted
 from scipy.optimize import minimize
 
 import csimage
-from csimage.bases.tiles import basis_matrix
+from csimage.bases.tile_basis import basis_matrix
 from csimage.solvers import bp
 
 

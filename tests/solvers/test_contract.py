@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from reference import planted
 
 from csimage import InputError, solvers
-from csimage.pipeline.catalogue import SOLVERS
+from csimage.pipeline.solver_table import SOLVERS
 
 pytestmark = pytest.mark.filterwarnings("error")
 K = 3

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from reference import plain_fbp, planted
 
 import csimage
-from csimage.bases.tiles import basis_matrix
-from csimage.experiments.lessons import two_sinusoids
+from csimage.bases.tile_basis import basis_matrix
 from csimage.solvers import fbp, omp, trace
+from csimage.teaching.examples import two_sinusoids
 
 
 @given(st.data())

@@ -1,0 +1,108 @@
+"""The pictures that a mirror array or a projector shows, and the plan by which their readings are recovered."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from csimage import limits
+from csimage.engine.parallel import Progress, no_progress
+from csimage.errors import InputError, one_of, whole_number
+from csimage.io.files import Inputs, atomic, check_writable, write_bytes
+from csimage.io.measurement_file import Plan, write_plan
+from csimage.io.pattern_files import canvas_place
+from csimage.sensing.operator import Shape
+
+FORMATS = ("png", "bmp", "npy", "tif")  # The last two are one stack.
+PLAN = "plan.npz"
+_OURS = re.compile(r"pattern-\d+\.(png|bmp)|patterns\.(npy|tif)")
+
+
+@dataclass(frozen=True)
+class Display:
+    """Each pixel of a pattern becomes zoom × zoom mirrors, in the middle of a black canvas."""
+
+    canvas: Shape
+    zoom: int
+
+    @classmethod
+    def fitting(cls, shape: Shape, canvas: Shape | None, zoom: int | None) -> Display:
+        """By default the patterns are as large as the canvas allows."""
+        most = None if canvas is None else min(room // side for room, side in zip(canvas, shape, strict=True))
+        zoom = (most or 1) if zoom is None else whole_number("zoom", zoom)
+        if canvas is not None and zoom > (most or 0):
+            raise InputError(
+                f"Patterns {zoom * shape[1]} wide and {zoom * shape[0]} high do not fit a canvas of "
+                f"{canvas[1]}×{canvas[0]}. Lower --zoom or --shape."
+            )
+        return cls(canvas or (zoom * shape[0], zoom * shape[1]), zoom)
+
+
+def frames(plan: Plan, display: Display) -> Iterator[np.ndarray]:
+    """What is shown, in order, as truth values."""
+    operator, zoom = plan.operator, display.zoom
+    for row in range(operator.count):
+        positive = operator.pattern(row, np.float32) > 0
+        for part in (positive, ~positive)[: 1 + plan.pairs]:
+            frame = np.zeros(display.canvas, bool)
+            frame[canvas_place(operator.shape, display.canvas, zoom)] = part.repeat(zoom, 0).repeat(zoom, 1)
+            yield frame
+
+
+def _write_stack(path: Path, shown: Iterator[np.ndarray], shape: tuple[int, ...]) -> None:
+    with atomic(path) as stream:
+        if path.suffix == ".npy":
+            np.lib.format.write_array_header_1_0(stream, {"descr": "|u1", "fortran_order": False, "shape": shape})
+            stream.writelines(frame.tobytes() for frame in shown)
+            return
+        import tifffile
+
+        pages = (frame * np.uint8(255) for frame in shown)
+        tifffile.imwrite(stream, pages, shape=shape, dtype=np.uint8, photometric="minisblack", compression="zlib")
+
+
+def write_patterns(
+    plan: Plan,
+    display: Display,
+    folder: Path,
+    kind: str = "png",
+    *,
+    protected: Inputs | None = None,
+    no_limits: bool = False,
+    progress: Progress = no_progress,
+) -> list[Path]:
+    """Returns the files. Patterns that an earlier plan left in the folder are removed, or they would be shown too."""
+    import imageio.v3 as iio
+
+    count, protected = plan.operator.count * (1 + plan.pairs), protected or Inputs([])
+    if stacked := one_of("format", kind, FORMATS) in FORMATS[2:]:
+        size = count * display.canvas[0] * display.canvas[1]
+        limits.check_limit("the number of pixels in the stack", size, limits.PATTERN_ENTRIES, no_limits)
+    numbered = (f"pattern-{index:0{max(4, len(str(count - 1)))}}.{kind}" for index in range(count))
+    paths = [folder / name for name in ([f"patterns.{kind}"] if stacked else numbered)]
+    check_writable(folder / PLAN)
+    earlier = [path for path in folder.iterdir() if _OURS.fullmatch(path.name)] if (folder / PLAN).exists() else []
+    for path in itertools.chain([folder / PLAN], earlier, paths):
+        protected.protect(path)
+    for path in (folder / PLAN, *earlier):  # The plan goes first and comes back last: it marks a finished set.
+        with contextlib.suppress(OSError):
+            path.unlink()
+
+    def shown() -> Iterator[np.ndarray]:
+        for done, frame in enumerate(frames(plan, display), 1):
+            yield frame
+            progress(done / count)
+
+    if stacked:
+        _write_stack(paths[0], shown(), (count, *display.canvas))
+    for path, frame in zip(paths, shown(), strict=True) if not stacked else ():
+        pixels = frame if kind == "bmp" else frame * np.uint8(255)
+        write_bytes(path, iio.imwrite("<bytes>", pixels, plugin="pillow", extension=path.suffix))
+    write_plan(folder / PLAN, plan)
+    return paths

@@ -1,0 +1,201 @@
+"""Users' own solvers and denoisers: plain functions, made to stand beside ours."""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+import re
+import sys
+import traceback
+import types
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from csimage.errors import InputError, dimensions
+from csimage.io.files import open_input
+from csimage.pipeline.solver_table import SOLVERS, Solver, find_solver
+
+Choice = str | Callable[..., Any] | Solver
+_TAKEN = {*SOLVERS, "sparsified", "comparison", "report"}  # Results are files of these names.
+
+
+@dataclass(frozen=True, kw_only=True)
+class UserSolver(Solver):
+    """`where` only tells one version of the user's code from another."""
+
+    function: Callable[..., Any] = field(repr=False, compare=False)
+    is_own: bool = True
+
+    def _parameter(self, name: str) -> inspect.Parameter | None:
+        try:
+            return inspect.signature(self.function).parameters.get(name)
+        except (TypeError, ValueError):
+            return None
+
+    def takes(self, option: str) -> bool:
+        return option == "k" and self.sparse and self._parameter("k") is not None
+
+    @property
+    def needs_k(self) -> bool:
+        k = self._parameter("k")
+        return self.sparse and k is not None and k.default is k.empty
+
+    def load(self) -> Callable[..., Any]:
+        if self.sparse:
+            return self._solve
+        from csimage.priors.plug_and_play import plug_and_play
+
+        return partial(plug_and_play, lambda image, sigma: self._call((image, sigma), {}, image.shape))
+
+    def _solve(self, A: Any, y: np.ndarray, **options: Any) -> Any:
+        """As our solvers are called. The function gets copies, so nothing that it does to them reaches another."""
+        from csimage.solvers.problem import Solution
+
+        matrix = A if hasattr(A, "matvec") else A.A
+        signals = np.atleast_2d(y)
+        x = np.zeros((len(signals), matrix.shape[1]), y.dtype)
+        for row, signal in zip(x, signals, strict=True):
+            own = matrix.copy() if isinstance(matrix, np.ndarray) else matrix
+            row[:] = self._call(
+                (own, signal.copy()), options, row.shape, kinds="biufc" if y.dtype.kind == "c" else "biuf"
+            )
+        return Solution(x.reshape(*y.shape[:-1], -1), None, None, None)
+
+    def _call(
+        self, arguments: tuple, options: dict[str, Any], shape: tuple[int, ...], kinds: str = "biuf"
+    ) -> np.ndarray:
+        who = f"Your {'solver' if self.sparse else 'denoiser'} {self.name}"
+        try:
+            answer = self.function(*arguments, **options)
+        except (Exception, SystemExit) as error:
+            implicit = " On a whole picture, A is a SciPy LinearOperator." if hasattr(arguments[0], "matvec") else ""
+            raise InputError(f"{who} raised {_described(error)}.{implicit}") from error
+        answer = getattr(answer, "x", answer)
+        try:
+            values = np.asarray(answer)
+        except ValueError:
+            values = np.array(None)
+        if values.dtype.kind not in kinds:
+            what = f"{values.dtype} values" if isinstance(answer, np.ndarray) else type(answer).__name__
+            raise InputError(f"{who} returned {what}, but must return an array of {dimensions(shape)} real numbers.")
+        if values.shape not in (shape, (*shape, 1)):
+            raise InputError(f"{who} returned the shape {values.shape}, but must return the shape {shape}.")
+        if not np.isfinite(values).all():
+            raise InputError(f"{who} returned NaN or infinite values.")
+        return values.reshape(shape)
+
+
+def _described(error: BaseException) -> str:
+    """The error, and the line of the user's code at which it arose."""
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename != __file__]
+    own = [frame for frame in frames if frame.filename == frames[0].filename]
+    place = f" at line {own[-1].lineno} of {Path(own[-1].filename).name}" if own else ""
+    return f"{type(error).__name__}{place}: {' '.join(str(error).split())}".rstrip(".: ")
+
+
+def _own(function: Callable[..., Any], *, denoises: bool) -> UserSolver:
+    named = function.func if isinstance(function, partial) else function
+    name = str(getattr(named, "__name__", type(named).__name__)).replace("<lambda>", "lambda")
+    return UserSolver(name, name, f"at {id(function):x}", function=function, sparse=not denoises)
+
+
+def denoiser(function: Callable[[np.ndarray, float], np.ndarray]) -> UserSolver:
+    """Make a whole-image solver of function(image, sigma) -> image, for `compare`, `recover` and `sweep`.
+
+    The function is given one grey picture at a time, and the standard deviation of the noise to remove from it. Both
+    are in units of the picture's peak, so the picture runs from about 0 to 1. It is called 36 times for each channel,
+    with a falling sigma.
+    """
+    if not callable(function):
+        raise InputError(f"denoiser needs a function (image, sigma) -> image, not {type(function).__name__}.")
+    return _own(function, denoises=True)
+
+
+class _FromFile:
+    """A function from a file. It travels as its source, so that a cluster's workers need no copy of the file."""
+
+    def __init__(self, path: str, source: bytes, name: str) -> None:
+        self._recipe, self.digest = (path, source, name), hashlib.sha256(source).hexdigest()[:16]
+        module = sys.modules.get(key := f"_csimage_own_{self.digest}") or _executed(key, path, source)
+        found = getattr(module, name, None)
+        self.denoises = isinstance(found, UserSolver) and not found.sparse
+        self.__wrapped__: Any = found.function if isinstance(found, UserSolver) else found
+        if not callable(self.__wrapped__):
+            functions = [
+                key for key, value in vars(module).items() if getattr(value, "__module__", None) == module.__name__
+            ]
+            raise InputError(f"{path} has no function {name!r}. It defines: {', '.join(functions) or 'none'}.")
+
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        return self.__wrapped__(*arguments, **options)
+
+    def __reduce__(self) -> tuple:
+        return _FromFile, self._recipe
+
+
+def _executed(key: str, path: str, source: bytes) -> types.ModuleType:
+    module = sys.modules[key] = types.ModuleType(key)
+    module.__file__, folder = path, str(Path(path).resolve().parent)
+    sys.path.insert(0, folder)  # So that it can import its neighbours, as it could if it were run.
+    try:
+        exec(compile(source, path, "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        del sys.modules[key]
+        raise InputError(f"{path} cannot be loaded: {_described(error)}.") from error
+    finally:
+        sys.path.remove(folder)
+    return module
+
+
+def names_a_file(text: str) -> bool:
+    return re.search(r"\.py(:\w*)?$", text.strip()) is not None
+
+
+def from_file(text: str) -> UserSolver:
+    """For text like mine.py:solve. It runs the file."""
+    path, _, name = text.strip().rpartition(":")
+    if not path.endswith(".py") or not name:
+        raise InputError(f"Name the function too, as in {text.strip().removesuffix(':')}:solve.")
+    with open_input(path) as stream:
+        function = _FromFile(path, stream.read(), name)
+    return UserSolver(name, name, function.digest, function=function, sparse=not function.denoises)
+
+
+def as_solver(choice: Choice) -> Solver:
+    if isinstance(choice, Solver):
+        return choice
+    if isinstance(choice, str):
+        return from_file(choice) if names_a_file(choice) else find_solver(choice)
+    if not callable(choice):
+        raise InputError(f"A solver is one of our names, or your own function (A, y) -> x; not {choice!r}.")
+    return _own(choice, denoises=False)
+
+
+def listed(choices: Choice | Iterable[Choice]) -> list[Any]:
+    """From one choice, several, or text like "fbp,bp"."""
+    if isinstance(choices, str):
+        return [name for name in choices.split(",") if name.strip()]
+    return list(choices) if isinstance(choices, Iterable) else [choices]
+
+
+def distinct(solvers: Iterable[Solver]) -> tuple[Solver, ...]:
+    """Each once. One of the user's whose name is taken gets a number after it."""
+    found, taken = [], set(_TAKEN)
+    for solver in dict.fromkeys(solvers):
+        name, number = solver.name, 1
+        while solver.is_own and name.casefold() in taken:
+            name = f"{solver.name}-{(number := number + 1)}"
+        taken.add(name.casefold())
+        found.append(replace(solver, name=name, title=name) if solver.is_own else solver)
+    if not found:
+        raise InputError(f"Name at least one solver: {', '.join(SOLVERS)}.")
+    return tuple(found)
+
+
+def choose(choices: Choice | Iterable[Choice]) -> tuple[Solver, ...]:
+    return distinct(map(as_solver, listed(choices)))

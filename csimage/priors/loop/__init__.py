@@ -1,0 +1,1 @@
+"""The plug-and-play loop, and the windows of a picture that it runs on."""

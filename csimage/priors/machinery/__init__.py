@@ -1,1 +1,0 @@
-"""What the whole-image solvers share."""

@@ -1,0 +1,1 @@
+"""The Bayesian search behind `fbp_adaptive`."""

@@ -1,0 +1,1 @@
+"""The compiled pieces that the sparse solvers share."""

@@ -1,0 +1,1 @@
+"""Many runs: batches, sweeps and the paper's studies, with the journal from which they resume."""

@@ -1,0 +1,191 @@
+"""The sizes of the paper's studies, quick and full, and how a user's own choices change them."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from csimage import limits
+from csimage.engine.clock import has_fine_thread_clock
+from csimage.engine.parallel import Progress, no_progress, worker_count
+from csimage.errors import InputError, one_of, whole_number
+from csimage.io.pictures import PictureLike, as_picture
+from csimage.pipeline.user_solvers import Choice, listed
+from csimage.studies.journal import Runner
+from csimage.studies.paper import image, noise, phase, rates
+from csimage.studies.paper.trials import SIGNALS, Method, methods, times_whole_calls
+from csimage.studies.record import Study
+
+Groups = dict[str, tuple[Method, ...]]
+
+TRIALS = {"rates": (50, 500), "phase": (20, 200), "noise": (100, 500), "image": (5, 20)}  # quick, and full
+_ONLY_FOR = {
+    **dict.fromkeys(("image", "tile", "basis", "page"), ("image",)),
+    **dict.fromkeys(("N", "signal"), ("rates", "phase", "noise")),
+    "sweep_trials": ("phase",),
+    "K": ("rates", "noise", "image"),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Grid:
+    """What a user chose. None leaves a setting to the study."""
+
+    solver: Any = None
+    full: bool = False
+    trials: int | None = None
+    sweep_trials: int | None = None
+    N: int | None = None
+    M: list[int] | None = None
+    K: list[int] | None = None
+    signal: str | None = None
+    image: Any = None
+    page: int | None = None
+    tile: int | None = None
+    basis: str | None = None
+    seed: int = 0
+    no_limits: bool = False
+
+    def check(self, study: str) -> None:
+        for setting, owners in _ONLY_FOR.items():
+            if getattr(self, setting) is not None and study not in owners:
+                shown = "A picture" if setting == "image" else f"--{setting.replace('_', '-')}"
+                raise InputError(f"{shown} has no use in the {study} study, only in: {', '.join(owners)}.")
+        self.count(study)
+        whole_number("seed", self.seed, 0)
+
+    def count(self, study: str) -> int:
+        return TRIALS[study][self.full] if self.trials is None else whole_number("trials", self.trials)
+
+    def length(self, default: int) -> int:
+        N = default if self.N is None else whole_number("N", self.N, 2)
+        limits.check_limit("N", N, limits.TILE**2, self.no_limits)
+        return N
+
+    def sizes(self) -> tuple[int, int]:
+        N = self.length(256)
+        M = _single("M", self.M) or max(1, round(N * 100 / 256))
+        _at_most("M", [M], "N", N)
+        _at_most("K", self.K or [1], "M", M)
+        return N, M
+
+    def signals(self, default: Sequence[str]) -> list[str]:
+        chosen = default if self.signal is None else dict.fromkeys(self.signal.split(","))
+        return [one_of("signal", name.strip(), SIGNALS) for name in chosen]
+
+
+def _single(name: str, values: list[int] | None) -> int | None:
+    if values is not None and len(values) > 1:
+        raise InputError(f"This study takes one {name}, not a list.")
+    return None if values is None else whole_number(name, values[0])
+
+
+def _at_most(name: str, values: Sequence[int], other: str, most: int) -> None:
+    if (largest := max(whole_number(name, value) for value in values)) > most:
+        raise InputError(f"{name} ({largest}) cannot exceed {other} ({most}). Lower {name}, or raise {other}.")
+
+
+def _panels(groups: Groups) -> dict[str, list[str]]:
+    return {name: [method.label for method in group] for name, group in groups.items()}
+
+
+def _rates(grid: Grid, runner: Runner) -> Study:
+    N, M = grid.sizes()
+    groups = rates.sweeps(M) if grid.solver is None else {"": methods(grid.solver)}
+    Ks = grid.K or sorted({max(1, round(K * M / 100)) for K in range(10, 46, 5)})
+    chosen = list(dict.fromkeys(itertools.chain(*groups.values())))
+    signals = grid.signals(SIGNALS[:2])
+    rows = rates.rates(runner, chosen, N=N, M=M, Ks=Ks, signals=signals, trials=grid.count("rates"), seed=grid.seed)
+    return Study("rates", rows, panels=_panels(groups), whole_calls=times_whole_calls(chosen))
+
+
+def _noise(grid: Grid, runner: Runner) -> Study:
+    N, M = grid.sizes()
+    chosen, signals = methods(grid.solver or noise.METHODS), grid.signals(SIGNALS[:2])
+    K, trials = _single("K", grid.K), grid.count("noise")
+    rows = noise.noise(runner, chosen, N=N, M=M, K=K, signals=signals, trials=trials, seed=grid.seed)
+    return Study("noise", rows, whole_calls=times_whole_calls(chosen))
+
+
+def _phase(grid: Grid, runner: Runner) -> Study:
+    N = grid.length(250 if grid.full else 100)
+    Ms = grid.M or sorted({max(1, round(N * tenths / 10)) for tenths in range(1, 10, 1 if grid.full else 2)})
+    _at_most("M", Ms, "N", N)
+    groups: Groups = {"": methods(grid.solver or phase.METHODS)} | ({} if grid.solver else phase.SWEEPS)
+    trials = grid.count("phase")
+    fewer = max(1, trials // 4) if grid.sweep_trials is None else whole_number("sweep-trials", grid.sweep_trials)
+    counts = {method: trials if method in groups[""] else fewer for method in itertools.chain(*groups.values())}
+    curves, points = phase.phase(runner, counts, N=N, Ms=Ms, signals=grid.signals(SIGNALS), seed=grid.seed)
+    return Study("phase", curves, points, _panels(groups))
+
+
+def _image(grid: Grid, runner: Runner) -> Study:
+    picture = as_picture(
+        "sample:camera" if grid.image is None else grid.image, page=grid.page, no_limits=grid.no_limits
+    )
+    sizes = {"M": _single("M", grid.M), "K": _single("K", grid.K), "tile": grid.tile}
+    chosen, trials = methods(grid.solver or image.METHODS), grid.count("image")
+    rows = image.image(runner, chosen, picture.pixels, **sizes, basis=grid.basis, trials=trials, seed=grid.seed)
+    return Study("image", rows, subject=Path(picture.name).name)
+
+
+STUDIES: dict[str, Callable[[Grid, Runner], Study]] = {
+    "rates": _rates,
+    "phase": _phase,
+    "noise": _noise,
+    "image": _image,
+}
+
+
+def study_jobs(name: str, jobs: int | None) -> int | None:
+    """Where only the wall clock can time a short call, a second thread would add its turns to the first one's times."""
+    worker_count(jobs)
+    return 1 if name in ("rates", "noise") and not has_fine_thread_clock() else jobs
+
+
+def study(
+    name: str,
+    *,
+    solvers: Choice | Iterable[Choice] | None = None,
+    full: bool = False,
+    trials: int | None = None,
+    N: int | None = None,
+    M: int | Iterable[int] | None = None,
+    K: int | Iterable[int] | None = None,
+    signal: str | Iterable[str] | None = None,
+    image: PictureLike | None = None,
+    tile: int | None = None,
+    basis: str | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """Run a study of the FBP paper: "rates", "phase", "noise" or "image".
+
+    `solvers` are names such as "omp" and "fbp:20/17", or your own functions (A, y) -> x. The other parameters are the
+    flags of `csimage experiment`.
+    """
+
+    def several(sizes: Any) -> list[int] | None:
+        return None if sizes is None else sorted(set(np.atleast_1d(sizes).tolist()))
+
+    grid = Grid(
+        solver=None if solvers is None else listed(solvers) or ",",
+        full=bool(full),
+        trials=trials,
+        N=N,
+        M=several(M),
+        K=several(K),
+        signal=signal if signal is None or isinstance(signal, str) else ",".join(signal),
+        image=image,
+        tile=tile,
+        basis=basis,
+        seed=seed,
+    )
+    grid.check(one_of("study", name, STUDIES))
+    return STUDIES[name](grid, Runner(jobs=study_jobs(name, jobs), progress=progress or no_progress))

@@ -1,0 +1,86 @@
+"""Phase transitions: the ρ = K/M at which half the trials succeed, against λ = M/N (section 4.2 of the paper)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from csimage.studies.journal import Runner
+from csimage.studies.paper.donoho_tanner import donoho_tanner
+from csimage.studies.paper.trials import Method, Trials, batches, methods
+
+METHODS = "fbp:0.2,fbp:0.2/0.8,omp,sp,bp"
+SWEEPS = {
+    "α sweep": methods("fbp:0.1,fbp:0.2,fbp:0.3,fbp:0.4"),
+    "β sweep": methods("fbp:0.2/0.7,fbp:0.2/0.8,fbp:0.2/0.9,fbp:0.2"),
+}
+SCOUTING = 8  # trials at each step of the bisection
+OFFSETS = (-2, -1, 0, 1, 2)  # The fit's values of K lie this many spacings from where the bisection ends.
+
+
+@dataclass(frozen=True)
+class _Bisection:
+    """Finds roughly where a transition is, with trials that the fit does not use."""
+
+    setting: Trials
+
+    def run(self) -> int:
+        low, high = 0, self.setting.M + 1
+        while high - low > 1:
+            K = (low + high) // 2
+            ((exact, _, _),) = replace(self.setting, K=K).run().values()
+            low, high = (K, high) if 2 * exact >= len(self.setting.numbers) else (low, K)
+        return low
+
+
+def half_way(rho: np.ndarray, successes: np.ndarray, trials: np.ndarray) -> float:
+    """The ρ of 50 % success by a logistic fit, or the end of the range beyond which it lies."""
+    from scipy.optimize import minimize
+    from scipy.special import expit
+
+    centre, spread = rho.mean(), np.ptp(rho) or 1.0
+    design = np.column_stack([np.ones_like(rho), (rho - centre) / spread])
+
+    def cost(weights: np.ndarray) -> tuple[float, np.ndarray]:
+        # The slight ridge keeps the slope finite when successes and failures do not overlap.
+        z = design @ weights
+        value = trials @ np.logaddexp(0, z) - successes @ z + 1e-4 * weights @ weights
+        return value, design.T @ (trials * expit(z) - successes) + 2e-4 * weights
+
+    intercept, slope = minimize(cost, np.zeros(2), jac=True).x
+    if slope > -1e-6 or successes.sum() in (0, trials.sum()):
+        return float(rho.max() if 2 * successes.sum() >= trials.sum() else rho.min())
+    return float(np.clip(centre - spread * intercept / slope, 0, 1))
+
+
+def phase(
+    runner: Runner, trials: dict[Method, int], *, N: int, Ms: Sequence[int], signals: Sequence[str], seed: int
+) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+    """The curves, and the points that they were fitted to. `trials` gives each method's trials at a point."""
+    scouting = range(10**9, 10**9 + SCOUTING)
+    settings = [
+        Trials((method,), signal, N, M, 0, M, seed, scouting) for signal in signals for method in trials for M in Ms
+    ]
+    share = 1 / (1 + np.mean(list(trials.values())) / SCOUTING)
+    tasks = []
+    for setting, middle in zip(settings, runner.run([_Bisection(s) for s in settings], (0, share)), strict=True):
+        spacing = max(1, round(0.35 * math.sqrt(setting.M)))  # A transition is about √M wide in K.
+        Ks = sorted({min(max(middle + offset * spacing, 1), setting.M) for offset in OFFSETS})
+        tasks += [replace(setting, K=K, numbers=numbers) for K in Ks for numbers in batches(trials[setting.methods[0]])]
+    counts: dict[tuple[str, str, int], dict[int, np.ndarray]] = {}
+    for task, result in zip(tasks, runner.run(tasks, (share, 1)), strict=True):
+        ((label, (exact, _, _)),) = result.items()
+        at = counts.setdefault((task.signal, label, task.M), {})
+        at[task.K] = at.get(task.K, 0) + np.array([exact, len(task.numbers)])
+    curves, points = [], []
+    for (signal, label, M), at in counts.items():
+        common, (successes, totals) = {"signal": signal, "solver": label, "N": N, "M": M}, np.array(list(at.values())).T
+        rho = half_way(np.array(list(at)) / M, successes, totals)
+        theory = float(donoho_tanner(M / N))
+        curves.append(common | {"lambda": M / N, "rho_50": rho, "rho_l1_theory": theory, "trials": int(totals[0])})
+        points += [common | {"K": K, "trials": int(n), "exact_rate": float(exact / n)} for K, (exact, n) in at.items()]
+    return curves, points

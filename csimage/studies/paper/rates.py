@@ -1,0 +1,48 @@
+"""Exact recovery rate, error and run time against the sparsity K (section 4.1 of the paper)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from csimage.pipeline.solver_table import SOLVERS
+from csimage.studies.journal import Runner
+from csimage.studies.paper.trials import Method, Trials, averages, batches, methods
+
+RIVALS = methods("omp,sp,bp")
+
+
+def sweeps(M: int) -> dict[str, tuple[Method, ...]]:
+    """The paper's two sweeps of the step sizes. They are given for M = 100, and scale with it."""
+    alphas = dict.fromkeys(max(2, round(alpha * M / 100)) for alpha in (2, 5, 10, 20, 30))
+    alpha = max(2, round(M / 5))
+    betas = dict.fromkeys([*(min(alpha - 1, round(beta * alpha / 20)) for beta in (13, 15, 16, 17, 18)), alpha - 1])
+    return {
+        "α sweep": (*(Method(SOLVERS["fbp"], a, a - 1) for a in alphas), *RIVALS),
+        "β sweep": (*(Method(SOLVERS["fbp"], alpha, b) for b in betas), *RIVALS),
+    }
+
+
+def support_cap(M: int, K: int) -> int:
+    """The paper's K_max = 55 at M = 100."""
+    return min(M, max(round(0.55 * M), K))
+
+
+def rates(
+    runner: Runner,
+    chosen: Sequence[Method],
+    *,
+    N: int,
+    M: int,
+    Ks: Sequence[int],
+    signals: Sequence[str],
+    trials: int,
+    seed: int,
+) -> list[dict[str, Any]]:
+    tasks = [
+        Trials(tuple(chosen), signal, N, M, K, support_cap(M, max(Ks)), seed, numbers)
+        for signal in signals
+        for K in Ks
+        for numbers in batches(trials)
+    ]
+    return averages(tasks, runner.run(tasks))

@@ -1,0 +1,60 @@
+"""Sharing a first run's compiling with a second process, since Numba compiles on one thread."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import subprocess
+import sys
+
+from csimage.engine import kernel_versions
+from csimage.engine.cache_folder import cache_folder
+from csimage.engine.parallel import worker_count
+from csimage.pipeline.solver_table import Solver
+from csimage.pipeline.solving import warm_up
+
+# Its standard input closes when we end, however that comes about, and it then ends too.
+SCRIPT = """
+import gc, os, sys, threading
+threading.Thread(target=lambda: (os.read(0, 1), os._exit(0)), daemon=True).start()
+gc.disable()
+import pkgutil
+from csimage.pipeline import solver_table, solving
+(solver,) = (solver for solver in solver_table.SOLVERS.values() if solver.where == sys.argv[1])
+pkgutil.resolve_name(solver.compiler)() if solver.compiler else solving.warm_up(solver)
+os._exit(0)
+"""
+
+
+def warm_up_all(solvers: tuple[Solver, ...], jobs: int | None) -> None:
+    """If this process has to compile, another takes the last solver, and leaves its kernels in the cache.
+
+    Only batches call this, and only the command line runs those: we start no process in a user's program.
+    """
+    built_in = [solver for solver in solvers if not solver.is_own]
+    children: list[subprocess.Popen] = []
+
+    def start() -> None:
+        if not children and worker_count(jobs) > 1 and cache_folder() is not None:
+            environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+            command = [sys.executable, "-P", "-c", SCRIPT, built_in[-1].where]
+            with contextlib.suppress(OSError):  # Whatever it fails to do is done here later.
+                children.append(
+                    subprocess.Popen(
+                        command,
+                        env=environment,
+                        stdin=subprocess.PIPE,
+                        stdout=subprocess.DEVNULL,
+                        stderr=subprocess.DEVNULL,
+                    )
+                )
+
+    kernel_versions.on_miss.append(start)
+    try:
+        for solver in built_in[:-1]:
+            warm_up(solver)
+    finally:
+        kernel_versions.on_miss.remove(start)
+        for child in children:
+            with child:
+                child.wait()

@@ -1,0 +1,1 @@
+"""The numbers behind the lab and the slides."""

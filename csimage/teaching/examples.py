@@ -1,0 +1,142 @@
+"""The small examples that the lab and `csimage explain` show."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from csimage.bases.tile_basis import basis_matrix
+from csimage.engine.blas import serial_blas
+from csimage.errors import InputError
+from csimage.measurements import Measurements
+from csimage.pipeline.metrics import EXACT
+from csimage.pipeline.options import Options
+from csimage.pipeline.sensors import TileSensor
+from csimage.pipeline.solver_table import SOLVERS
+from csimage.pipeline.sparse_problems import TileProblem, tiles_of
+from csimage.sensing.tiling import grid, to_tiles
+from csimage.solvers import Step, trace
+
+SURVEYED = ("fbp", "omp", "bp")
+
+
+@dataclass(frozen=True)
+class Pursuit:
+    """FBP and OMP at work on one signal whose true coefficients are known."""
+
+    truth: np.ndarray
+    y: np.ndarray
+    steps: dict[str, list[Step]]
+    synthesis: np.ndarray  # turns coefficients into the signal that they stand for
+
+    @property
+    def support(self) -> set[int]:
+        return set(np.flatnonzero(np.abs(self.truth) > 1e-9 * np.abs(self.truth).max()).tolist())
+
+    def exact(self, solver: str) -> bool:
+        return self.is_truth(self.steps[solver][-1].x if self.steps[solver] else 0 * self.truth)
+
+    def is_truth(self, found: np.ndarray) -> bool:
+        return bool(np.linalg.norm(found - self.truth) <= EXACT * np.linalg.norm(self.truth))
+
+
+def two_sinusoids() -> Pursuit:
+    """The example of the paper's section 3.2: an atom half-way between two close ones fits their sum best."""
+    time = np.arange(64) - 31.5
+    atoms = np.cos(2 * np.pi * np.outer(time, np.arange(1, 97)) / (64 * 3.0))
+    atoms = atoms[:, :-1] / np.linalg.norm(atoms[:, :-1], axis=0)
+    truth = np.zeros(atoms.shape[1])
+    truth[[29, 31]] = 1.0
+    y = atoms @ truth
+    steps = {"fbp": trace(atoms, y, alpha=3, beta=1, k_max=8), "omp": trace(atoms, y, solver="omp", k_max=8)}
+    return Pursuit(truth, y, steps, atoms)
+
+
+def inside_tile(
+    pixels: np.ndarray, sensor: TileSensor, m: Measurements, options: Options, row: int, column: int
+) -> Pursuit:
+    """Both pursuits on one tile of a grey picture, exactly as `recover` runs them."""
+    rows, columns = grid(m.shape, tiles_of(m).tile)
+    if not (0 <= row < rows and 0 <= column < columns):
+        raise InputError(
+            f"There is no tile at row {row}, column {column}: the picture has {rows}×{columns}, counted from 0."
+        )
+    problem, size = TileProblem(m, options), tiles_of(m).tile
+    scene = sensor.scene.tiles(pixels[row * size : (row + 1) * size, column * size : (column + 1) * size])[0, 0]
+    measured = m.y[row * columns + column]
+    y, given = problem.arguments(measured)
+    shared, steps = {key: given[key] for key in ("alpha", "beta", "k_max", "eps")}, {}
+    for name in ("fbp", "omp"):
+        form = bool(problem.solve(SOLVERS[name], measured[None])[1][0])
+        steps[name] = trace(problem.dictionary, y, solver=name, normalize=form, precondition=form, **shared)
+    return Pursuit(scene @ problem.psi, measured, steps, problem.psi)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """How FBP, OMP and BP fare on an even sample of a picture's tiles."""
+
+    places: np.ndarray  # (tiles, 2): row and column
+    detail: np.ndarray  # larger for many visible coefficients than for one large one
+    exact: dict[str, np.ndarray]
+
+    def share(self, solver: str) -> float:
+        return float(self.exact[solver].mean())
+
+    def choose(self, *, fbp_fails: bool = False) -> tuple[int, int, str]:
+        """The most detailed tile of the kind wanted, or of the nearest kind that there is; and that kind in words."""
+        fbp, omp, bp = (self.exact[name] for name in SURVEYED)
+        wins = {
+            "where FBP and BP are right and OMP wrong": fbp & bp & ~omp,
+            "where FBP is right and OMP wrong": fbp & ~omp,
+        }
+        wins["where FBP is right"] = fbp
+        fails = {"where FBP fails": ~fbp}
+        kind, fitting = next(pair for pair in (fails | wins if fbp_fails else wins | fails).items() if pair[1].any())
+        row, column = self.places[np.lexsort((self.detail, fitting))[-1]].tolist()
+        return row, column, f"the most detailed tile {kind}"
+
+
+def survey(pixels: np.ndarray, sensor: TileSensor, m: Measurements, options: Options) -> Survey:
+    (rows, columns), size = grid(m.shape, tiles_of(m).tile), tiles_of(m).tile
+    some = range(0, rows, max(1, rows * columns * size**2 // 2**17))
+    places = np.concatenate([row * columns + np.arange(columns) for row in some])
+    problem = TileProblem(m, options)
+    tiles = np.concatenate([sensor.scene.tiles(pixels[row * size : (row + 1) * size])[0] for row in some])
+    truth, exact = tiles @ problem.psi, {}
+    for name in SURVEYED:
+        error = problem.solve(SOLVERS[name], m.y[places])[0] - truth
+        exact[name] = np.linalg.norm(error, axis=1) <= EXACT * np.linalg.norm(truth, axis=1)
+    return Survey(np.column_stack(np.divmod(places, columns)), np.sqrt(np.abs(truth[:, 1:])).sum(axis=1), exact)
+
+
+def atoms_in_use(x: np.ndarray) -> tuple[int, ...]:
+    """Those whose weight is more than rounding."""
+    return tuple(np.flatnonzero(np.abs(x) > 1e-9 * np.abs(x).max()).tolist())
+
+
+def three_answers(m: Measurements, options: Options, row: int, column: int) -> dict[str, np.ndarray]:
+    """One tile's coefficients by least squares, BP and FBP. All three fit the same measurements."""
+    problem, y = TileProblem(m, options), m.y[row * grid(m.shape, tiles_of(m).tile)[1] + column]
+    sparse = {name: problem.solve(SOLVERS[name], y[None])[0][0] for name in ("bp", "fbp")}
+    return {"least-squares": np.linalg.lstsq(tiles_of(m).phi @ m.psi, y)[0]} | sparse
+
+
+def decay(pixels: np.ndarray, tile: int, bases: list[str]) -> dict[str, np.ndarray]:
+    """For each basis and for raw pixels: the root mean square of a tile's largest, second largest, ... coefficient."""
+    step = max(1, pixels.size >> 20)
+    tiles = np.concatenate([to_tiles(pixels[top : top + tile], tile) for top in range(0, len(pixels), tile * step)], 1)
+    with serial_blas():
+        coefficients = {name: tiles @ basis_matrix(name, tile) for name in bases} | {"pixels": tiles}
+    return {name: np.sqrt(np.mean(np.sort(c * c, axis=-1)[..., ::-1], axis=(0, 1))) for name, c in coefficients.items()}
+
+
+def atom_mosaic(basis: str, tile: int) -> np.ndarray:
+    """The first 16×16 atoms at most, side by side, each scaled to −1..1, with lines of NaN around them."""
+    shown = min(tile, 16)
+    atoms = basis_matrix(basis, tile).T.reshape(tile, tile, tile, tile)[:shown, :shown]
+    atoms = atoms / np.abs(atoms).max(axis=(2, 3), keepdims=True)
+    zoom = max(1, 32 // tile)  # so that the line between them is thin
+    spaced = np.pad(atoms.repeat(zoom, 2).repeat(zoom, 3), ((0, 0), (0, 0), (2, 0), (2, 0)), constant_values=np.nan)
+    return np.pad(spaced.swapaxes(1, 2).reshape(shown * spaced.shape[2], -1), (0, 2), constant_values=np.nan)

@@ -1,0 +1,95 @@
+"""Why Φ should be random: one picture and one budget, sampled in several ways."""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from csimage.bases.picture_basis import PictureBasis
+from csimage.engine.parallel import Progress, no_progress
+from csimage.measurements import Measurements
+from csimage.pipeline.metrics import psnr, squared_error
+from csimage.pipeline.options import Options
+from csimage.pipeline.solver_table import SOLVERS
+from csimage.pipeline.solving import recover_picture
+from csimage.sensing.kinds import WHOLE
+from csimage.sensing.operator import Masked, Operator
+
+# For each scheme: its title, and its values of matrix and sampling.
+SCHEMES = {
+    "regular": ("Regular Fourier lines", "fourier", "regular"),
+    "random": ("Random frequencies", "fourier", "variable"),
+    "low": ("Low frequencies", "fourier", "low"),
+    "scrambled": ("Random patterns", "scrambled", None),
+    "walsh": ("Walsh patterns", "walsh", "zigzag"),
+    "designed": ("Our design", "designed", None),
+}
+NEAR = 4  # pixels, within which a point's spread is blur rather than a ghost
+
+
+@dataclass(frozen=True)
+class Sampled:
+    count: int
+    pattern: np.ndarray  # the mask if there is one, and else the last pattern; from −1 to 1
+    is_mask: bool
+    pictures: dict[str, np.ndarray]  # by least squares, and by the sparse recovery
+    psnr: dict[str, float]
+    coherence: float  # from 1 to the picture's side
+    ghost: float  # the strongest false copy of a point, against the point
+
+
+def square(pixels: np.ndarray, side: int) -> np.ndarray:
+    """The middle of a grey picture at this size, from 0 to 255."""
+    from PIL import Image
+
+    (height, width), least = pixels.shape, min(pixels.shape)
+    box = ((width - least) / 2, (height - least) / 2, (width + least) / 2, (height + least) / 2)
+    return np.asarray(Image.fromarray(pixels).resize((side, side), Image.Resampling.LANCZOS, box), float)
+
+
+@functools.lru_cache(maxsize=2)
+def _haar_atoms(side: int) -> list[np.ndarray]:
+    """One of each size and orientation, without the mean. The others are these, shifted."""
+    psi, levels = PictureBasis("haar", (side, side)), [1 << level for level in range(side.bit_length() - 1)]
+    places = [row * side + column for n in levels for row, column in ((0, n), (n, 0), (n, n))]
+    return [psi.synthesise(np.eye(1, side * side, place, np.float32)[0]) for place in places]
+
+
+def coherence(operator: Operator) -> float:
+    """√N max |⟨φ, ψ⟩| over Φ's unit rows and Haar atoms: 1 if all are unlike, and √N if a row is an atom."""
+    side = operator.shape[0]
+    return side * max(float(np.abs(operator.apply(atom)).max()) for atom in _haar_atoms(side)) / operator.row_length
+
+
+def strongest_ghost(operator: Operator) -> float:
+    point, middle = np.zeros(operator.shape), operator.shape[0] // 2 + 1
+    point[middle, middle] = 1.0
+    seen = np.abs(operator.adjoint(operator.apply(point)))
+    own = seen[middle, middle]
+    seen[middle - NEAR : middle + NEAR + 1, middle - NEAR : middle + NEAR + 1] = 0.0
+    return min(1.0, float(seen.max() / own)) if own else 1.0
+
+
+def sample(
+    picture: np.ndarray, scheme: str | np.ndarray, M: int, seed: int = 0, progress: Progress = no_progress
+) -> Sampled:
+    """`picture` comes from `square`. `scheme` is one of ours, or a Fourier mask."""
+    _, matrix, sampling = SCHEMES[scheme] if isinstance(scheme, str) else ("", "fourier", scheme)
+    operator = WHOLE[matrix].planned((len(picture), len(picture)), M, sampling, seed)
+    m = Measurements(y=operator.apply(picture), sensing=operator, shape=picture.shape, basis="haar", noise=0.0)
+    pictures = {
+        name: recover_picture(m, SOLVERS[name], Options(jobs=1), progress) for name in ("least-squares", "shrink")
+    }
+    scores = {
+        name: psnr(squared_error(image.clip(0, 255), picture, 255), picture.size) for name, image in pictures.items()
+    }
+    if isinstance(operator, Masked):
+        pattern = 2.0 * operator.mask - 1
+    else:
+        pattern = operator.pattern(operator.count - 1)
+        pattern = np.clip(pattern / min(np.abs(pattern).max(), 2.5 * math.sqrt(np.mean(pattern**2))), -1, 1)
+    is_mask = isinstance(operator, Masked)
+    return Sampled(operator.count, pattern, is_mask, pictures, scores, coherence(operator), strongest_ghost(operator))

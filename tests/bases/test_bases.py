@@ -1,0 +1,39 @@
+"""Ψ for a tile, and keeping K coefficients."""
+
+import numpy as np
+import pytest
+import pywt
+import scipy.fft
+import scipy.linalg
+
+from csimage import InputError
+from csimage.bases.sparsity import keep_largest
+from csimage.bases.tile_basis import basis_matrix
+
+
+@pytest.mark.parametrize(
+    ("name", "tile"), [("haar", 1), ("haar", 8), ("db2", 8), ("sym4", 16), ("coif1", 4), ("dct", 7)]
+)
+def test_bases_are_orthonormal_and_start_with_the_mean(name, tile):
+    psi = basis_matrix(name, tile)
+    np.testing.assert_allclose(psi.T @ psi, np.eye(tile * tile), atol=1e-9)
+    np.testing.assert_allclose(psi[:, 0], 1 / tile, atol=1e-9)
+
+
+def test_bases_equal_pywavelets_and_scipy():
+    tile = np.random.default_rng(0).random((8, 8))
+    pyramid = pywt.coeffs_to_array(pywt.wavedec2(tile, "haar", level=3))[0]
+    np.testing.assert_allclose(tile.ravel() @ basis_matrix("haar", 8), pyramid.ravel(), atol=1e-12)
+    np.testing.assert_allclose(
+        tile.ravel() @ basis_matrix("dct", 8), scipy.fft.dctn(tile, norm="ortho").ravel(), atol=1e-12
+    )
+
+
+@pytest.mark.parametrize("name", ["bior2.2", "dmey", "morl", "fourier"])
+def test_bases_that_are_not_orthogonal_are_refused(name):
+    with pytest.raises(InputError, match="orthogonal"):
+        basis_matrix(name, 8)
+
+
+def test_of_tied_coefficients_the_first_are_kept_whatever_the_rounding():
+    assert keep_largest(np.array([1, -2, 5, 2 + 1e-14, 2, 0]), 2).tolist() == [0, -2, 5, 0, 0, 0]

@@ -1,0 +1,88 @@
+"""Whole programs that a release accepted. `python tests/release/programs.py FOLDER` records what they give there."""
+
+import contextlib
+import io
+import sys
+import tempfile
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import scipy.io
+import scipy.linalg
+import scipy.sparse
+
+import csimage
+from csimage.cli import main
+
+
+def scene(height, width):
+    rows, columns = np.ogrid[:height, :width]
+    return 100.0 + 80 * (rows > height // 3) * (columns < width // 2) + 30 * np.sin(rows / 5 + columns / 7)
+
+
+def command(*words):
+    with contextlib.redirect_stdout(io.StringIO()):
+        assert main([*map(str, words), "-o", "x.npy"]) == 0
+    return np.load("x.npy")
+
+
+def y_beside_a_struct():
+    m = csimage.measure(scene(16, 24).astype(np.uint8), K=6)
+    scipy.io.savemat("y.mat", {"y": m.y, "info": {"gains": np.ones(4), "note": "a run"}})
+    np.save("phi.npy", m.phi)
+    return command("recover", "y.mat", "--phi", "phi.npy", "--shape", 16, 24, "--solver", "bp")
+
+
+def one_tile_past_the_limit():
+    phi = np.random.default_rng(0).standard_normal((80, 65 * 65))
+    image = np.outer(np.cos(np.pi * (np.arange(65) + 0.5) * 2 / 65), np.ones(65)) + 3
+    m = csimage.Measurements.from_arrays(phi @ image.ravel(), phi, shape=(65, 65))
+    assert m.tile == 65 and np.array_equal(m.phi, phi)
+    np.savez("own.npz", y=m.y, phi=phi)
+    words = ["own.npz:y", "--phi", "own.npz:phi", "--shape", 65, 65, "--no-limits"]
+    return np.stack([command("recover", *words, "--solver", solver) for solver in ("omp", "fbp")])
+
+
+def fields_replaced():
+    m = csimage.measure(scene(16, 24).astype(np.uint8), K=4)
+    return csimage.recover(replace(m, y=m.y[:, :28], phi=m.phi[:28]), solver="bp").image
+
+
+def walsh_bands_with_gaps():
+    y = scipy.linalg.hadamard(256) @ np.dstack([scene(16, 16), scene(16, 16).T]).reshape(256, 2)
+    y[200] = np.nan
+    m = csimage.Measurements.from_arrays(y, matrix="walsh", sampling="natural", shape=(16, 16))
+    return csimage.recover(m, solver="least-squares").image
+
+
+def coils_last():
+    coils = np.dstack([scene(20, 24), 1j * scene(20, 24)[::-1]])
+    kspace = np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(coils, (0, 1)), axes=(0, 1), norm="ortho"), (0, 1))
+    m = csimage.Measurements.from_arrays(kspace, matrix="fourier")
+    assert m.shape == (20, 24, 2) and m.tile is None and m.phi is None and len(m.y) == 2
+    return csimage.recover(m).image
+
+
+def a_scan_with_empty_cells():
+    heights = np.where(np.random.default_rng(0).random((20, 24)) < 0.5, scene(20, 24), np.nan)
+    np.savetxt("scan.csv", heights, delimiter=",")
+    return command("recover", "scan.csv", "--matrix", "pixels", "--solver", "least-squares")
+
+
+PROGRAMS = {
+    "0.1.0": [y_beside_a_struct, one_tile_past_the_limit, fields_replaced],
+    "0.2.0": [fields_replaced, walsh_bands_with_gaps, coils_last, a_scan_with_empty_cells],
+}
+
+
+def run(program):
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return program()
+
+
+if __name__ == "__main__":
+    results = {program.__name__: run(program).astype(np.float32) for program in PROGRAMS[csimage.__version__]}
+    np.savez_compressed(Path(sys.argv[1], "programs.npz"), **results)
