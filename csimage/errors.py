@@ -7,7 +7,7 @@ import math
 import numbers
 import sys
 import warnings
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextvars import ContextVar
 from typing import Any
 
@@ -27,9 +27,10 @@ _listener: ContextVar[Callable[[str], object] | None] = ContextVar("listener", d
 
 def warn(message: str) -> None:
     """Tell whoever listens on this thread; by default, as a Python warning that points at the user's own line."""
-    if (listener := _listener.get()) is not None:
-        listener(message)
-        return
+    (_listener.get() or _python_warning)(message)
+
+
+def _python_warning(message: str) -> None:
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and str(frame.f_globals.get("__name__")).startswith("csimage."):
         frame, level = frame.f_back, level + 1
@@ -43,6 +44,20 @@ def warnings_to(listener: Callable[[str], object]) -> Iterator[None]:
         yield
     finally:
         _listener.reset(token)
+
+
+@contextlib.contextmanager
+def recorded_warnings() -> Iterator[list[str]]:
+    """A list of the warnings that are given inside. They are passed on as usual, too."""
+    recorded: list[str] = []
+    outer = _listener.get() or _python_warning
+
+    def listen(message: str) -> None:
+        recorded.append(message)
+        outer(message)
+
+    with warnings_to(listen):
+        yield recorded
 
 
 def whole_number(name: str, value: Any, least: int = 1) -> int:
@@ -93,3 +108,13 @@ def _all_finite(array: np.ndarray) -> bool:
 
 def dimensions(shape: tuple[int, ...]) -> str:
     return "×".join(map(str, shape)) or "a single number"
+
+
+def listing(items: Sequence[object] | np.ndarray, most: int = 6) -> str:
+    """As in "a, b and c", or "a, b and 7 more"."""
+    words = [str(item) for item in items[:most]] + ([f"{len(items) - most:,} more"] if len(items) > most else [])
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -3,30 +3,38 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage import limits
 from csimage.bases.tile_basis import basis_matrix, check_basis, check_dictionary, check_name, default_basis
-from csimage.errors import InputError, dimensions, finite_number, number_array, one_of, real_array, whole_number
-from csimage.instruments import readings
+from csimage.errors import (
+    InputError,
+    dimensions,
+    finite_number,
+    number_array,
+    one_of,
+    real_array,
+    recorded_warnings,
+    whole_number,
+)
+from csimage.instruments.instrument import Instrument, Setup
+from csimage.instruments.table import Source, checked_setup, instrument_for, open_instrument
 from csimage.io.files import PathLike
-from csimage.io.measurement_file import read_measurements, read_plan, write_measurements
+from csimage.io.labelled import Labelled, from_array, loaded, with_axes
+from csimage.io.measurement_file import Remarks, read_measurements, write_measurements
 from csimage.sensing.matrices import check_matrix
-from csimage.sensing.operator import Operator, Shape
-from csimage.sensing.tiles import Tiles, check_layout, tile_readings
+from csimage.sensing.operator import Operator
+from csimage.sensing.tiles import Tiles, check_layout
 from csimage.sensing.tiling import PADDINGS
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
-PIXEL_ORDERS = ("row", "column")
-INSTRUMENTS = ("walsh", "fourier", "pixels")
 OWN_BASIS = "own"
-LARGEST_TILE = 181  # The kernels take 32,768 atoms.
 _DTYPES = sorted({np.dtype(code).name for code in "?bBhHiIqQefdg"})
 
 
@@ -34,7 +42,7 @@ _DTYPES = sorted({np.dtype(code).name for code in "?bBhHiIqQefdg"})
 class Measurements:
     """y = Φx for each tile of a picture, or for the whole of it.
 
-    Get one from `measure`, `Measurements.load` or `Measurements.from_arrays`.
+    Get one from `measure`, `Measurements.load`, `Measurements.from_file` or `Measurements.from_arrays`.
 
     Attributes
     ----------
@@ -62,9 +70,10 @@ class Measurements:
     peak: float | None = None
     alpha: np.ndarray | None = field(default=None, repr=False)
     dictionary: np.ndarray | None = field(default=None, repr=False)
-    # These two are no public interface: Φ, which follows from `phi` where that is given, and a user's raw data.
+    # No public interface: Φ, which follows from `phi` where that is given; a user's raw data; and how that was read.
     sensing: Operator = field(default=cast(Operator, None), repr=False)
-    given: dict[str, Any] | None = field(default=None, repr=False)
+    given: Source | None = field(default=None, repr=False)
+    remarks: Remarks | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if self.phi is not None or self.sensing is None:
@@ -98,7 +107,7 @@ class Measurements:
         return tiles
 
     def _check_whole(self, operator: Operator) -> None:
-        wanted = (*self.shape[2:], operator.count)
+        wanted = (*self.shape[2:], *operator.y_shape)
         if self.shape[:2] != operator.shape or self.y.shape != wanted or not self.y.size:
             raise InputError(f"y is {dimensions(self.y.shape)}, but this shape and operator need {dimensions(wanted)}.")
         number_array("y", self.y, kinds="fc" if operator.is_complex else "f")
@@ -144,6 +153,13 @@ class Measurements:
         pairs: bool = False,
         seed: int = 0,
         plan: PathLike | None = None,
+        column: str | int | Sequence[str | int] | None = None,
+        samples: int | None = None,
+        axes: str | Sequence[str] | None = None,
+        slice: int | None = None,
+        maps: ArrayLike | PathLike | None = None,
+        missing: float | None = None,
+        holes: ArrayLike | PathLike | None = None,
     ) -> Measurements:
         """Your own measurements. One of `phi`, `matrix` and `plan` says how they were taken.
 
@@ -157,48 +173,68 @@ class Measurements:
         basis : for sparse solvers.
         pad : what filled the tiles past the picture's edge.
         matrix : "walsh" for readings; "fourier" for centred k-space; "pixels" for a scan with NaNs or a mask.
-        sampling : the name of a Walsh order, or its row numbers; or a mask.
+        sampling : the name of a Walsh order, or its row numbers; or a mask, which may be a list of lines.
         pairs : each pattern was shown as its positive part, and then as its negative part.
         seed : of the "random" Walsh order.
         plan : the file that `csimage patterns` wrote.
+        column : the columns that hold readings, by name, or by number from 1.
+        samples : each pattern has this many readings in a row. Those that have settled are averaged.
+        axes : names for y's axes, from "row", "column", "coil", "slice", "band", and "part" for real and imaginary.
+        slice : which slice to take, from 0.
+        maps : your own coil sensitivities, laid out like k-space; several sets of them go along a first axis.
+        missing : the value that marks the unmeasured pixels of a scan.
+        holes : a mask that marks what is missing, in place of `sampling`.
         """
-        given = {name: value for name, value in locals().items() if name != "cls"}
-        if sum(source is not None for source in (phi, matrix, plan)) != 1:
-            raise InputError("Say how the measurements were taken, by just one of --phi, --matrix and --plan.")
-        if shape is not None and len(shape) != 2:
-            raise InputError(f"shape must be (height, width), not {shape}.")
-        size = None if shape is None else (whole_number("shape", shape[0]), whole_number("shape", shape[1]))
-        if size is None and (phi is not None or matrix == "walsh"):
-            raise InputError("These measurements need the picture's height and width: --shape H W.")
-        if sampling is not None and matrix is None:
-            raise InputError("--sampling goes with --matrix.")
-        if np.ma.is_masked(y):
-            y = np.ma.filled(np.ma.asarray(y) * 1.0, np.nan)
-        one_of("pixel order", pixel_order, PIXEL_ORDERS)
-        name, dictionary = split_basis(basis)
-        if phi is not None and size is not None:
-            phi = phi if hasattr(phi, "matvec") or hasattr(phi, "tocsr") else number_array("Φ", phi)
-            if (tiled := _as_tiles(y, phi, size, pixel_order, pairs)) is not None:
-                values, rows = tiled
-                name = name or default_basis(math.isqrt(rows.shape[1]))
-                size += values.shape[:-2]  # type: ignore[assignment]
-                return cls(y=values, phi=rows, shape=size, basis=name, dictionary=dictionary, pad=pad, given=given)
-            operator, values = readings.from_patterns(y, phi, size, pairs=pairs, pixel_order=pixel_order)
-        elif pixel_order != "row":
-            raise InputError("--pixel-order goes with --phi. Transpose the picture afterwards instead.")
-        else:
-            chosen = sampling if sampling is None or isinstance(sampling, str) else np.asarray(sampling)
-            operator, values = _from_instrument(y, size, matrix, chosen, pairs, whole_number("seed", seed, 0), plan)
-        channels = values.shape[:1] if len(values) > 1 else ()
-        return cls(
-            y=values.reshape(*channels, -1),
-            sensing=operator,
-            shape=operator.shape + channels,
-            basis=name or "haar",
-            dictionary=dictionary,
-            given=given,
-            **(_own_range(np.asarray(y).dtype) if matrix == "pixels" else {}),
+        setup = checked_setup(
+            phi=phi,
+            shape=shape,
+            pixel_order=pixel_order,
+            pad=pad,
+            matrix=matrix,
+            sampling=sampling,
+            pairs=pairs,
+            seed=seed,
+            plan=plan,
+            column=column,
+            samples=samples,
+            maps=maps,
+            missing=missing,
+            holes=holes,
         )
+        return read_instrument(instrument_for(setup), loaded(with_axes(from_array(y), axes), slice), setup, basis)
+
+    @classmethod
+    def from_file(
+        cls,
+        path: PathLike,
+        phi: Any = None,
+        *,
+        basis: str | ArrayLike | None = None,
+        axes: str | Sequence[str] | None = None,
+        slice: int | None = None,
+        page: int | None = None,
+        no_limits: bool = False,
+        **setup: Any,
+    ) -> Measurements:
+        """Your own measurements from a file, read just as `csimage recover` reads it.
+
+        It takes the keywords of `from_arrays`, and a file's name wherever that takes an array. With none of `phi`,
+        `matrix` and `plan`, it is `load`.
+
+        Parameters
+        ----------
+        path : a log or a table as text, an array file, or a picture; "FILE:variable" picks one array of several.
+        page : of a picture file, from 1.
+        no_limits : accept sizes past the usual limits.
+        """
+        if phi is None and all(value is None for value in (basis, axes, slice, *setup.values())):
+            return cls.load(path, no_limits=no_limits)
+        opened = open_instrument(path, phi=phi, axes=axes, page=page, no_limits=no_limits, **setup)
+        with recorded_warnings() as warnings, opened as source:
+            data = loaded(source.data, slice)
+        m = read_instrument(source.instrument, data, source.setup, basis, warned=warnings)
+        m.sensing.check_size(no_limits)
+        return m
 
     def save(self, path: PathLike) -> None:
         """Write an .npz that NumPy opens without pickle. docs/measurement-files.md describes it."""
@@ -209,6 +245,7 @@ class Measurements:
 
     @classmethod
     def load(cls, path: PathLike, *, no_limits: bool = False) -> Measurements:
+        """Open a file that `save` or `csimage measure` wrote."""
         return read_measurements(path, cls, no_limits)
 
 
@@ -238,43 +275,32 @@ def split_basis(basis: str | ArrayLike | None) -> tuple[str | None, np.ndarray |
     return OWN_BASIS, check_dictionary(basis)
 
 
-def _as_tiles(
-    y: ArrayLike, phi: Any, shape: Shape, pixel_order: str, pairs: bool
-) -> tuple[np.ndarray, np.ndarray] | None:
-    """y and Φ of a block camera; None for patterns that cover the picture, unless they are just one ordinary tile."""
-    if not readings.covers_picture(phi, shape):
-        if pairs:
-            raise InputError(f"--pairs needs patterns of the picture's size, but Φ is {dimensions(phi.shape)}.")
-        if not isinstance(phi, np.ndarray) and max(phi.shape) > limits.TILE**2:
-            raise InputError(f"Φ is {dimensions(phi.shape)}, but the picture has {math.prod(shape):,} pixels.")
-        return tile_readings(y, phi, shape, pixel_order)
-    plain = isinstance(phi, np.ndarray) and phi.ndim < 3 and max(phi.shape) <= LARGEST_TILE**2
-    if pairs or not plain or len(phi) > phi.shape[-1] == math.prod(shape):
-        return None
-    try:
-        return tile_readings(y, phi, shape, pixel_order)
-    except InputError:
-        return None
+def read_instrument(
+    instrument: Instrument, data: Labelled, setup: Setup, basis: str | ArrayLike | None, warned: Sequence[str] = ()
+) -> Measurements:
+    """`warned` are the warnings that loading the data gave."""
+    name, dictionary = split_basis(basis)
+    with recorded_warnings() as warnings:
+        reading = instrument.read(data, setup)
+    operator, y = reading.operator, reading.y
+    channels = y.shape[:1] if len(y) > 1 or (operator.tile and data.values.shape == y.shape) else ()
+    return Measurements(
+        y=y.reshape(*channels, *operator.y_shape),
+        phi=operator.phi,
+        sensing=operator,
+        shape=operator.shape + channels,
+        basis=name or (default_basis(operator.tile) if operator.tile else "haar"),
+        dictionary=dictionary,
+        pad=setup.pad if operator.tile else None,
+        given=Source(instrument, data, setup, reading),
+        remarks=Remarks((f"Read {'; '.join([reading.summary, *data.notes])}.",), (*warned, *warnings), reading.doubts),
+        **_own_range(reading.dtype),
+    )
 
 
-def _from_instrument(
-    y: ArrayLike, shape: Any, matrix: str | None, sampling: Any, pairs: bool, seed: int, plan: PathLike | None
-) -> readings.Read:
-    if plan is not None:
-        shown = read_plan(plan)
-        if shape not in (None, shown.operator.shape) or pairs > shown.pairs:
-            raise InputError(f"{plan} says what was shown, and not this. Leave out --shape and --pairs.")
-        return readings.from_plan(y, shown)
-    if one_of("kind of instrument", matrix, INSTRUMENTS) == "walsh":
-        return readings.from_walsh(y, shape, sampling, pairs=pairs, seed=seed)
-    if pairs:
-        raise InputError(f"--pairs is for patterns, not for --matrix {matrix}.")
-    return (readings.from_kspace if matrix == "fourier" else readings.from_scan)(y, shape, sampling)
-
-
-def _own_range(dtype: np.dtype) -> dict[str, Any]:
+def _own_range(dtype: np.dtype | None) -> dict[str, Any]:
     """A scan that is an ordinary picture stays one."""
-    if dtype not in (np.uint8, np.uint16):
+    if dtype is None or dtype not in (np.uint8, np.uint16):
         return {}
     top = float(np.iinfo(dtype).max)
     return {"dtype": dtype.name, "value_range": (0.0, top), "peak": top}

@@ -75,3 +75,11 @@ def planted(seed, M, N, K, n):
 
 def psnr(a, b, peak=255):
     return 10 * np.log10(peak**2 / np.mean((np.asarray(a, float) - b) ** 2))
+
+
+def coil_maps(count, shape):
+    """Smooth sensitivities of coils in a ring around the picture, whose root sum of squares is 1."""
+    down, across = np.ogrid[-1 : 1 : shape[0] * 1j, -1 : 1 : shape[1] * 1j]
+    places = 1.6 * np.exp(2j * np.pi * (np.arange(count) + 0.3) / count)
+    maps = 1 / (across + 1j * down - places[:, None, None])
+    return maps / np.linalg.norm(maps, axis=0)

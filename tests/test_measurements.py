@@ -42,7 +42,7 @@ def altered(tmp_path, **changes):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"version": 3, "y": None}, "version 3.*Upgrade"),
+        ({"version": 4, "y": None}, "version 4.*Upgrade"),
         ({"format": None}, "not a csimage measurement file"),
         ({"phi": None}, "lacks phi"),
         ({"shape": [10**9, 10**9, 3]}, "3×6×24"),

@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 from csimage import __version__
 from csimage.cli import suggestions
 from csimage.errors import InputError
+from csimage.io.labelled import AXES
 from csimage.io.samples import SAMPLES
 from csimage.pipeline.solver_table import SOLVERS
 from csimage.sensing.kinds import WHOLE
@@ -167,12 +168,11 @@ def _solving(parser: _Parser) -> Any:
     return group
 
 
-def _workers(group: Any, *, cluster: bool) -> None:
+def _workers(group: Any) -> None:
     group.add_argument(
         "--jobs", type=_WHOLE, metavar="N", help="threads (default: every core); results do not depend on it"
     )
-    if cluster:
-        group.add_argument("--scheduler", metavar="ADDRESS", help="run on a Dask cluster, as in tcp://HOST:8786")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="run on a Dask cluster, as in tcp://HOST:8786")
 
 
 def _out(parser: _Parser) -> None:
@@ -195,7 +195,7 @@ def _compare() -> _Parser:
     parser.add_argument("--show", action="store_true", help="open the comparison figure in a window")
     parser.add_argument("--resume", action="store_true", help="skip the work already finished with these settings")
     _sensing(parser, "auto", sweeps=True)
-    _workers(_solving(parser), cluster=True)
+    _workers(_solving(parser))
     _peak_and_gray(_reading(parser))
     return parser
 
@@ -218,7 +218,7 @@ def _recover() -> _Parser:
         "READINGS --matrix walsh --sampling NAME|FILE --shape H W [--pairs]",
         "READINGS --phi PATTERNS --shape H W [--pairs]",
         "KSPACE --matrix fourier [--sampling MASK]",
-        "SCAN --matrix pixels [--sampling MASK]",
+        "SCAN --matrix pixels [--sampling MASK | --holes MASK | --missing V]",
     )
     usage = "\n       csimage recover ".join(f"{form} -o IMAGE" for form in forms)
     parser = _Parser("recover", "Recover a picture from its measurements.", usage, _SOLVER_LIST)
@@ -263,10 +263,23 @@ def _recover() -> _Parser:
         choices=("row", "column"),
         help="how pixels run in a row of --phi; MATLAB's is column (default row)",
     )
+    add("--column", metavar="A,B", help="the columns that hold readings, by name or by number from 1")
+    add(
+        "--samples",
+        type=_WHOLE,
+        metavar="N",
+        help="each pattern has N readings in a row; the settled ones are averaged",
+    )
+    add("--axes", metavar="A,B,C", help=f"names for an array's axes: {', '.join(AXES)} (real and imaginary)")
+    add("--slice", type=_WHOLE, metavar="N", help="one slice, from 0 (default: all, to a .npy or .tif stack)")
+    add("--maps", metavar="FILE", help="your own coil sensitivities (default: estimated by ESPIRiT)")
+    add("--missing", type=_NUMBER, metavar="V", help="the value that marks unmeasured pixels")
+    add("--holes", metavar="MASK", help="a mask that marks what is missing, where --sampling marks what is measured")
     add("--basis", metavar="NAME|FILE", help="for sparse solvers (default haar if it fits the tile, else dct)")
     add("--pad", choices=PADDINGS, help="what filled tiles past the picture's edge (default: more of the scene)")
     add("--peak", type=_NUMBER, metavar="P", help="the intensity that is white, where they are calibrated")
-    _workers(_solving(parser), cluster=False)
+    add("--resume", action="store_true", help="skip the slices of a volume that are already finished")
+    _workers(_solving(parser))
     _reading(parser)
     return parser
 
@@ -334,7 +347,7 @@ Redraw a study of Karahanoglu and Erdogan's paper, as a figure and a CSV.
     add("--basis", metavar="NAME", help="for image (default haar)")
     add("--seed", type=_WHOLE, default=0, metavar="N", help="default 0")
     add("--resume", action="store_true", help="always on: the same command picks up an interrupted run")
-    _workers(parser, cluster=True)
+    _workers(parser)
     _reading(parser)
     return parser
 

@@ -9,6 +9,7 @@ import re
 import sys
 import time
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -49,7 +50,7 @@ def messages_on_stderr() -> Iterator[None]:
         stack.callback(log.removeHandler, handler)
         stack.callback(setattr, log, "propagate", log.propagate)
         log.propagate = False
-        stack.enter_context(warnings_to(log.warning))
+        stack.enter_context(warnings_to(partial(log.warning, "warning: %s")))
         yield
 
 

@@ -10,8 +10,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from csimage.engine.cluster import Cluster
-from csimage.io.arrays import bart_files, read_array, split_variable
+from csimage.io.arrays import read_array, split_variable
 from csimage.io.files import Inputs, blaming
+from csimage.io.mri_files import bart_files
 from csimage.io.pattern_files import pattern_files, read_patterns
 from csimage.io.pictures import Picture, as_picture
 from csimage.io.samples import locate
@@ -57,14 +58,18 @@ def picture_from(name: str, args: Namespace, *, whole: bool = False) -> Picture:
 
 
 def inputs(args: Namespace, *names: str | None) -> Inputs:
+    return Inputs(input_files(args, *names))
+
+
+def input_files(args: Namespace, *names: str | None) -> list[Any]:
     """These, and every file that a flag names."""
-    flags = [getattr(args, flag, None) for flag in ("phi", "sampling", "basis", "plan", "reference")]
+    flags = [getattr(args, flag, None) for flag in ("phi", "sampling", "basis", "plan", "reference", "maps", "holes")]
     own = [name.rpartition(":")[0] for name in listed(getattr(args, "solver", None) or "") if names_a_file(name)]
     paths: list[Any] = []
     for name in filter(None, [*names, *flags, *own]):
         path = split_variable(name)[0]
         paths += pattern_files(path) if os.path.isdir(path) else bart_files(path) or [locate(path)]
-    return Inputs(paths)
+    return paths
 
 
 @contextlib.contextmanager

@@ -28,6 +28,7 @@ ENOUGH = 150  # held-out measurements; with fewer, up to three different tenths 
 FEWEST = 20  # With fewer than these in all, nothing can be said.
 ROUNDING = 1e-7  # Noise below this share of y is taken for none.
 PILOT = Schedule(first=1.5, last=0.1, steps=18, averaged=3)
+SHORT_PILOT = Schedule(first=1.0, last=0.1, steps=5, averaged=1)  # where each projection is itself iterative
 MOST_OF_MEAN = 0.5  # of the energy that a flat picture gives
 PLAIN_NOISE = 0.55  # the share of the error from which a scan counts as noisy
 STRONG = 2.0  # The threshold of the last filtering, against the pilot's error.
@@ -46,7 +47,12 @@ class Validation(NamedTuple):
     def is_hopeless(self) -> bool:
         """No better than knowing nothing. Under heavy noise a right prediction errs too, but it still agrees."""
         error = self.error or 0.0
-        return (error > 0.95 and self.agreement < 0.3) or (error > 0.85 and self.agreement < self.chance)
+        return error > 0.95 and self.agreement < 0.3
+
+    @property
+    def prior_is_useless(self) -> bool:
+        """Whether least squares predicts as well. Then the data fits some picture, but no natural one."""
+        return 0.2 < self.chance < 0.9 and self.agreement < self.chance
 
 
 def correlation(predicted: np.ndarray, held: np.ndarray) -> float:
@@ -60,13 +66,14 @@ class Fold:
     gain: float  # the noise on y, over that on a pixel
     held: np.ndarray  # the held-out measurements, in the window's units
     predict: Callable[[np.ndarray], np.ndarray]
+    schedule: Schedule
 
 
 class Pilot:
     def __init__(self, fold: Fold) -> None:
         self.fold, self.filter = fold, filter_for(fold.window, partial(DctFilter, fold.window))
         start = fold.window.first_estimate()
-        self.image = alternate(fold.window, start, partial(DctFilter, fold.window), PILOT, no_progress)
+        self.image = alternate(fold.window, start, partial(DctFilter, fold.window), fold.schedule, no_progress)
 
     def agreements(self) -> tuple[float, float]:
         """That of the pilot, and that of the least-squares picture."""
@@ -75,7 +82,9 @@ class Pilot:
         return self._agreement(self.image), self._agreement(shortest)
 
     def _agreement(self, image: np.ndarray) -> float:
-        return correlation(self.fold.predict(image), self.fold.held)
+        predicted = self.fold.predict(image)
+        is_rounding = energy(predicted) < 1e-6 * energy(self.fold.held)
+        return 0.0 if is_rounding else correlation(predicted, self.fold.held)
 
     def error(self, image: np.ndarray) -> float:
         """The sum of squares, in the units of y."""
@@ -127,7 +136,9 @@ def held_out_sets(operator: Operator, y: np.ndarray | None = None) -> list[np.nd
     flat = operator.flat_response().reshape(-1, operator.y_shape[-1])
     # A user's patterns may come in complementary pairs, and then one of a pair would give the other away.
     together = 2 if operator.has_offset and operator.gain is None else 1
-    folds = _held_out_rows(flat[0], y if y is not None and y.ndim == 1 else None, per_row=len(flat), together=together)
+    # Tiles share their rows, and none is always the largest. Coils share their places, where one coil speaks for all.
+    sizes = None if y is None or operator.tile else y.reshape(flat.shape)[0]
+    folds = _held_out_rows(flat[0], sizes, per_row=len(flat), together=together)
     return [held for held in folds if operator.phi is None or operator.phi[~held].any()]
 
 
@@ -137,10 +148,12 @@ def make_fold(operator: Operator, y: np.ndarray, held: np.ndarray, each: Paralle
     window = windows.window(range(operator.shape[0]), range(operator.shape[1]), 0, each, no_progress)
     rest = (y - windows.levels[0] * operator.flat_response())[..., held] / windows.contrast
 
+    schedule = PILOT if operator.tile or operator.geometry.is_exact else SHORT_PILOT
+
     def predict(image: np.ndarray) -> np.ndarray:
         return operator.apply(image).reshape(operator.y_shape)[..., held]
 
-    return Fold(window, windows.contrast, windows.row_length, rest, predict)
+    return Fold(window, windows.contrast, windows.row_length, rest, predict, schedule)
 
 
 def strongest_part(operator: Operator, y: np.ndarray) -> tuple[Operator, np.ndarray]:

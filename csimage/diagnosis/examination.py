@@ -3,41 +3,33 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from csimage.diagnosis.cross_validation import Validation, correlation, cross_validate, held_out_sets, strongest_part
+from csimage.diagnosis.mistakes import Screening, screen
 from csimage.diagnosis.offset import detector_offsets
+from csimage.diagnosis.tilt import tilted_planes
 from csimage.engine.blas import serial_blas
 from csimage.engine.krylov import energy
-from csimage.engine.parallel import worker_count
-from csimage.errors import InputError, warn, warnings_to
+from csimage.errors import warn
 from csimage.measurements import Measurements, by_channel, with_operator
 from csimage.priors.loop.window import flat_level
+from csimage.sensing.tiles import Tiles
 from csimage.sensing.user_matrix import Patterns, compact
-from csimage.sensing.walsh import Walsh
 
-SUSPECT = 0.25  # Past this miss, other layouts of the pixels are tried: in a wrong one, a picture stays half smooth.
-DOUBTFUL = 0.5  # Past this miss, every other convention is.
-FAR_BETTER = 0.7  # Another convention is named if it misses by less than this share as much.
-_CAUSES = {
-    "walsh": "the order of the patterns (--sampling), pairs (--pairs), and the shape",
-    "kspace": "k-space that is not centred (fftshift it), a mask that is not its own, and a picture given for it",
-    "pixels": "a mask that is inverted or transposed, or is not this scan's",
-}
-_USUAL_CAUSES = (
-    "a wrong order of the patterns, pairs (--pairs), the pixel order (--pixel-order), swapped sides in --shape, and a "
-    "mask given as Φ (use --matrix pixels --sampling MASK)"
-)
+POOR = 0.5  # From this prediction error on, the user's sparse solver is asked too.
+USUAL_CAUSES = "a Φ that is not the one that took them, and measurements in another order"
 
 
 class Findings(NamedTuple):
-    measurements: Measurements  # without the offset
-    offset: float
+    measurements: Measurements  # without outliers, the offset and the tilt
     validation: Validation
+    offset: float = 0.0
+    tilt: np.ndarray | None = None  # to be added to the picture
 
 
 def as_one_picture(m: Measurements) -> Measurements:
@@ -45,15 +37,6 @@ def as_one_picture(m: Measurements) -> Measurements:
     if m.phi is None or m.shape[:2] != (m.tile, m.tile) or m.dictionary is not None:
         return m
     return with_operator(replace(m, pad=None), Patterns(m.sensing.shape, compact(m.phi)), by_channel(m))
-
-
-def _examined(m: Measurements, jobs: int | None) -> Findings:
-    with serial_blas():
-        offsets = detector_offsets(m.sensing, by_channel(m))
-    if offsets.any():
-        m = replace(m, y=m.y - offsets.reshape(*m.shape[2:], 1))
-    validation = cross_validate(*strongest_part(m.sensing, by_channel(m)), worker_count(jobs))
-    return Findings(m, float(offsets.mean()), validation)
 
 
 def _by_sparse_solver(m: Measurements, solve: Callable[[Measurements], np.ndarray]) -> Validation:
@@ -67,79 +50,45 @@ def _by_sparse_solver(m: Measurements, solve: Callable[[Measurements], np.ndarra
     return Validation(math.sqrt(energy(predicted - read) / (energy(read) or 1.0)), 0.0, correlation(predicted, read))
 
 
-Convention = tuple[str, dict[str, Any]]  # what to type, and the arguments of `from_arrays` that this changes
+def _fits_nothing(m: Measurements, screening: Screening, validation: Validation) -> bool:
+    """A fine texture is as unpredictable on a scan as noise is, and so are some rows of any Φ. Neither is a mistake."""
+    if validation.error is None or m.sensing.is_local:
+        return False
+    if validation.prior_is_useless and not m.sensing.is_complex:
+        return True
+    if screening.fits is None:
+        return validation.is_hopeless
+    return not screening.fits and validation.error > 0.7
 
 
-def _other_layouts(m: Measurements, given: dict[str, Any]) -> Iterator[Convention]:
-    """On a square that is measured whole, another layout is only the transpose, which fits just as well."""
-    height, width = m.shape[:2]
-    swapped, other = f"--shape {width} {height}", "row" if given["pixel_order"] == "column" else "column"
-    tiled = m.tile is not None and (m.tile, m.tile) != (height, width)
-    if tiled:
-        yield f"with --pixel-order {other}", {"pixel_order": other}
-    if height != width and (tiled or given["matrix"] == "walsh"):
-        yield f"with {swapped}", {"shape": (width, height)}
-    elif height != width and given["phi"] is not None:
-        yield f"with --pixel-order {other} (or its transpose, {swapped})", {"pixel_order": other}
-
-
-def _other_orders(given: dict[str, Any]) -> Iterator[Convention]:
-    pairs, sampling = given["pairs"], given["sampling"]
-    toggled = "without --pairs" if pairs else "with --pairs"
-    if given["matrix"] == "walsh" or given["phi"] is not None:
-        yield toggled, {"pairs": not pairs}
-    if given["matrix"] == "walsh":
-        for name in Walsh.samplings:
-            if isinstance(sampling, np.ndarray | list) or name != (sampling or Walsh.samplings[0]):
-                yield f"with --sampling {name}", {"sampling": name}
-                yield f"with --sampling {name} and {toggled}", {"sampling": name, "pairs": not pairs}
-    elif given["phi"] is not None and np.shape(given["y"]) == np.shape(given["phi"]):
-        as_mask = {"phi": None, "matrix": "pixels", "sampling": given["phi"], "pixel_order": "row"}
-        yield "with --matrix pixels --sampling MASK in place of --phi MASK", as_mask
-    elif given["matrix"] == "pixels" and sampling is not None:
-        yield "with the inverse of this mask", {"sampling": np.asarray(sampling) == 0}
-
-
-def _best_other(m: Measurements, miss: float, jobs: int | None) -> tuple[float, str]:
-    """The smallest miss of any other convention that is worth trying, and what to type for it."""
-    found = [(math.inf, "")]
-    if not m.given:
-        return found[0]
-    for words, changes in (*_other_layouts(m, m.given), *(_other_orders(m.given) if miss > DOUBTFUL else ())):
-        try:
-            with warnings_to(lambda _: None):
-                other = Measurements.from_arrays(**m.given | changes)
-        except InputError:
-            continue
-        validation = _examined(as_one_picture(other), jobs).validation
-        if validation.error is not None and not validation.is_hopeless:
-            found.append((validation.error, words))
-    return min(found)
-
-
-def _warn_of_doubts(m: Measurements, validation: Validation, jobs: int | None) -> None:
-    if validation.error is None or validation.error <= SUSPECT:
-        return
-    miss, words = _best_other(m, validation.error, jobs)
-    advice = (
-        f" They fit far better {words}, which misses by {miss:.0%}." if miss < FAR_BETTER * validation.error else ""
-    )
-    if validation.is_hopeless:
-        causes = _CAUSES.get(m.sensing.kind, _USUAL_CAUSES)
-        warn(
-            "Warning: the picture is probably wrong. A recovery predicts held-out measurements no better than knowing "
-            f"nothing: it misses by {validation.error:.0%} as much as a flat picture. "
-            f"Likely causes are {causes}.{advice}"
+def examine(
+    m: Measurements, workers: int, *, level: bool, sparse_solver: Callable[[Measurements], np.ndarray] | None = None
+) -> Findings:
+    """Warns of the likeliest mistake, unless reading the data showed one. With `level`, a scan's tilt is taken off."""
+    doubts = m.remarks.doubts if m.remarks else ()
+    with serial_blas():
+        whole = as_one_picture(m)
+        screening = Screening(whole) if doubts else screen(whole)
+        clean = screening.measurements
+        y, operator = by_channel(clean), clean.sensing
+        offsets, tilt = detector_offsets(operator, y), tilted_planes(operator, y) if level else None
+    if offsets.any():
+        y = y - offsets[:, None]
+    if tilt is not None:
+        y = y - operator.apply_all(np.moveaxis(tilt, 2, 0))
+    validation = cross_validate(*strongest_part(operator, y), workers)
+    if whole is not m:  # It stays a tile, on which every sparse solver works.
+        operator = Tiles(
+            operator.shape, np.asarray(m.phi if clean is whole else operator.stored()["phi"], float), m.pad
         )
-    elif advice:
-        warn(f"Warning: the picture may be wrong. Held-out measurements are missed by {validation.error:.0%}.{advice}")
-
-
-def examine(m: Measurements, jobs: int | None, sparse_solver: Callable[[Measurements], np.ndarray] | None) -> Findings:
-    """Warns where the measurements do not fit their Φ."""
-    corrected, offset, validation = _examined(as_one_picture(m), jobs)
-    corrected = replace(m, y=corrected.y.reshape(m.y.shape))
-    if sparse_solver and validation.error is not None and validation.error > DOUBTFUL:
-        validation = min(validation, _by_sparse_solver(corrected, sparse_solver), key=lambda one: one.error or 0.0)
-    _warn_of_doubts(m, validation, jobs)
-    return Findings(corrected, offset, validation)
+    clean = with_operator(m, operator, y)
+    if sparse_solver and (validation.error or 0.0) > POOR:
+        validation = min(validation, _by_sparse_solver(clean, sparse_solver), key=lambda one: one.error or 0.0)
+    if screening.doubt:
+        warn(f"{screening.doubt} The picture may be wrong.")
+    elif not doubts and _fits_nothing(clean, screening, validation):
+        warn(
+            "The picture is probably wrong: the measurements predict each other no better than knowing nothing. Likely "
+            f"causes are {m.given.instrument.causes(m.given.setup) if m.given else USUAL_CAUSES}."
+        )
+    return Findings(clean, validation, float(offsets.mean()), tilt)

@@ -52,3 +52,21 @@ def least_squares(
         left = energy(residual)
         if left <= enough**2 or length * size <= stall * left:
             return
+
+
+def conjugate_gradients(product: Product, x: np.ndarray, residual: np.ndarray, *, steps: int, tolerance: float) -> None:
+    """Go on solving Hx = b for a positive H, updating x and its residual b − Hx in place."""
+    direction, size = residual.copy(), energy(residual)
+    goal = tolerance**2 * size
+    for _ in range(steps):
+        if size <= goal:
+            return
+        image = product(direction)
+        curvature = float(np.vdot(direction, image).real)
+        if curvature <= 0:
+            return
+        x += size / curvature * direction
+        residual -= size / curvature * image
+        size, before = energy(residual), size
+        direction *= size / before
+        direction += residual

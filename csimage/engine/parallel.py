@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import contextlib
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -52,6 +53,12 @@ def in_threads(function: Callable[[T], R], tasks: Iterable[T], jobs: int | None)
     finally:
         wanted = False  # If the caller has left early, the tasks that remain pass at once.
         collections.deque(results, maxlen=0)
+
+
+def fft_workers(workers: int) -> contextlib.AbstractContextManager:
+    """Lets SciPy's transforms on this thread use that many, if it has any to do."""
+    fft = sys.modules.get("scipy.fft")
+    return fft.set_workers(workers) if fft else contextlib.nullcontext()
 
 
 @contextlib.contextmanager

@@ -5,17 +5,19 @@ from __future__ import annotations
 import contextlib
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from csimage import limits
 from csimage.errors import InputError, dimensions, number_array
 from csimage.io import npy, variables
-from csimage.io.delimited import read_table
 from csimage.io.files import PathLike, blaming, open_input
+from csimage.io.labelled import Labelled
+from csimage.io.mri_files import bart_files, from_bart
+from csimage.io.text_matrix import read_matrix
 from csimage.io.variables import Variable, Variables
 
 
@@ -25,24 +27,26 @@ def split_variable(name: PathLike) -> tuple[str, str | None]:
     return (path, variable) if not os.path.exists(text) and os.path.isfile(path) else (text, None)
 
 
-def bart_files(path: str) -> tuple[str, str] | None:
-    """The data and the header, for either's name or for their common stem, as BART takes it."""
-    stem = path[:-4] if path.endswith((".cfl", ".hdr")) else path
-    named = path.endswith(".cfl") or (os.path.isfile(f"{stem}.cfl") and (stem != path or not os.path.exists(path)))
-    return (f"{stem}.cfl", f"{stem}.hdr") if named else None
+TextReader = Callable[[bytes], Labelled]
 
 
-def _from_bart(data: str, header: str) -> Variable:
-    with open_input(header, " BART keeps a .cfl file's shape in it.") as stream:
-        lines = [line for line in stream.read(2**16).decode(errors="replace").splitlines() if not line.startswith("#")]
-    shape = tuple(int(side) for side in "".join(lines[:1]).split() if int(side) != 1)
-    if os.path.getsize(data) != 8 * math.prod(shape):
-        raise EOFError(f"its header declares {dimensions(shape)} values")
-    return Variable(shape, lambda: np.fromfile(data, "<c8").reshape(shape, order="F"))
+def _holding(data: Labelled) -> Variables:
+    return {"": Variable(data.values.shape, lambda: np.array(data.values), labelled=lambda: data)}
+
+
+def _from_npy(stream: BinaryIO) -> Variable:
+    shape, dtype = npy.read_header(stream)
+
+    def labelled() -> Labelled:
+        """Only what may have slices is mapped, so as to be read one slice at a time."""
+        mapped = len(shape) > 2 and not dtype.hasobject and math.prod(shape) > 2**20
+        return Labelled(np.load(stream.name, mmap_mode="r") if mapped else npy.read_npy(stream))
+
+    return Variable(shape, lambda: npy.read_npy(stream), labelled=labelled)
 
 
 @contextlib.contextmanager
-def _variables(path: str, gaps: bool) -> Iterator[Variables]:
+def _variables(path: str, read_text: TextReader) -> Iterator[Variables]:
     bart = bart_files(path)
     with open_input(bart[0] if bart else path) as stream, blaming(path, "file"):
         head = stream.read(520)
@@ -50,15 +54,14 @@ def _variables(path: str, gaps: bool) -> Iterator[Variables]:
         if not head:
             raise InputError("the file is empty.")
         if bart:
-            yield {"": _from_bart(*bart)}
+            yield _holding(from_bart(*bart))
         elif head.startswith(npy.MAGIC):
-            yield {"": Variable(npy.read_header(stream)[0], lambda: npy.read_npy(stream))}
+            yield {"": _from_npy(stream)}
         elif b"\0" in head and (opened := _container(path, head)) is not None:
             with opened as found:
                 yield found
         else:
-            table = read_table(stream.read(), gaps=gaps)
-            yield {"": Variable(table.shape, lambda: table)}
+            yield _holding(read_text(stream.read()))
 
 
 def _container(path: str, head: bytes) -> Any:
@@ -76,7 +79,7 @@ def _chosen(found: Variables, path: str, name: str | None) -> Variable:
     if name is None:
         # Single numbers saved beside the one array, such as M and N, leave no doubt about what is meant.
         keys = [key for key, variable in found.items() if math.prod(variable.shape) > 1] or list(found)
-        keys = [key for key in keys if not found[key].is_field] or keys  # Nor do the fields of a struct beside it.
+        keys = [key for key in keys if not found[key].is_secondary] or keys  # Nor does, say, a struct.
         if len(keys) > 1:
             raise InputError(f"it holds several arrays: {listing}. Choose one, as in {path}:{keys[0]}.")
         return found[keys[0]]
@@ -88,17 +91,30 @@ def _chosen(found: Variables, path: str, name: str | None) -> Variable:
     return variable
 
 
-def read_stored(name: PathLike, *, most_entries: int, no_limits: bool = False, gaps: bool = False) -> Any:
-    """In its own data type, and sparse if it was stored so. With `gaps`, the empty cells of a table are NaN."""
+def read_stored(name: PathLike, *, most_entries: int, no_limits: bool = False) -> Any:
+    """In its own data type, and sparse if it was stored so."""
     path, variable = split_variable(name)
-    with _variables(path, gaps) as found:
-        shape, read, _ = _chosen(found, path, variable)
+    with _variables(path, read_matrix) as found:
+        shape, read, *_ = _chosen(found, path, variable)
         limits.check_limit(f"the number of entries ({dimensions(shape)})", math.prod(shape), most_entries, no_limits)
         array = read()
         if hasattr(array, "tocsr"):
             return array
         array = number_array("the array", array, finite=False)
         return array.astype(array.dtype.newbyteorder("="), copy=False)
+
+
+@contextlib.contextmanager
+def open_labelled(
+    name: PathLike, read_text: TextReader = read_matrix, *, no_limits: bool = False
+) -> Iterator[Labelled]:
+    """Its values may still be on the disk, and can be read only while it is open."""
+    path, variable = split_variable(name)
+    with _variables(path, read_text) as found:
+        chosen = _chosen(found, path, variable)
+        what = f"the number of entries ({dimensions(chosen.shape)})"
+        limits.check_limit(what, math.prod(chosen.shape), limits.ARRAY_ENTRIES, no_limits)
+        yield chosen.labelled() if chosen.labelled else Labelled(number_array("the array", chosen.read(), finite=False))
 
 
 def read_array(path: PathLike, *, no_limits: bool = False) -> np.ndarray:

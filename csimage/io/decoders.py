@@ -21,6 +21,7 @@ class Decoded(NamedTuple):
     pixels: np.ndarray
     peak: float | None = None  # where the file says that it uses less than its data type's range
     note: str | None = None
+    missing: float | None = None  # the no-data value
 
 
 def upright(pixels: np.ndarray, orientation: Any) -> np.ndarray:
@@ -54,12 +55,17 @@ def decode_dicom(stream: BinaryIO, page: int, check: HeaderCheck) -> Decoded:
     import pydicom
     from pydicom import pixels as steps
 
-    header = pydicom.dcmread(stream, stop_before_pixels=True)
+    header = pydicom.dcmread(stream, stop_before_pixels=True, force=True)
     if "Rows" not in header:
         raise InputError("this DICOM file holds no picture.")
     check(header.Rows, header.Columns, int(header.get("NumberOfFrames") or 1))
     stream.seek(0)
-    whole = pydicom.dcmread(stream)
+    whole = pydicom.dcmread(stream, force=True)
+    if "TransferSyntaxUID" not in whole.file_meta:  # Old files start with their data, and do not say how it is coded.
+        is_implicit = whole.original_encoding[0]
+        whole.file_meta.TransferSyntaxUID = (
+            pydicom.uid.ImplicitVRLittleEndian if is_implicit else pydicom.uid.ExplicitVRLittleEndian
+        )
     try:
         stored = steps.pixel_array(whole, index=page)
     except RuntimeError as error:
@@ -71,6 +77,8 @@ def decode_dicom(stream: BinaryIO, page: int, check: HeaderCheck) -> Decoded:
     for groups, index in (("SharedFunctionalGroupsSequence", 0), ("PerFrameFunctionalGroupsSequence", page)):
         for rescaling in header[groups][index].get("PixelValueTransformationSequence", ()) if groups in header else ():
             whole.RescaleSlope, whole.RescaleIntercept = rescaling.RescaleSlope, rescaling.RescaleIntercept
+    if "RescaleSlope" in whole or "RescaleIntercept" in whole:  # Either may be there, but empty.
+        whole.RescaleSlope, whole.RescaleIntercept = whole.get("RescaleSlope") or 1, whole.get("RescaleIntercept") or 0
     values = steps.apply_modality_lut(stored, whole)
     note = "shows low values as white; csimage keeps them, and shows them black"
     inverted = note if header.PhotometricInterpretation == "MONOCHROME1" else None

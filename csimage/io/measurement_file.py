@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import json
 import math
 import zipfile
 from collections.abc import Iterator, Mapping
@@ -18,13 +19,21 @@ from csimage.sensing.kinds import restored
 from csimage.sensing.operator import Operator
 from csimage.sensing.tiles import check_layout, check_tile_sizes
 
-FORMAT, VERSION = "csimage-measurements", 2
+FORMAT, VERSION = "csimage-measurements", 3
 PLAN_FORMAT, PLAN_VERSION = "csimage-plan", 1
 _FOREIGN = {
     FORMAT: "not a csimage measurement file. `csimage measure` writes those; for your own y, say how it was taken, "
     "with --phi and --shape, --matrix or --plan.",
     PLAN_FORMAT: "not a plan. `csimage patterns` writes one, as plan.npz beside the patterns.",
 }
+
+
+class Remarks(NamedTuple):
+    """What was said of a user's data when it was read. It is saved with it, so that no warning is lost."""
+
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]  # which were given then
+    doubts: tuple[str, ...]  # which are given with each recovery
 
 
 class Plan(NamedTuple):
@@ -124,7 +133,7 @@ def _tile_fields(entries: _Entries, shape: tuple[int, ...]) -> dict[str, Any]:
 
 def _whole_fields(entries: _Entries, shape: tuple[int, ...]) -> dict[str, Any]:
     operator = entries.operator()
-    y, wanted = entries.numbers("y", "biufc"), (*shape[2:], operator.count)
+    y, wanted = entries.numbers("y", "biufc"), (*shape[2:], *operator.y_shape)
     if y != wanted:
         raise InputError(f"y is {dimensions(y or ())}, but its operator and its shape need {dimensions(wanted)}.")
     values = entries["y"]
@@ -143,6 +152,9 @@ def read_measurements(path: PathLike, build: Any, no_limits: bool) -> Any:
         fields |= (_tile_fields if tiled else _whole_fields)(entries, shape)
         if entries.numbers("alpha") not in (None, shape[:2]):
             raise InputError(f"alpha must be {dimensions(shape[:2])}, like the picture.")
+        if entries.numbers("remarks", "u") is not None:
+            said = json.loads(entries["remarks"].tobytes())
+            fields["remarks"] = Remarks(*(tuple(map(str, said[key])) for key in Remarks._fields))
         return build(**fields, alpha=entries.get("alpha"))
 
 
@@ -158,6 +170,8 @@ def _write(stream: BinaryIO, entries: Mapping[str, Any]) -> None:
 
 def write_measurements(path: PathLike, version: int, fields: Mapping[str, Any]) -> None:
     entries = {key: value for key, value in fields.items() if value is not None}
+    if "remarks" in entries:
+        entries["remarks"] = np.frombuffer(json.dumps(entries["remarks"]._asdict()).encode(), np.uint8)
     with atomic(path) as stream:
         _write(stream, {"format": FORMAT, "version": version} | entries)
 

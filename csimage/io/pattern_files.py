@@ -1,71 +1,43 @@
-"""What comes with an instrument's readings: masks, orders, and patterns as a matrix, a stack or a folder."""
+"""A camera's patterns, as a matrix, a stack or a folder."""
 
 from __future__ import annotations
 
 import math
 import os
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from csimage import limits
-from csimage.errors import InputError, dimensions, number_array, warn
-from csimage.io.arrays import bart_files, read_stored, split_variable
+from csimage.errors import InputError, dimensions
+from csimage.io.arrays import read_stored
 from csimage.io.encoders import STACKS
 from csimage.io.files import PathLike, blaming
-from csimage.io.pictures import HEAD, is_picture, looks_like_picture, read_picture, split_alpha, to_gray
-from csimage.io.samples import PREFIX
+from csimage.io.instrument_files import holds_picture, read_grey
+from csimage.io.pictures import looks_like_picture, read_picture, split_alpha, to_gray
+from csimage.io.tiff import page_as_displayed
 
-
-def _holds_picture(name: PathLike) -> bool:
-    if str(name).startswith(PREFIX) or not os.path.isfile(name) or bart_files(str(name)):
-        return str(name).startswith(PREFIX)
-    with blaming(name, "file"), open(name, "rb") as stream:
-        return is_picture(stream.read(HEAD))
-
-
-def read_readings(name: PathLike, *, page: int | None = None, no_limits: bool = False) -> np.ndarray:
-    """An array or a picture. What is missing is NaN: an empty cell, or a pixel that is transparent."""
-    if not _holds_picture(name):
-        stored = read_stored(name, most_entries=limits.ARRAY_ENTRIES, no_limits=no_limits, gaps=True)
-        return number_array("y", stored, finite=False)
-    picture = read_picture(name, page=page, no_limits=no_limits, finite=False)
-    for note in picture.notes:
-        warn(note)
-    colour, alpha = split_alpha(picture.pixels)
-    if alpha is None or alpha.all():
-        return colour
-    return np.where((alpha if colour.ndim == 2 else alpha[..., None]) > 0, colour, np.nan)
-
-
-def read_sampling(name: PathLike, known: Collection[str]) -> str | np.ndarray:
-    """One of the known names, or the mask or list in a file."""
-    if str(name).lower() in known:
-        return str(name).lower()
-    if _holds_picture(name):
-        return _grey(name)
-    if not os.path.exists(path := split_variable(name)[0]) and not bart_files(path):
-        raise InputError(f"Unknown sampling {str(name)!r}. Name a file, or choose from: {', '.join(known)}.")
-    values = number_array("the sampling", read_stored(name, most_entries=limits.PIXELS))
-    return np.abs(values) if values.dtype.kind == "c" else values
-
-
-def _grey(name: PathLike) -> np.ndarray:
-    return split_alpha(to_gray(read_picture(name).pixels))[0]
+# The words by which the two files of a pair differ.
+_POSITIVE = re.compile(r"[-_ ]?(?<![a-z])(pos(itive)?|plus|p(?=\.))(?![a-z])", re.IGNORECASE)
+_NEGATIVE = re.compile(r"[-_ ]?(?<![a-z])(neg(ative)?|minus|inv(erse|erted)?|[nm](?=\.))(?![a-z])", re.IGNORECASE)
 
 
 def pattern_files(folder: PathLike) -> list[Path]:
-    """In the order in which people count, where 2.png comes before 10.png."""
+    """In the order in which people count, where 2.png comes before 10.png, and p0_pos.png before p0_neg.png."""
 
     def counted(path: Path) -> list[Any]:
-        return [int(part) if index % 2 else part.casefold() for index, part in enumerate(re.split(r"(\d+)", path.name))]
+        name = _POSITIVE.sub("", _NEGATIVE.sub("", path.name)) if has_pairs else path.name
+        parts = [int(part) if index % 2 else part.casefold() for index, part in enumerate(re.split(r"(\d+)", name))]
+        return [parts, _NEGATIVE.search(path.name) is not None, path.name]
 
     with blaming(folder, "folder"):
         paths = [path for path in Path(folder).iterdir() if path.is_file() and not path.name.startswith(".")]
-    return sorted(filter(looks_like_picture, paths), key=counted)
+    paths = list(filter(looks_like_picture, paths))
+    has_pairs = sum(_NEGATIVE.search(path.name) is not None for path in paths) == len(paths) // 2
+    return sorted(paths, key=counted)
 
 
 def canvas_place(shape: tuple[int, ...], canvas: tuple[int, ...], zoom: int) -> tuple[slice, slice]:
@@ -123,6 +95,11 @@ def _stack(frame: Callable[[int], np.ndarray], names: Sequence[object], shape: A
     return stack
 
 
+def _grey_page(page: Any, samples: np.ndarray) -> np.ndarray:
+    """As a file of that page alone would be read: white is bright, also where the file stores it as zero."""
+    return np.atleast_3d(split_alpha(to_gray(page_as_displayed(page, samples)))[0])[..., 0]
+
+
 def read_patterns(name: PathLike, shape: tuple[int, int] | None = None, *, no_limits: bool = False) -> Any:
     """Φ as it is stored: a matrix, dense or sparse, or a stack."""
     if os.path.isdir(name):
@@ -130,12 +107,12 @@ def read_patterns(name: PathLike, shape: tuple[int, int] | None = None, *, no_li
             raise InputError(f"{name}: this folder holds no pictures. Folders inside it are not searched.")
         if len(files) == 1:
             return read_patterns(files[0], shape, no_limits=no_limits)
-        return _stack(lambda index: _grey(files[index]), files, shape, no_limits)
-    if not _holds_picture(name):
+        return _stack(lambda index: read_grey(files[index]), files, shape, no_limits)
+    if not holds_picture(name):
         return read_stored(name, most_entries=limits.PATTERN_ENTRIES, no_limits=no_limits)
     pages = read_picture(name).pages
     if pages == 1:
-        return _grey(name)
+        return read_grey(name)
     import tifffile
 
     with blaming(name, "stack"):
@@ -145,6 +122,7 @@ def read_patterns(name: PathLike, shape: tuple[int, int] | None = None, *, no_li
             whole = None if len(tiff.pages) == pages else tiff.asarray().reshape(pages, *tiff.pages[0].shape)
 
             def frame(index: int) -> np.ndarray:
-                return to_gray(tiff.pages[index].asarray() if whole is None else whole[index])
+                samples = tiff.pages[index].asarray() if whole is None else whole[index]
+                return _grey_page(tiff.pages[index if whole is None else 0], samples)
 
             return _stack(frame, [f"page {page + 1}" for page in range(pages)], shape, no_limits)

@@ -28,7 +28,8 @@ SUFFIXES = set(_SUFFIXES.split())
 RAW_SUFFIXES = {".cr2", ".cr3", ".nef", ".arw", ".dng", ".orf", ".rw2", ".raf", ".pef", ".srw", ".raw"}
 _TIFF = rb"II[*+]\x00|MM\x00[*+]"
 _COMMON = b"|".join(OPENERS)
-_DICOM = rb".{128}DICM"
+# With its preamble, or from its first tag.
+_DICOM = rb".{128}DICM|[\x02\x08]\x00[\x00-\x18]\x00([A-Z]{2}.\x00|.\x00\x00\x00)"
 HEAD = 132  # bytes, which tell every format
 _LACKING = {
     rb"....ftyp(hei[cxms]|hev[cx]|m[is]f1|avi[fs])": "a HEIC or AVIF picture, which csimage cannot decode. "
@@ -44,6 +45,7 @@ class Picture:
     peak: float | None = None  # where the file says that it uses less than its data type's range
     name: str = "The picture"
     pages: int = 1
+    missing: float | None = None  # the no-data value
 
 
 def is_picture(head: bytes) -> bool:
@@ -141,9 +143,9 @@ def decode_picture(
         stream = stream if stream.seekable() else io.BytesIO(stream.read())
         decode = _decoder(stream.read(HEAD), name)
         stream.seek(0)
-        pixels, peak, note = decode(stream, number - 1, check)
+        pixels, peak, note, missing = decode(stream, number - 1, check)
         notes += [f"{name} {note}."] if note else []
-        return Picture(_simplest(check_pixels(pixels, finite=finite)), tuple(notes), peak, name, counts[-1])
+        return Picture(_simplest(check_pixels(pixels, finite=finite)), tuple(notes), peak, name, counts[-1], missing)
 
 
 def check_pixels(image: object, *, finite: bool = True) -> np.ndarray:

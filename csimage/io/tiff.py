@@ -13,6 +13,7 @@ from csimage.errors import InputError
 from csimage.io.decoders import ORIENTATION, RAW, Decoded, HeaderCheck, peak_of, stretch, upright
 from csimage.io.pillow_formats import from_pillow
 
+NO_DATA = 42113  # the tag in which GDAL keeps a GeoTIFF's no-data value
 FAX = (2, 3, 4)  # compressions
 JPEG = (6, 7)
 ALPHA = ([1], [2])  # the first extra sample: premultiplied, or not
@@ -58,6 +59,7 @@ def decode_tiff(stream: BinaryIO, page: int, check: HeaderCheck) -> Decoded:
             upright(pixels, sheet.tags.valueof(ORIENTATION)),
             peak_of(sheet.bitspersample) if direct else None,
             "has more bands than red, green and blue; using those" if unused else None,
+            None if (no_data := sheet.tags.valueof(NO_DATA)) is None else float(no_data),
         )
 
 
@@ -99,6 +101,15 @@ def _converted_by_pillow(stream: BinaryIO, index: int) -> np.ndarray:
 def _is_raw(sheet: Any) -> bool:
     colour_filter_array, linear_raw, dng_version = 32803, 34892, 50706
     return sheet.photometric in (colour_filter_array, linear_raw) or dng_version in sheet.tags
+
+
+def page_as_displayed(page: Any, samples: np.ndarray) -> np.ndarray:
+    """For a caller that has the file open, and has read this page's samples."""
+    import tifffile
+
+    sheet = page.aspage()
+    samples = np.moveaxis(samples, 0, -1) if sheet.axes.startswith("S") else samples
+    return _as_displayed(sheet, np.atleast_3d(samples), tifffile.PHOTOMETRIC)
 
 
 def _as_displayed(sheet: Any, pixels: np.ndarray, colours: Any) -> np.ndarray:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
@@ -15,6 +16,8 @@ import numpy as np
 
 from csimage.errors import InputError
 from csimage.io import npy
+from csimage.io.labelled import Labelled
+from csimage.io.mri_files import check_not_ismrmrd, from_fastmri, is_fastmri
 
 _NOT_NUMBERS = ("char", "cell", "struct", "object", "function", "function_handle", "opaque", "string")
 DEEPEST = 16  # groups within groups; links can make circles
@@ -23,7 +26,8 @@ DEEPEST = 16  # groups within groups; links can make circles
 class Variable(NamedTuple):
     shape: tuple[int, ...]
     read: Callable[[], Any]
-    is_field: bool = False  # of a MATLAB struct
+    is_secondary: bool = False  # a field of a MATLAB struct, or what fastMRI keeps beside k-space
+    labelled: Callable[[], Labelled] | None = None  # where the file says more, or can be read a slice at a time
 
 
 Variables = dict[str, Variable]
@@ -52,7 +56,7 @@ def _fields(name: str, value: Any) -> Iterator[tuple[str, Variable]]:
     """The arrays of numbers in a variable of MATLAB's, which may be a struct of structs."""
     dtype = getattr(value, "dtype", np.dtype(object))
     if dtype.kind in "biufc":
-        yield name, _ready(value)._replace(is_field="." in name)
+        yield name, _ready(value)._replace(is_secondary="." in name)
     elif dtype.names and value.size == 1 and type(value) is np.ndarray:
         for field in dtype.names:
             yield from _fields(f"{name}.{field}", value[field].item())
@@ -99,17 +103,31 @@ def _check_sources(dataset: Any) -> None:
                 )
 
 
+def _is_complex(dtype: np.dtype) -> bool:
+    return re.fullmatch("r(e|eal)? i(m|mag|maginary)?", " ".join(dtype.names or ()).lower()) is not None
+
+
+def _number_fields(dtype: np.dtype) -> tuple[str, ...]:
+    return tuple(name for name in dtype.names or () if dtype[name].kind in "biuf")
+
+
+def _table(item: Any) -> Labelled:
+    return Labelled(_dataset(item, False), columns=_number_fields(item.dtype))
+
+
 def _dataset(item: Any, matlab: bool) -> np.ndarray:
     if item.is_virtual:
         _check_sources(item)
     try:
-        values = np.asarray(item[()])
+        values: Any = np.asarray(item[()])
     except OSError as error:
         if "plugin" in str(error) or "filter" in str(error) and "not registered" in str(error):
             raise NotImplementedError("its compression needs a plug-in of HDF5's") from error
         raise
-    if values.dtype.names:
+    if _is_complex(values.dtype):
         values = values[values.dtype.names[0]] + 1j * values[values.dtype.names[1]]
+    elif values.dtype.names:
+        return np.column_stack([values[name] for name in _number_fields(values.dtype)])
     return values.T if matlab else values
 
 
@@ -140,11 +158,21 @@ def _within(group: Any, prefix: str, matlab: bool) -> Iterator[tuple[str, Variab
             if item != group and item != group.file["/"]:
                 yield from _within(item, f"{prefix}{key}{'.' if matlab else '/'}", matlab)
         elif isinstance(item, h5py.Dataset) and item.shape is not None and kind not in _NOT_NUMBERS:
-            pair = [name.lower()[:1] for name in item.dtype.names or ()] == ["r", "i"]
             special = any(mark in item.attrs for mark in ("MATLAB_empty", "MATLAB_object_decode"))
-            if (item.dtype.kind in "biufc" or pair) and not special:
+            if item.dtype.kind in "biufc" and not (special or matlab or item.is_virtual):
+                yield (
+                    prefix + key,
+                    Variable(item.shape, partial(_dataset, item, False), labelled=partial(Labelled, item)),
+                )
+            elif (item.dtype.kind in "biufc" or _is_complex(item.dtype)) and not special:
                 shape = item.shape[:: -1 if matlab else 1]
-                yield prefix + key, Variable(shape, partial(_dataset, item, matlab), is_field=matlab and bool(prefix))
+                yield (
+                    prefix + key,
+                    Variable(shape, partial(_dataset, item, matlab), is_secondary=matlab and bool(prefix)),
+                )
+            elif item.ndim == 1 and (fields := _number_fields(item.dtype)):
+                shape = len(item), len(fields)
+                yield prefix + key, Variable(shape, partial(_dataset, item, False), labelled=partial(_table, item))
 
 
 @contextlib.contextmanager
@@ -155,4 +183,9 @@ def in_hdf5(path: str, *, matlab: bool) -> Iterator[Variables]:
     import h5py
 
     with h5py.File(path, "r", locking=False) as file:
-        yield dict(_within(file, "", matlab))
+        check_not_ismrmrd(file)
+        found = dict(_within(file, "", matlab))
+        if not matlab and is_fastmri(file):
+            found = {key: variable._replace(is_secondary=True) for key, variable in found.items()}
+            found["kspace"] = found["kspace"]._replace(is_secondary=False, labelled=partial(from_fastmri, file))
+        yield found

@@ -9,14 +9,18 @@ from functools import partial
 import numpy as np
 
 from csimage import limits
+from csimage.diagnosis.cross_validation import Validation
+from csimage.diagnosis.examination import Findings, as_one_picture, examine
 from csimage.engine.clock import working_seconds
-from csimage.engine.parallel import Progress, no_progress
-from csimage.errors import InputError
+from csimage.engine.parallel import Progress, no_progress, worker_count
+from csimage.errors import InputError, recorded_warnings, warn
+from csimage.instruments.coils import CoilModel
 from csimage.io.pictures import with_alpha
-from csimage.measurements import Measurements
+from csimage.measurements import Measurements, with_operator
 from csimage.pipeline.options import Options, check_solver, warn_of_k_max
+from csimage.pipeline.parallel_mri import calibrate
 from csimage.pipeline.plottable import Plottable
-from csimage.pipeline.solver_table import SOLVERS
+from csimage.pipeline.solver_table import SOLVERS, Solver
 from csimage.pipeline.solving import recover_picture, warm_up
 from csimage.pipeline.user_solvers import Choice, as_solver
 from csimage.sensing.matrices import noise_level
@@ -33,9 +37,11 @@ class Recovery(Plottable):
     solver : the name of the solver that made it.
     seconds : the time that took.
     noise : the standard deviation of the noise on y that the solver allowed for, stated or estimated.
-    held_out_error : for your own measurements, how far a pilot recovery missed a tenth of them that it was not given,
-        against how far a flat picture does. 0 is perfect, and 1 is no better than knowing nothing.
+    held_out_error : for your own measurements, the error with which a pilot recovery predicts a tenth of them that it
+        was not given, relative to that of a flat picture. 0 is perfect, and 1 is no better than knowing nothing.
     offset : the constant that was found on every reading, and taken off.
+    notes : sentences on how the input was read, and on what was found in it.
+    warnings : sentences on why the picture may be wrong, or on what was left out. Each was also an `InputWarning`.
     """
 
     image: np.ndarray = field(repr=False)
@@ -45,6 +51,8 @@ class Recovery(Plottable):
     held_out_error: float | None = None
     offset: float = 0.0
     has_alpha: bool = field(default=False, repr=False)  # which tells alpha from a last band
+    notes: list[str] = field(default_factory=list, repr=False)
+    warnings: list[str] = field(default_factory=list, repr=False)
 
 
 def default_solver(m: Measurements) -> tuple[str, str]:
@@ -54,6 +62,45 @@ def default_solver(m: Measurements) -> tuple[str, str]:
     if m.K is None:
         return "shrink", "a picture that was not sparsified"
     return "fbp-adaptive" if m.tile else "fbp", "a sparsified picture"
+
+
+def _prepared(
+    m: Measurements, solver: Solver, options: Options, *, is_own: bool
+) -> tuple[CoilModel | None, Findings, list[str]]:
+    """The measurements as this solver is to get them, and notes on that. Only a user's own are examined."""
+    for doubt in m.remarks.doubts if m.remarks else ():
+        warn(f"{doubt} The picture may be wrong.")
+    coils, notes = calibrate(m)
+    if coils is not None:
+        m = with_operator(m, coils.operator, coils.y[None])
+    if not is_own:
+        return coils, Findings(m, Validation(None, 0.0)), notes
+    is_estimated = m.noise is None
+    warm_up(SOLVERS["shrink"])
+    sparse_solver = partial(recover_picture, solver=solver, options=options) if solver.sparse else None
+    level = solver.has_prior and not solver.sparse
+    found = examine(m, worker_count(options.jobs), level=level, sparse_solver=sparse_solver)
+    m = found.measurements
+    if not solver.sparse or (not solver.needs_tiles and (m.tile or 0) > limits.TILE):
+        m = as_one_picture(m)
+    if m.noise is None and solver.has_prior and not (solver.sparse and m.tile):
+        m = replace(m, noise=found.validation.noise if coils is None else coils.noise)
+    found = found._replace(measurements=m)
+    return coils, found, notes + _notes(found, is_estimated)
+
+
+def _notes(found: Findings, is_estimated: bool) -> list[str]:
+    m, error, notes = found.measurements, found.validation.error, []
+    if found.offset:
+        notes.append(f"Took an offset of {found.offset:.4g} off every reading.")
+    if found.tilt is not None:
+        notes.append("Took a tilted plane off the scan, and put it back after the recovery.")
+    if is_estimated and m.noise:
+        estimate = 10 * math.log10(max(np.mean(np.abs(m.y) ** 2) / m.noise**2 - 1, 1e-10))
+        notes.append(f"The noise is about {m.noise:.2g}, an SNR of {estimate:.0f} dB. --snr states another.")
+    if error is None:
+        return [*notes, "There are too few measurements, or they vary too little, to check any held-out ones."]
+    return [*notes, f"Held-out error: {error:.2f}, where 0 is perfect and 1 is no better than a flat picture."]
 
 
 def recover(
@@ -91,20 +138,26 @@ def recover(
     chosen = as_solver(solver or default_solver(m)[0])
     options.check(m.M, tiled=bool(m.tile))
     check_solver(chosen, sparsified=m.K is not None, tiled=bool(m.tile))
-    warn_of_k_max(m, (chosen,), options)
     warm_up(chosen, m)
-    start, miss, offset = working_seconds(), None, 0.0
-    if measurements.noise is None:
-        from csimage.diagnosis.examination import as_one_picture, examine
-
-        warm_up(SOLVERS["shrink"])
-        sparse_solver = partial(recover_picture, solver=chosen, options=options) if chosen.sparse else None
-        m, offset, (miss, noise, *_) = examine(m, options.jobs, sparse_solver)
-        m = m if chosen.sparse and (chosen.needs_tiles or (m.tile or 0) <= limits.TILE) else as_one_picture(m)
-        if m.noise is None and not (chosen.sparse and m.tile) and chosen.has_prior:
-            m = replace(m, noise=noise)
-    image = recover_picture(m, chosen, options, progress or no_progress)
-    if image.dtype.kind == "c" and image.ndim == 3:
+    start = working_seconds()
+    with recorded_warnings() as warnings:
+        warn_of_k_max(m, (chosen,), options)
+        coils, found, notes = _prepared(m, chosen, options, is_own=measurements.noise is None)
+        image = recover_picture(found.measurements, chosen, options, progress or no_progress)
+    if found.tilt is not None:
+        image += found.tilt.reshape(image.shape)
+    if coils is not None:
+        image = coils.combined(image)
+    elif image.dtype.kind == "c" and image.ndim == 3:
         image = np.linalg.norm(image, axis=2)
-    seconds = working_seconds() - start
-    return Recovery(with_alpha(image, m.alpha), chosen.name, seconds, m.noise or 0.0, miss, offset, m.alpha is not None)
+    return Recovery(
+        image=with_alpha(image, m.alpha),
+        solver=chosen.name,
+        seconds=working_seconds() - start,
+        noise=found.measurements.noise or 0.0,
+        held_out_error=found.validation.error,
+        offset=found.offset,
+        has_alpha=m.alpha is not None,
+        notes=[*(m.remarks.notes if m.remarks else ()), *notes],
+        warnings=[*(m.remarks.warnings if m.remarks else ()), *warnings],
+    )

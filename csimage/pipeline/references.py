@@ -8,13 +8,14 @@ import numpy as np
 
 from csimage.errors import InputError, dimensions
 from csimage.io.pictures import Picture, split_alpha, to_gray
-from csimage.measurements import Measurements
+from csimage.measurements import Measurements, with_operator
 from csimage.pipeline.metrics import value_scale
 from csimage.pipeline.options import Options
 from csimage.pipeline.recovering import Recovery
 from csimage.pipeline.report import FIGURES, Report, build_report, figures_of
 from csimage.pipeline.saving import picture_shape
 from csimage.pipeline.scoring import Scorer
+from csimage.sensing.pixels import Pixels
 
 USUAL_GAINS = (1.0, 255.0, 257.0, 4095.0, 65535.0, 1 / 255, 1 / 257, 1 / 65535)
 
@@ -71,11 +72,17 @@ def on_one_scale(reference: Reference, m: Measurements, recovery: Recovery) -> t
     return replace(reference, gain=gain, shift=shift), m
 
 
+def _as_picture(m: Measurements) -> Measurements:
+    """Coils' measurements, as if one picture of the result's shape had been measured. Only its scale is of use."""
+    pixels = Pixels(m.sensing.scene_shape, np.ones(m.sensing.scene_shape, bool))
+    return with_operator(m, pixels, np.zeros((1, pixels.count)))
+
+
 def recovery_report(m: Measurements, recovery: Recovery, options: Options, reference: Reference | None) -> Report:
     """The report of `compare` for one recovery. Without a reference, its figures are None."""
     figures, sparsified_psnr = {"solver": recovery.solver} | dict.fromkeys(FIGURES), None
     if reference is not None:
-        one = m if picture_shape(m) == m.shape else replace(m, y=m.y[0], shape=picture_shape(m))
+        one = m if picture_shape(m) == m.shape else _as_picture(m)
         scorer = Scorer(reference.pixels, one, jobs=options.jobs)
         image = _comparable(m, recovery) * reference.gain + reference.shift
         figures = figures_of(scorer.score(recovery.solver, iter([(0, image)])))

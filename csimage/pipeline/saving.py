@@ -26,14 +26,12 @@ def visible_range(image: np.ndarray) -> tuple[float, float]:
 
 def _keeps_type(m: Measurements) -> bool:
     """Whether the measurements are of a picture of a known type, rather than of a scene."""
-    return m.value_range is not None and (
-        m.given is None or (m.sensing.is_local and np.asarray(m.given["y"]).dtype == m.dtype)
-    )
+    return m.value_range is not None and (m.given is None or str(m.given.reading.dtype) == m.dtype)
 
 
 def picture_shape(m: Measurements) -> tuple[int, ...]:
     """Coils are combined into one picture."""
-    return m.shape[:2] if m.sensing.is_complex else m.shape
+    return m.sensing.scene_shape if m.sensing.is_complex else m.shape
 
 
 def check_picture_file(path: PathLike, m: Measurements) -> None:

@@ -15,7 +15,8 @@ from csimage import limits
 from csimage.bases.tile_basis import check_basis, check_name, default_basis
 from csimage.engine.blas import serial_blas
 from csimage.errors import InputError, dimensions, finite_number, one_of, whole_number
-from csimage.io.pattern_files import read_sampling
+from csimage.io.instrument_files import read_sampling
+from csimage.io.labelled import Labelled
 from csimage.io.pictures import split_alpha
 from csimage.measurements import Measurements, split_basis
 from csimage.pipeline.metrics import value_scale
@@ -195,7 +196,10 @@ def _sampling(matrix: str, sampling: Any, budget: bool) -> Sampling:
         return names[0] if names else None
     if not names:
         raise InputError(f"--matrix {matrix} has no choice of sampling. Leave out --sampling.")
-    chosen = read_sampling(sampling, names) if isinstance(sampling, str | os.PathLike) else np.asarray(sampling)
+    given = (
+        read_sampling(sampling, names) if isinstance(sampling, str | os.PathLike) else Labelled(np.asarray(sampling))
+    )
+    chosen = given if isinstance(given, str) else given.values
     if budget and matrix != "walsh" and not isinstance(chosen, str):
         raise InputError("A mask fixes the number of measurements. Leave out M and rate.")
     return chosen

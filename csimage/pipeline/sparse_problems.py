@@ -115,7 +115,7 @@ class WholeProblem:
         return psi.synthesise(solver.load()(A, y, **solver.pick(**_offered(self.options, m.K, y, sigma))).x)
 
     def strips(self, solver: Solver, progress: Progress) -> Iterator[Strip]:
-        y, planes = by_channel(self.m), []
+        y, planes = self.m.y.reshape(-1, self.m.sensing.count), []
         with serial_blas():
             for plane in in_threads(partial(self._channel, solver), y, self.options.jobs):
                 planes.append(plane)

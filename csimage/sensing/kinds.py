@@ -11,13 +11,14 @@ from csimage.sensing.kspace import KSpace
 from csimage.sensing.operator import Operator, Shape, Stored
 from csimage.sensing.pixels import Pixels
 from csimage.sensing.scrambled import Scrambled
+from csimage.sensing.sense import Sense
 from csimage.sensing.signs import Signs
 from csimage.sensing.tiles import Tiles
 from csimage.sensing.user_matrix import Implicit, Patterns
 from csimage.sensing.walsh import Walsh
 
 _OFFERED: tuple[type[Operator], ...] = (Scrambled, Designed, Walsh, Fourier, Pixels)
-_OTHERS: tuple[type[Operator], ...] = (Tiles, Signs, KSpace, Patterns, Implicit)
+_OTHERS: tuple[type[Operator], ...] = (Tiles, Signs, KSpace, Sense, Patterns, Implicit)
 
 WHOLE = {kind.kind: kind for kind in _OFFERED}  # the values of `matrix` that sense the whole picture
 KINDS = WHOLE | {kind.kind: kind for kind in _OTHERS}

@@ -7,6 +7,16 @@ import numpy as np
 from csimage.sensing.operator import Masked, Shape, scattered
 
 
+def centred_fft(image: np.ndarray, axes: tuple[int, ...] = (-2, -1)) -> np.ndarray:
+    from scipy.fft import fftn, fftshift, ifftshift
+
+    return fftshift(fftn(ifftshift(image, axes), axes=axes, norm="ortho"), axes)
+
+
+def centred_ifft(kspace: np.ndarray, axes: tuple[int, ...] = (-2, -1)) -> np.ndarray:
+    return centred_fft(kspace.conj(), axes).conj()
+
+
 class KSpace(Masked):
     """The masked entries of fftshift(fft2(ifftshift(x), norm="ortho"))."""
 

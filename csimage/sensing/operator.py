@@ -69,6 +69,11 @@ class Operator(ABC):
         return (self.count,)
 
     @property
+    def scene_shape(self) -> Shape:
+        """That of the picture which its user gets."""
+        return self.shape
+
+    @property
     def rate(self) -> float:
         """Measurements for each pixel."""
         return self.count / self.pixels
@@ -106,6 +111,10 @@ class Operator(ABC):
     def projector(self, y: np.ndarray) -> Projector:
         """project(image, noise) moves the picture, in place, to the minimiser of ‖x − image‖² + ‖Φx − y‖² / noise²."""
         return self.geometry.projector(y)
+
+    def apply_all(self, images: np.ndarray) -> np.ndarray:
+        """A row of Φx for each of several real pictures, for a real Φ."""
+        return np.stack([self.apply(image) for image in images])
 
     def pattern(self, row: int, dtype: type = float) -> np.ndarray:
         """One row of a real Φ, as a picture."""

@@ -19,6 +19,7 @@ from csimage.errors import InputError
 
 Projector = Callable[[np.ndarray, float], None]
 
+NOISE_FLOOR = 0.8  # A denoiser's threshold stops at this many times the noise on a pixel.
 ALWAYS_FACTORED = 1200  # rows of a dense matrix
 FACTORED = {True: 8192, False: 4096}  # the most rows, if Φ is dense and if not
 PROBE_STEPS = 16  # Rows are well conditioned if this many steps lower a residual a thousandfold.
@@ -44,6 +45,9 @@ class LinearMap(Protocol):
 
 class Geometry(ABC):
     """`gain` is the length of a typical row, so white noise on y is 1/gain as large on a pixel."""
+
+    is_exact = True  # whether a projection in single precision is complete, or only a few steps toward that
+    noise_floor = NOISE_FLOOR
 
     def __init__(self, operator: LinearMap, gain: float, deflate: Product = np.asarray) -> None:
         self.operator, self.gain, self.deflate = operator, gain, deflate

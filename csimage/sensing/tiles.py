@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from csimage import limits
-from csimage.errors import InputError, dimensions, real_array
-from csimage.sensing.matrices import check_matrix
+from csimage.errors import InputError, dimensions
 from csimage.sensing.operator import Operator, Shape, Stored
 from csimage.sensing.projection import Projector
 from csimage.sensing.regions import Region, TileMatrix, runs
@@ -114,29 +113,6 @@ class Tiles(Operator):
     @classmethod
     def from_stored(cls, shape: Shape, entries: Stored) -> Tiles:
         return cls(shape, entries["phi"], str(entries["pad"]) if "pad" in entries else None)
-
-
-def tile_readings(given: Any, phi: Any, shape: Shape, pixel_order: str) -> tuple[np.ndarray, np.ndarray]:
-    """A block camera's y as (tiles, M) or (channels, tiles, M), and its Φ with pixels row by row."""
-    values, matrix = real_array("y", given), check_matrix(phi)
-    M, tile = len(matrix), math.isqrt(matrix.shape[1])
-    rows, columns = grid(shape, tile)
-    wanted = (rows * columns, M)
-    if values.shape[-2:] != wanted and values.shape[-2:] == wanted[::-1]:
-        values = values.swapaxes(-2, -1)
-    elif values.shape[-2:] != wanted and values.shape[-3:] == (rows, columns, M):
-        values = values.reshape(*values.shape[:-3], *wanted)
-    elif values.ndim < 3 and values.size == max(values.shape, default=1) == math.prod(wanted):
-        values = values.reshape(wanted)
-    if values.shape not in (wanted, (1, *wanted), (3, *wanted)):
-        raise InputError(
-            f"y is {dimensions(np.shape(given))} and Φ is {dimensions(np.shape(phi))}, which do not fit a "
-            f"{dimensions(shape)} picture: it has {rows}×{columns} tiles of {tile}×{tile} pixels, so y must be "
-            f"{dimensions(wanted)}. Check the shape, and that Φ is the matrix that took these measurements."
-        )
-    if pixel_order == "column" and np.ndim(phi) != 3:
-        matrix = matrix.reshape(M, tile, tile).swapaxes(1, 2).reshape(M, -1)
-    return values.astype(np.float64, order="C"), matrix
 
 
 def check_tile_sizes(shape: tuple[int, ...], tile: int, no_limits: bool) -> None:

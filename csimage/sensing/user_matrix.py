@@ -60,6 +60,10 @@ class Patterns(Operator):
         flat = image.ravel()
         return np.concatenate([block @ flat for _, block in self._floats(flat)])
 
+    def apply_all(self, images: np.ndarray) -> np.ndarray:
+        flat = images.reshape(len(images), -1)
+        return np.hstack([flat @ self.matrix[rows].astype(flat.dtype).T for rows in _blocks(self.matrix.shape, 2**22)])
+
     def adjoint(self, y: np.ndarray) -> np.ndarray:
         return np.reshape(sum(y[rows].conj() @ block for rows, block in self._floats(y)), self.shape).conj()
 
@@ -109,7 +113,7 @@ class Implicit(Operator):
             raise InputError("Φ's rmatvec is not the adjoint of its matvec, or gives NaN: ⟨Φx, y⟩ must equal ⟨x, Φᵀy⟩.")
 
     def apply(self, image: np.ndarray) -> np.ndarray:
-        return np.array(self._products.matvec(image.astype(self._dtype).ravel()), self._dtype)
+        return np.array(self._products.matvec(image.astype(self._dtype).ravel()), self._dtype).ravel()
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
         return np.array(self._products.rmatvec(y.astype(self._dtype)), self._dtype).reshape(self.shape)
@@ -128,3 +132,14 @@ class Implicit(Operator):
         matrix = csr_array(parts, shape=(len(entries["indptr"]) - 1, math.prod(shape)))
         matrix.check_format()
         return cls(shape, matrix)
+
+
+def is_implicit(phi: Any) -> bool:
+    """Whether it is a sparse matrix or a LinearOperator."""
+    return hasattr(phi, "matvec") or hasattr(phi, "tocsr")
+
+
+def covers_picture(phi: Any, shape: Shape) -> bool:
+    """Whether each of these patterns is as large as the picture."""
+    sizes = tuple(phi.shape)
+    return shape in (sizes[1:], sizes[:2]) if len(sizes) == 3 else len(sizes) < 3 and math.prod(shape) in sizes

@@ -52,3 +52,8 @@ def measured_command(*words: object, environment: dict[str, str] | None = None) 
         sys.exit(done.stderr)
     seconds, peak = map(float, done.stdout.split())
     return seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6
+
+
+def write_cfl(stem: Path, values: Any) -> None:
+    stem.with_suffix(".hdr").write_text(f"# Dimensions\n{' '.join(map(str, values.shape))}\n")
+    values.astype("<c8").T.tofile(stem.with_suffix(".cfl"))

@@ -16,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 import scipy.linalg
-from common import SHARED, measured_command, table
+from common import SHARED, measured_command, table, write_cfl
 from scipy.sparse.linalg import LinearOperator
 from skimage.restoration import inpaint_biharmonic
 
@@ -95,11 +95,6 @@ def hadamard(scratch: Path) -> None:
         ["hadamard-32: off the inverse transform by", "time against the main job"],
         [[f"{error:.0e}", f"{seconds / main:.2f}×"]],
     )
-
-
-def write_cfl(stem: Path, values: np.ndarray) -> None:
-    stem.with_suffix(".hdr").write_text(f"# Dimensions\n{' '.join(map(str, values.shape))}\n")
-    values.astype("<c8").T.tofile(stem.with_suffix(".cfl"))
 
 
 def brain(scratch: Path) -> None:

@@ -1,5 +1,6 @@
 """K-space, as its owners have it."""
 
+import re
 from pathlib import Path
 
 import h5py
@@ -7,6 +8,8 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.linalg
+import tifffile
+from reference import coil_maps
 
 import csimage
 from csimage import Measurements
@@ -59,13 +62,134 @@ def test_kspace_from_each_format_stays_complex_and_beats_zero_filling(cli, scan,
     assert np.linalg.norm(np.load("x.npy") - image) < 0.7 * np.linalg.norm(centred(np.fft.ifft2, kspace) - image)
 
 
-@pytest.mark.parametrize("axis", [0, 2])
-def test_coils_are_combined_by_root_sum_of_squares(scan, axis):
-    coils = (
-        scan[1] * np.array([1, 0.5j, 0.2])[:, None, None]
-        + np.roll(scan[1], 1, 0) * np.array([0, 0.3, 1])[:, None, None]
-    )
-    found = csimage.recover(
-        Measurements.from_arrays(np.moveaxis(coils, 0, axis), matrix="fourier"), solver="least-squares"
-    )
-    np.testing.assert_allclose(found.image, np.linalg.norm(centred(np.fft.ifft2, coils), axis=0), atol=1e-8)
+LINES = (np.random.default_rng(0).random(48) < 0.35) | (np.abs(np.arange(48) - 24) < 6)
+
+
+@pytest.fixture(scope="module")
+def heads(camera):
+    """Three different slices."""
+    down, across = np.ogrid[-1:1:48j, -1:1:48j]
+    parts = [camera[top : top + 192 : 4, 150:342:4] + 30.0 for top in (60, 160, 260)]
+    return np.stack(parts) * (np.hypot(down, 1.1 * across) < 0.85)
+
+
+def recovered(cli, *words):
+    done = cli("recover", *words, "--matrix", "fourier", "-o", "x.npy")
+    assert done.status == 0 and "warning" not in done.err, done.err
+    return np.abs(np.load("x.npy"))
+
+
+def error(found, truth):
+    assert found.shape == truth.shape
+    return np.linalg.norm(found - truth) / np.linalg.norm(truth)
+
+
+def save_fastmri(path, kspace, header="<ismrmrdHeader/>"):
+    with h5py.File(path, "w") as file:
+        file["kspace"], file["ismrmrd_header"] = kspace.astype(np.complex64), header
+        file["reconstruction_rss"] = np.zeros((len(kspace), 4, 4))
+
+
+@pytest.mark.parametrize("form", ["fastMRI", "BART", "named axes", "fastMRI with coils"])
+def test_slices_stay_apart(cli, refused, heads, form):
+    kspace = centred(np.fft.fft2, heads[:, None] * coil_maps(3, (48, 48)) if "coils" in form else heads) * LINES
+    words = {"BART": ["k.cfl"], "named axes": ["k.npy", "--axes", "slice,row,column"]}.get(form, ["k.h5"])
+    save_fastmri("k.h5", kspace)
+    np.save("k.npy", kspace)
+    save_bart("k.cfl", np.moveaxis(kspace, 0, -1).reshape(48, -1, *[1] * 11, 3))
+    stack = recovered(cli, *words)
+    assert error(stack, heads) < 0.1 and np.array_equal(recovered(cli, *words, "--slice", 2), stack[2])
+    assert not list(Path().glob("*.slices"))
+    assert "--slice" in refused("recover", *words, "--matrix", "fourier", "-o", "x.png")
+    assert "no slice 3" in refused("recover", *words, "--matrix", "fourier", "--slice", 3, "-o", "x.png")
+
+
+def test_in_python_a_volume_needs_its_slice(tmp_path, heads):
+    save_fastmri(tmp_path / "k.h5", centred(np.fft.fft2, heads))
+    with pytest.raises(csimage.InputError, match="3 slices.*slice="):
+        Measurements.from_file(tmp_path / "k.h5", matrix="fourier")
+    found = csimage.recover(Measurements.from_file(tmp_path / "k.h5", matrix="fourier", slice=1))
+    assert error(np.abs(found.image), heads[1]) < 1e-6 and "slice 1 of 3" in found.notes[0]
+
+
+def test_a_bad_slice_loses_no_other_and_resuming_redoes_only_that(cli, heads, monkeypatch):
+    kspace = centred(np.fft.fft2, heads) * LINES
+    kspace[1] = np.nan
+    save_fastmri("k.h5", kspace)
+    words = ["recover", "k.h5", "--matrix", "fourier", "-o", "x.tif"]
+    done, stack = cli(*words), tifffile.imread("x.tif")
+    assert done.status == 1 and "Slice 1: It failed" in done.err
+    assert np.isnan(stack[1]).all() and error(stack[::2], heads[::2]) < 0.1
+    monkeypatch.setattr("csimage.studies.volumes.recover", pytest.fail)
+    again = cli(*words, "--resume", "--json")
+    assert "2 of 3 slices" in again.err and np.array_equal(tifffile.imread("x.tif"), stack, equal_nan=True)
+    assert ["error" in one for one in again.reports[0]["slices"]] == [False, True, False]
+
+
+def test_fastmris_oversampled_readout_is_cropped(cli, heads):
+    oversampled = np.pad(heads[:1], ((0, 0), (24, 24), (0, 0)))
+    header = "<encodedSpace><matrixSize><x>96</x></matrixSize></encodedSpace><reconSpace><matrixSize><x>48</x>"
+    save_fastmri("k.h5", centred(np.fft.fft2, oversampled) * LINES, header)
+    assert error(recovered(cli, "k.h5"), heads[0]) < 0.1
+
+
+@pytest.mark.parametrize("axis", [1, 2])
+def test_barts_dimensions_are_read_by_name_also_with_as_many_coils_as_rows(cli, heads, axis):
+    head, lines = heads[0, 8:40, 8:40], LINES[8:40].reshape([32 if at == axis else 1 for at in range(3)])
+    kspace = np.moveaxis(centred(np.fft.fft2, head * coil_maps(32, (32, 32))), 0, -1)[None]
+    save_bart("k.cfl", kspace)
+    save_bart("mask.cfl", lines)
+    assert error(recovered(cli, "k.cfl", "--sampling", "mask.cfl"), head) < 0.1
+    m = Measurements.from_file("k.cfl", matrix="fourier", sampling="mask.cfl")
+    assert np.array_equal(m.sensing.mask, np.broadcast_to(lines[0], (32, 32)))
+
+
+@pytest.mark.parametrize("form", ["last", "first", "named", "text", "MATLAB's text"])
+def test_real_and_imaginary_parts_are_joined(cli, heads, form):
+    kspace = centred(np.fft.fft2, heads[0])
+    np.save("k.npy", np.stack([kspace.real, kspace.imag], {"last": 2, "first": 0}.get(form, 1)))
+    cell = "({0.real:.9g}{0.imag:+.9g}j)" if form == "text" else "{0.real:.9g} + {0.imag:.9g}i"
+    Path("k.csv").write_text("\n".join(",".join(map(cell.format, row)) for row in kspace).replace("+ -", "- "))
+    words = ["k.csv"] if "text" in form else ["k.npy", *(["--axes", "row,part,column"] if form == "named" else [])]
+    assert error(recovered(cli, *words), heads[0]) < 1e-6
+
+
+def test_volumes_and_ismrmrd_files_are_refused_by_name(refused):
+    save_bart("k.cfl", np.ones((8, 8, 4)))
+    assert "3-D volume" in refused("recover", "k.cfl", "--matrix", "fourier", "-o", "x.png")
+    with h5py.File("k.h5", "w") as file:
+        file["dataset/data"] = np.zeros(3, [("head", [("version", "u2")]), ("traj", "f4"), ("data", "f4")])
+    assert "ISMRMRD" in refused("recover", "k.h5", "--matrix", "fourier", "-o", "x.png")
+    np.save("k.npy", np.ones((3, 4, 8, 8), complex))
+    assert "--axes" in refused("recover", "k.npy", "--matrix", "fourier", "-o", "x.png")
+
+
+MISTAKES = {
+    "fftshift": lambda x: np.fft.fft2(x),
+    "split into the corners": lambda x: np.fft.fftshift(np.fft.fft2(x)) * LINES,
+    "k-space is complex": lambda x: np.abs(centred(np.fft.fft2, x)) * LINES,
+    "Is it a picture": lambda x: (x + 50) * 1j,
+    "one coil cannot undo": lambda x: (
+        centred(np.fft.fft2, x) * ((np.arange(48) % 3 == 0) | (np.abs(np.arange(48) - 24) < 4))
+    ),
+    r"spikes.*\(5, 24\)": lambda x: (
+        centred(np.fft.fft2, x) * LINES + 3000 * np.outer(np.arange(48) == 5, np.arange(48) == 24)
+    ),
+    "each coil is recovered alone": lambda x: (
+        centred(np.fft.fft2, x * coil_maps(4, x.shape)) * (np.arange(48) % 2 == 0)
+    ),
+    "--axes slice": lambda x: centred(np.fft.fft2, np.stack([x, x[::-1], x.T])) * LINES,
+}
+
+
+@pytest.mark.parametrize("cause", MISTAKES)
+def test_a_mistake_is_named(heads, cause):
+    with pytest.warns(csimage.InputWarning, match=cause):
+        found = csimage.recover(Measurements.from_arrays(MISTAKES[cause](heads[0]), matrix="fourier"))
+    assert re.search(cause, found.warnings[0])
+
+
+def test_a_mask_that_is_not_the_datas_is_named(heads):
+    m = Measurements.from_arrays(centred(np.fft.fft2, heads[0]) * LINES, matrix="fourier", sampling=np.roll(LINES, 1))
+    with pytest.warns(csimage.InputWarning, match="The mask is not this k-space's"):
+        csimage.recover(m)

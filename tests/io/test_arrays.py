@@ -6,6 +6,7 @@ import scipy.sparse
 
 from csimage import InputError, InputWarning
 from csimage.io.arrays import read_array, read_stored
+from csimage.io.text_log import read_log
 
 TABLE = np.array([[1.5, -2.25, 3e-4], [1234.5, 0, -6]])
 PLAIN = "1.5,-2.25,3e-4\n1234.5,0,-6\n"
@@ -67,7 +68,7 @@ def test_a_gap_in_a_single_column_keeps_its_place(tmp_path, gap, place):
     cells = ["1.5", "2.5", "3.5", "4.5", "5.5"]
     cells[place] = gap
     (tmp_path / "y.csv").write_text("\n".join(["reading", *cells]))
-    values = read_stored(tmp_path / "y.csv", most_entries=100, gaps=True).ravel()
+    values = read_log((tmp_path / "y.csv").read_bytes()).values.ravel()
     np.testing.assert_array_equal(values, np.where(np.arange(5) == place, np.nan, np.arange(5) + 1.5))
     with pytest.raises(InputError, match=f"line {place + 2}, value 1"):
         read(tmp_path / "y.csv")
@@ -136,7 +137,7 @@ def test_a_comma_that_may_be_decimal_is_pointed_out(tmp_path):
 
 def test_a_reading_that_pandas_left_empty_keeps_its_place(tmp_path):
     (tmp_path / "y.csv").write_text('volts\n1.5\n""\n2.5\n')
-    np.testing.assert_equal(read_stored(tmp_path / "y.csv", most_entries=9, gaps=True).ravel(), [1.5, np.nan, 2.5])
+    np.testing.assert_equal(read_log((tmp_path / "y.csv").read_bytes()).values.ravel(), [1.5, np.nan, 2.5])
 
 
 def test_structs_objects_and_sparse_archives(tmp_path):

@@ -45,6 +45,7 @@ def mixer(stream, n):
 def dense(file):
     """Φ for one channel, from a file's entries."""
     (H, W), kind = file["shape"][:2].tolist(), str(file.get("operator", "tiles"))
+    H, W = file["mask"].shape if kind == "sense" else (H, W)
     N = H * W
     pixels = np.eye(N).reshape(N, H, W)
     if kind == "tiles":
@@ -76,6 +77,9 @@ def dense(file):
             (file["data"], file["indices"], file["indptr"]), (len(file["indptr"]) - 1, N)
         ).toarray()
     F = np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(pixels, (1, 2)), norm="ortho"), (1, 2)).reshape(N, N).T
+    if kind == "sense":
+        coils = file["maps"].swapaxes(0, 1).reshape(file["maps"].shape[1], len(file["maps"]), -1)
+        return np.block([[F[file["mask"].ravel()] * one for one in sets] for sets in coils])
     if kind == "kspace":
         return F[file["mask"].ravel()]
     rows = []
@@ -116,6 +120,14 @@ def kspace():
     return Measurements.from_arrays(full * (scene((14, 11)).T < 0.4), matrix="fourier")
 
 
+def with_coils(sets, mask):
+    """Maps in eighths, which single precision holds exactly."""
+    maps = np.random.default_rng(4).integers(-4, 5, (sets, 3, 5, 6, 2)) @ [0.125, 0.125j]
+    pictures = (maps * scene((sets, 1, 5, 6))).sum(axis=0)
+    full = np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(pictures, (1, 2)), norm="ortho"), (1, 2))
+    return Measurements.from_arrays(full * mask, matrix="fourier", maps=maps, axes="coil,row,column")
+
+
 BITS = np.random.default_rng(2).integers(0, 2, (60, 42))
 CASES = {
     "tiles": lambda: simulated(tile=4),
@@ -136,6 +148,8 @@ CASES = {
     "signs": lambda: shown((8, 8)),
     "signs of any size": lambda: shown((6, 7)),
     "kspace": kspace,
+    "coils, on lines": lambda: with_coils(1, np.arange(6) % 2),
+    "coils, with two sets of maps": lambda: with_coils(2, scene((6, 5)).T < 0.3),
     "patterns": lambda: own(BITS[:20]),
     "more patterns than pixels": lambda: own(BITS),
     "sparse": lambda: own(scipy.sparse.csr_array(BITS[:20])),

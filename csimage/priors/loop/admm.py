@@ -13,8 +13,7 @@ from csimage.priors.loop.window import Window, double, single
 
 Filter = Callable[[np.ndarray, float, int], np.ndarray]  # (picture, threshold, step)
 
-# Under noise: the threshold stops at this many times the noise, and is weighed against it with this factor.
-NOISE_FLOOR, NOISE_WEIGHT = 0.8, 1.5
+NOISE_WEIGHT = 1.5  # the factor on the noise, where it is weighed against the threshold
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ def alternate(
     What the filter removed is added back before it runs again, and taken off before the projection. That memory, the
     multiplier of ADMM, lets detail that the measurements keep asking for survive the threshold.
     """
-    smooth, last = filter_for(window, make_filter), max(schedule.last, NOISE_FLOOR * window.pixel_noise)
+    smooth, last = filter_for(window, make_filter), max(schedule.last, window.noise_floor * window.pixel_noise)
     first, x = max(schedule.first * window.threshold_scale, last), single(start)
     ahead, average = x.copy(), np.zeros_like(x)  # `ahead` is x with the memory and the momentum
     for step, threshold in enumerate(np.geomspace(first, last, schedule.steps).tolist()):

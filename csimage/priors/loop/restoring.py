@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from csimage.engine.parallel import Progress, in_threads, no_progress, part_of, workers_for_steps
+from csimage.engine.parallel import Progress, fft_workers, in_threads, no_progress, part_of, workers_for_steps
 from csimage.priors.loop.tile_windows import TileWindows
 from csimage.priors.loop.whole_windows import WholeWindows
 from csimage.priors.loop.window import InverseProblem, Prior, Windows
@@ -33,7 +33,8 @@ def restore(
         rows, columns, channel = tasks[index]
         told = no_progress if side_by_side else part_of(progress, index, len(tasks))
         window = windows.window(rows.solved, columns.solved, channel, map if side_by_side else each, told)
-        solved = prior(window) * windows.contrast
+        with fft_workers(1 if side_by_side else workers):
+            solved = prior(window) * windows.contrast
         solved += windows.levels[channel]
         return solved[rows.kept.start - rows.solved.start :, columns.kept.start - columns.solved.start :]
 

@@ -49,6 +49,12 @@ def _prior(matrix: TileMatrix) -> _TilePrior:
     return _priors.get(matrix) or _priors.setdefault(matrix, _TilePrior(matrix))
 
 
+def tile_estimator(tiles: Tiles) -> np.ndarray:
+    """(M, tile²): y times this is the linear estimate of each tile on its own, allowing for some noise."""
+    matrix = tiles.matrix(tiles.tile, tiles.tile, noisy=True)
+    return _prior(matrix).estimate(matrix.whitener.T, 0.3 / (float(np.median(matrix.noise_gain)) or 1.0))
+
+
 @dataclass(frozen=True, kw_only=True)
 class TileWindow(Window):
     regions: list[Region]

@@ -10,7 +10,7 @@ import numpy as np
 
 from csimage.engine.krylov import energy
 from csimage.engine.parallel import ParallelMap, Progress
-from csimage.priors.loop.gaussian_prior import posterior_mean
+from csimage.priors.loop.gaussian_prior import PIVOT, posterior_mean, smooth_spectrum, weighed
 from csimage.priors.loop.window import (
     InverseProblem,
     Span,
@@ -47,6 +47,18 @@ class WholeWindow(Window):
         return image
 
 
+def _by_splitting(x: np.ndarray, onto_y: Projector, noise: float, steps: int) -> np.ndarray:
+    """The same estimate by ADMM, which tolerates projections that are incomplete."""
+    spectrum = smooth_spectrum(x.shape[0], x.shape[1])
+    wiener, multiplier = (spectrum / (spectrum + PIVOT)).astype(np.float32), np.zeros_like(x)
+    for _ in range(steps):
+        smooth = weighed(x + multiplier, wiener)
+        multiplier += x - smooth
+        x = smooth - multiplier
+        onto_y(x, noise / math.sqrt(PIVOT))
+    return x
+
+
 def smooth_estimate(
     operator: Operator,
     onto_y: Projector,
@@ -62,6 +74,8 @@ def smooth_estimate(
         if guess is None
         else single(guess)
     )
+    if not operator.geometry.is_exact:
+        return _by_splitting(x, onto_y, noise, min(steps or 3, 40))
     onto_zero, steps = operator.projector(np.zeros(operator.count, x.dtype)), steps or FIRST_STEPS[operator.is_local]
     return posterior_mean(x, onto_y, onto_zero, noise, steps=steps, tolerance=tolerance, power=power)
 
@@ -70,11 +84,11 @@ class WholeWindows(Windows):
     """One window for each channel, on the scale of the channel with the most contrast."""
 
     def __init__(self, problem: InverseProblem, *, mix: bool) -> None:
-        operator, y, noise = problem.operator, problem.y, problem.noise
+        operator, y, noise = problem.operator, problem.y.reshape(len(problem.y), -1), problem.noise
         self.operator, self.noise, self.peak, self.row_length = operator, noise, problem.peak, operator.row_length
         rows, columns = map(range, operator.shape)
         self.spans = [Span(rows, rows)], [Span(columns, columns)]
-        flat = operator.flat_response()
+        flat = operator.flat_response().ravel()
         levels = flat_level(flat, y)
         self.y = y - levels[:, None] * flat
         self.mixing = principal_mixing(self.y) if mix else np.eye(len(y))
@@ -105,6 +119,7 @@ class WholeWindows(Windows):
             progress=progress,
             is_complex=operator.is_complex,
             threshold_scale=LOCAL_THRESHOLD_SCALE if operator.is_local else 1.0,
+            noise_floor=operator.geometry.noise_floor,
             operator=operator,
             onto_y=operator.projector(self.y[channel] / contrast),
             start=lambda: self._first if channel == self.strongest else self._estimate(channel),

@@ -12,6 +12,7 @@ import numpy as np
 from csimage.engine.krylov import energy
 from csimage.engine.parallel import ParallelMap, Progress
 from csimage.sensing.operator import Operator
+from csimage.sensing.projection import NOISE_FLOOR
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,8 +25,9 @@ class Window(ABC):
     each: ParallelMap
     progress: Progress
     is_complex: bool = False
+    noise_floor: float = NOISE_FLOOR
     threshold_scale: float = (
-        1.0  # the factor on a first threshold: less where the first estimate has no ghosts to remove
+        1.0  # the factor on a first threshold: less where the first estimate has no aliasing to remove
     )
 
     @abstractmethod

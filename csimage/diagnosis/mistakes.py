@@ -1,0 +1,136 @@
+"""Looking for the likeliest mistake in a user's measurements, and leaving out their outliers."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from csimage.diagnosis import leave_one_out
+from csimage.diagnosis.alignment import Slip, find_slip
+from csimage.diagnosis.leave_one_out import LeaveOneOut, t_statistic
+from csimage.diagnosis.outliers import find_outliers, mend_tiles
+from csimage.diagnosis.seams import better_layout
+from csimage.engine.krylov import energy
+from csimage.errors import listing, warn
+from csimage.instruments.table import Source
+from csimage.measurements import Measurements, by_channel, with_operator
+from csimage.priors.loop.window import flat_level, principal_mixing
+from csimage.sensing.operator import Operator
+from csimage.sensing.tiles import Tiles
+from csimage.sensing.user_matrix import Patterns
+
+# All in standard errors.
+SURE = 4.0  # Another way to read the data is named from this evidence on.
+SURE_OF_SLIP, SURE_IF_SHORT = 3.8, 2.0  # the second where just that many readings are missing from a plan
+PLAINLY_RIGHT = 10.0  # From here on, no other order is tried.
+NO_EVIDENCE = 2.0
+CHECKABLE = 4.0  # A picture from the prior must show this much, or a lack of evidence means nothing.
+
+
+class Screening(NamedTuple):
+    measurements: Measurements  # without outliers
+    doubt: str | None = None
+    fits: bool | None = None  # whether the measurements predict each other; None where that cannot be told
+
+
+def _strongest(y: np.ndarray) -> np.ndarray:
+    flat = y.reshape(len(y), -1)
+    return np.tensordot(principal_mixing(flat / (np.abs(flat).max() or 1.0))[0], y, 1)
+
+
+def _can_model(operator: Operator) -> bool:
+    sized = leave_one_out.FEWEST <= operator.count <= leave_one_out.MOST and operator.pixels >= 16
+    return sized and not operator.is_complex and not operator.is_local
+
+
+def _of_slip(slip: Slip, source: Source | None) -> str:
+    numbers, per_entry = (source.reading.numbers, source.reading.per_entry) if source else (None, 1)
+    start = slip.place + 1 if numbers is None else numbers[slip.place]
+    where, count = "at the start" if slip.place < 3 else f"near reading {start:,}", per_entry * abs(slip.lost)
+    cause, cure = ("lost", "Write NaN for each lost one.") if slip.lost > 0 else ("extra", "Delete what is extra.")
+    seem = "1 reading seems" if count == 1 else f"{count} readings seem"
+    return f"{seem} {cause} {where}, so the later ones are out of step by {count}. {cure}"
+
+
+def _better_reading(source: Source, operator: Operator, evidence: float) -> tuple[float, str]:
+    """The best other way to read the data, if that is clearly better."""
+    found = [(0.0, "")]
+    for words, changes in source.instrument.alternatives(source.setup, operator):
+        is_layout = "shape" in changes or "pixel_order" in changes  # In a wrong one, a picture stays half smooth.
+        if (is_layout or evidence < PLAINLY_RIGHT) and (other := source.read_with(changes)):
+            whole = other.operator if other.operator.phi is None else Patterns(other.operator.shape, other.operator.phi)
+            if other.y[0].size == whole.count and _can_model(whole):
+                found.append(
+                    (
+                        LeaveOneOut(whole).evidence(_strongest(other.y).ravel()),
+                        f"The readings fit far better {words}, so try that.",
+                    )
+                )
+    return best if (best := max(found))[0] > max(SURE, 1.2 * evidence + 1) else found[0]
+
+
+def _is_negative(operator: Operator, y: np.ndarray) -> bool:
+    flat = operator.flat_response()
+    level = flat_level(flat, y)
+    return bool(level < 0 and level**2 * energy(flat) > 0.2 * energy(y))
+
+
+def _screen_readings(m: Measurements) -> Screening:
+    operator, source, y = m.sensing, m.given, _strongest(by_channel(m))
+    model = LeaveOneOut(operator)
+    outliers = find_outliers(model, y)
+    cleaned = model.imputed(y, outliers) if len(outliers) else y
+    gains, shortfall = model.gains(cleaned), source.reading.shortfall if source else 0
+    evidence = t_statistic(gains)
+    if operator.pixels > 64**2 and t_statistic(gains[len(y) // 2 :]) < SURE:  # The later readings may be out of step.
+        model = LeaveOneOut(operator, thorough=True)
+    other, advice = _better_reading(source, operator, evidence) if source else (0.0, "")
+    slip = find_slip(model, cleaned, shortfall)
+    if slip.evidence > max(other, SURE_IF_SHORT if slip.lost == shortfall else SURE_OF_SLIP):
+        return Screening(m, _of_slip(slip, source))
+    if advice:
+        return Screening(m, advice)
+    if source and source.reading.is_paired and _is_negative(operator, by_channel(m).sum(axis=0)):
+        return Screening(m, "The picture is a negative. Each pair must start with its positive part.")
+    if len(outliers):
+        numbers = source.reading.numbers if source and source.reading.numbers is not None else 1 + np.arange(len(y))
+        which = "reading" if not source or source.reading.per_entry == 1 else "the pattern of reading"
+        warn(f"Left out as an outlier: {which} {listing(numbers[outliers])}, which the others contradict.")
+        kept = ~np.isin(np.arange(len(y)), outliers)
+        m = with_operator(m, operator.subset(kept), by_channel(m)[:, kept])
+    if evidence > NO_EVIDENCE:
+        return Screening(m, fits=True if evidence > SURE else None)
+    return Screening(m, fits=False if model.expected_evidence() > CHECKABLE else None)
+
+
+def _tiles_fit(model: LeaveOneOut, y: np.ndarray) -> bool | None:
+    """False if the tiles' measurements predict each other hardly better than they do in another order."""
+    rolled = np.stack([np.roll(y, shift, axis=1) for shift in (0, 2, 3, 5, 7)])
+    given, *decoys = np.mean(model.residuals(rolled) ** 2, axis=(1, 2))
+    return False if given > 0.7 * np.median(decoys) else None
+
+
+def _screen_tiles(m: Measurements, tiles: Tiles) -> Screening:
+    y, one_tile = by_channel(m), Patterns((tiles.tile, tiles.tile), tiles.phi)
+    fits = None
+    if _can_model(one_tile):
+        model = LeaveOneOut(one_tile)
+        mended, found = map(np.stack, zip(*(mend_tiles(model, channel) for channel in y), strict=True))
+        if found.any():
+            places = [f"measurement {row + 1} of tile {tile + 1}" for tile, row in np.argwhere(found.any(axis=0))]
+            warn(f"Left out as an outlier: {listing(places, 4)}, which the others contradict.")
+            m, y = with_operator(m, tiles, mended), mended
+        fits = _tiles_fit(model, _strongest(y)[:: 1 + y.shape[1] // 4096])
+    if fits is False or (layout := better_layout(tiles, _strongest(y))) is None:
+        return Screening(m, fits=fits)
+    other = "row" if m.given and m.given.setup.pixel_order == "column" else "column"
+    flags = [f"--pixel-order {other}"] * layout[0] + [f"--shape {m.shape[1]} {m.shape[0]}"] * layout[1]
+    return Screening(m, f"The tiles do not join at their seams. They fit far better with {' and '.join(flags)}.")
+
+
+def screen(m: Measurements) -> Screening:
+    """Warns of the outliers that it leaves out."""
+    if isinstance(m.sensing, Tiles):
+        return _screen_tiles(m, m.sensing)
+    return _screen_readings(m) if _can_model(m.sensing) else Screening(m)

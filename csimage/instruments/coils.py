@@ -1,0 +1,110 @@
+"""From several coils' k-space to one SENSE problem, and from its answer back to the coils' root sum of squares."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from csimage.engine.krylov import conjugate_gradients, energy
+from csimage.instruments.espirit import calibration_region, espirit, low_resolution, with_phase_of
+from csimage.sensing.kspace import centred_fft, centred_ifft
+from csimage.sensing.sense import Sense
+
+OUTER = 0.1  # the share of the samples, farthest from the centre, in which the noise is measured
+NOISE_SHARE = 0.58  # of what is measured there; the rest is signal. Chosen on real and simulated coils alike.
+SHRINKAGE = 0.05  # of the noise's covariance toward white, so that no combination of coils is trusted without bound
+FIT_STEPS = 12
+NEGLIGIBLE = 1e-4  # the share of the signal's energy that coil compression may lose
+
+
+@dataclass(frozen=True, eq=False)
+class CoilModel:
+    """The operator's coils are virtual: mixtures of the real ones, fewer perhaps, whose noise is white."""
+
+    operator: Sense
+    y: np.ndarray
+    noise: float  # on y, in the real and the imaginary part together
+    unmixing: np.ndarray  # (real coils, virtual coils)
+    measured: np.ndarray  # the real coils' samples
+    overlap: float = 0.0  # as in `Calibration`
+
+    def kspace(self, image: np.ndarray) -> np.ndarray:
+        """What the real coils would measure of a recovery, everywhere."""
+        virtual = centred_fft(self.operator.coil_pictures(image.astype(np.complex64)))
+        return np.tensordot(self.unmixing.astype(np.complex64), virtual, 1)
+
+    def combined(self, image: np.ndarray) -> np.ndarray:
+        """The root sum of squares, where the recovery fills in only what was not measured."""
+        kspace = self.kspace(image)
+        kspace[:, self.operator.mask] = self.measured
+        return np.linalg.norm(centred_ifft(kspace), axis=0).astype(float)
+
+
+def noise_covariance(y: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """Among the coils, from the outermost samples. What is left of the signal there makes it too large."""
+    down, across = ((index - side // 2) / side for index, side in zip(np.nonzero(mask), mask.shape, strict=True))
+    outer = y[:, np.argsort(-np.hypot(down, across), kind="stable")[: max(20 * len(y), int(OUTER * y.shape[1]))]]
+    covariance = outer @ outer.conj().T / outer.shape[1]
+    return (1 - SHRINKAGE) * covariance + SHRINKAGE * np.trace(covariance).real / len(y) * np.eye(len(y))
+
+
+def _whitening(y: np.ndarray, mask: np.ndarray) -> tuple[np.ndarray, float]:
+    """The matrix that whitens the noise and keeps its mean power, and that noise."""
+    powers, directions = np.linalg.eigh(noise_covariance(y, mask))
+    return np.sqrt(powers.mean() / powers)[:, None] * directions.conj().T, math.sqrt(powers.mean())
+
+
+def _compression(centre: np.ndarray, noise: float) -> np.ndarray:
+    """The principal components that hold more than a trace of signal."""
+    samples = centre.reshape(len(centre), -1)
+    powers, directions = np.linalg.eigh(samples @ samples.conj().T / samples.shape[1])
+    lost = np.cumsum(np.maximum(powers - noise**2, 0))
+    dropped = int(np.sum(lost < min(NEGLIGIBLE * lost[-1], noise**2)))
+    return directions[:, min(dropped, len(powers) - 2) :].conj().T
+
+
+def _model_error(operator: Sense, y: np.ndarray) -> float:
+    """What no picture explains, for each measurement to spare. Where the maps are poor, that must count as noise."""
+    image = np.zeros(operator.shape, np.complex64)
+    conjugate_gradients(operator.normal, image, operator.adjoint(y.astype(np.complex64)), steps=FIT_STEPS, tolerance=0)
+    spare = max(operator.count - np.count_nonzero(operator.maps.any(axis=1)), operator.count / 2)
+    return math.sqrt(energy(y.ravel() - operator.apply(image)) / spare)
+
+
+def coil_model(y: np.ndarray, mask: np.ndarray, maps: np.ndarray | None = None) -> CoilModel | None:
+    """For (coils, samples) y. None if there are neither the user's own maps, nor a centre to calibrate on."""
+    region = calibration_region(mask)
+    if maps is None and region is None:
+        return None
+    (mixing, noise), overlap = _whitening(y, mask), 0.0
+    unmixing = np.linalg.inv(mixing)
+    kspace = np.zeros((len(y), *mask.shape), np.complex64)
+    kspace[:, mask] = mixing @ y
+    if maps is not None:
+        maps = np.einsum("vc,schw->svhw", mixing, maps, optimize=True)
+        lengths = np.linalg.norm(maps, axis=1, keepdims=True)
+        maps = maps / np.maximum(lengths, 1e-3 * lengths.max())
+        maps = (
+            maps if region is None else np.stack([with_phase_of(one, low_resolution(kspace, region)) for one in maps])
+        )
+    elif region is not None:
+        compression = _compression(kspace[:, region[0], region[1]], noise)
+        kspace, unmixing = np.tensordot(compression.astype(np.complex64), kspace, 1), unmixing @ compression.conj().T
+        maps, centre_noise, overlap = espirit(kspace, region)
+        noise = min(noise, centre_noise)
+    operator = Sense(mask, np.asarray(maps, np.complex64))
+    virtual = kspace[:, mask].astype(complex)
+    return CoilModel(operator, virtual, NOISE_SHARE * max(noise, _model_error(operator, virtual)), unmixing, y, overlap)
+
+
+def look_like_slices(model: CoilModel) -> bool:
+    """Slices need a second set of maps nearly everywhere; or in part, and share one phase, as coils never do."""
+    mask = model.operator.mask
+    if model.overlap > 0.7 or len(model.operator.maps) == 1 or (region := calibration_region(mask)) is None:
+        return model.overlap > 0.7
+    kspace = np.zeros((len(model.measured), *mask.shape), np.complex64)
+    kspace[:, mask] = model.measured
+    planes = low_resolution(kspace, region).reshape(len(kspace), -1)
+    return bool((np.abs(planes @ planes.conj().T) > 0.97 * (np.abs(planes) @ np.abs(planes).T)).all())

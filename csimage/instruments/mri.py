@@ -1,0 +1,127 @@
+"""An MRI scanner: one Cartesian slice of centred k-space, from one coil or several."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from csimage.errors import InputError, counted, dimensions, listing, warn
+from csimage.instruments import kspace_faults
+from csimage.instruments.instrument import Instrument, Reading, Setup
+from csimage.instruments.planes import as_planes, check_something_measured, full_mask, given_mask, places_in_words
+from csimage.io.labelled import Labelled
+from csimage.io.mri_files import BART_SPACE
+from csimage.io.text_grid import read_grid
+from csimage.sensing.kspace import KSpace, centred_fft, centred_ifft
+from csimage.sensing.sense import Sense
+
+
+def _in_our_axes(data: Labelled, space: tuple[str, ...]) -> Labelled:
+    """BART's two axes of space are the rows and the columns."""
+    if len(space) > 2:
+        raise InputError(
+            f"This is a 3-D volume of {dimensions(data.values.shape[:3])}, and csimage recovers slices. Use BART; or "
+            "transform the fully sampled readout (bart fft -i -u 1), and name the axes: --axes slice,row,column,coil."
+        )
+    names = dict(zip(space, ("row", "column"), strict=False))
+    return replace(data, axes=tuple(names.get(axis, axis) for axis in data.axes)) if data.axes else data
+
+
+def _complex(data: Labelled) -> Labelled:
+    """Real numbers with a first or last axis of length 2 are real and imaginary parts."""
+    values = np.squeeze(data.values)
+    if (
+        values.dtype.kind == "c"
+        or data.axes is not None
+        or values.ndim < 3
+        or 2 not in (values.shape[0], values.shape[-1])
+    ):
+        return data
+    axis = -1 if values.shape[-1] == 2 else 0
+    real, imaginary = np.moveaxis(values, axis, 0)
+    return data.noting(
+        f"its {'last' if axis else 'first'} axis is the real and imaginary part", values=real + 1j * imaginary
+    )
+
+
+def _measured(coils: np.ndarray, mask: Labelled | None) -> tuple[np.ndarray, list[str]]:
+    """Zeros count as unmeasured, also inside a mask. Returns a doubt, if the mask does not seem to be this data's."""
+    seen = (coils != 0).any(axis=0) & np.isfinite(coils).all(axis=0)
+    if mask is None:
+        return seen, []
+    lines = mask.values[:, None] if mask.axes == ("row",) else mask.values[None] if mask.axes == ("column",) else None
+    chosen = full_mask(mask.values if lines is None else lines, seen)
+    if (coils[:, chosen] == 0).all(axis=0).mean() > 0.5:
+        raise InputError(
+            "K-space is zero at most places of the mask. The mask must be centred like it, with 1 for measured."
+        )
+    if (chosen & ~seen).sum() > 0.05 * chosen.sum() and (seen & ~chosen).any() and not _is_solid(seen):
+        doubt = "The mask is not this k-space's: each has samples that the other lacks. Leave out --sampling."
+        return chosen & seen, [doubt]
+    return chosen & seen, []
+
+
+def _is_solid(seen: np.ndarray) -> bool:
+    """Whether it is one rectangle, as fully sampled k-space with zero padding is."""
+    rows, columns = np.nonzero(seen)
+    return len(rows) == (np.ptp(rows) + 1) * (np.ptp(columns) + 1)
+
+
+def _own_maps(maps: Labelled, wanted: tuple[int, ...]) -> np.ndarray:
+    """(sets, coils, H, W). Without names for their axes, coils come first or last, and sets before or after all."""
+    values = np.squeeze(maps.values)
+    if maps.axes is not None and set(maps.axes) <= set(names := ("set", "coil", "row", "column")):
+        layouts = [values.transpose([maps.axes.index(name) for name in names if name in maps.axes])]
+    else:
+        last = {3: (2, 0, 1), 4: (3, 2, 0, 1)}.get(values.ndim)
+        layouts = [values, values.transpose(last)] if last else [values[None]]
+    fitting = next((one for one in layouts if one.shape[-3:] == wanted or (1, *one.shape) == wanted), None)
+    if fitting is None or not np.isfinite(fitting).all() or not fitting.any():
+        raise InputError(
+            f"The maps are {dimensions(maps.values.shape)}, but k-space has {counted(wanted[0], 'coil')} of "
+            f"{dimensions(wanted[1:])}. --maps needs finite numbers for each, not all zero, and for this slice alone."
+        )
+    return fitting.reshape(-1, *wanted).astype(np.complex64)
+
+
+def read(data: Labelled, setup: Setup) -> Reading:
+    space = tuple(axis for axis in data.axes or () if axis in BART_SPACE)
+    known, mask = len(data.notes), given_mask(setup, "k-space")
+    data, mask = _complex(_in_our_axes(data, space)), mask and _in_our_axes(mask, space)
+    if mask is None and data.mask is not None:
+        mask = Labelled(data.mask)
+    coils, notes = as_planes(data, "k-space", "coil", setup.shape, mask), list(data.notes[known:])
+    measured, doubts = _measured(coils, mask)
+    check_something_measured(measured)
+    coils = np.where(measured, coils, 0).astype(np.result_type(coils, np.complex64))
+    doubts += kspace_faults.doubts(coils, measured)
+    if (spikes := kspace_faults.spikes(coils, measured)).any() and not doubts:
+        warn(f"Left out as outliers: the spikes in k-space at row and column {listing(places_in_words(spikes), 4)}.")
+        measured = measured & ~spikes
+    maps = None if setup.maps is None else _own_maps(_in_our_axes(setup.maps, space), coils.shape)
+    if 0 < (height := data.rows_shown or 0) < len(measured) and (measured == measured[:1]).all():
+        notes.append(f"the oversampled readout is cropped from {len(measured)} rows")
+        rows = slice(len(measured) // 2 - height // 2, len(measured) // 2 - height // 2 + height)
+        coils, measured = centred_fft(centred_ifft(coils, (1,))[:, rows], (1,)), measured[rows]
+        maps = None if maps is None else maps[:, :, rows]
+    elif 0 < height < len(measured):
+        notes.append("the oversampled readout has gaps, so it is not cropped")
+    if len(coils) > 1 and data.axes is None:
+        notes.append("its third axis is taken for coils, and --axes says otherwise")
+    what = f"k-space of {dimensions(measured.shape)} from {counted(len(coils), 'coil')}, {measured.mean():.0%} measured"
+    operator = KSpace(measured.shape, measured) if maps is None else Sense(measured, maps)
+    y = coils[:, measured].astype(complex).reshape(-1, *operator.y_shape)
+    return Reading(operator, y, "; ".join([what, *notes]), tuple(doubts))
+
+
+INSTRUMENT = Instrument(
+    name="MRI",
+    claims=lambda setup: setup.matrix == "fourier",
+    takes=("sampling", "maps"),
+    read_text=lambda content, setup: read_grid(content, setup.shape and setup.shape[1]),
+    read=read,
+    causes=lambda _: (
+        "k-space that is not centred (fftshift it), a mask that is not its own (--sampling), and its axes (--axes)"
+    ),
+)

@@ -1,0 +1,71 @@
+"""What scans and k-space share: planes of values, and the mask of what was measured."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from csimage.errors import InputError, dimensions
+from csimage.instruments.instrument import Setup
+from csimage.io.labelled import Labelled
+from csimage.sensing.operator import Shape, check_mask
+
+
+def given_mask(setup: Setup, name: str) -> Labelled | None:
+    if isinstance(setup.sampling, str):
+        raise InputError(
+            f"Your {name} needs its own mask, not the name {setup.sampling!r}. Give the mask's file, or leave it out."
+        )
+    return setup.sampling
+
+
+def as_planes(data: Labelled, name: str, stacked: str, shape: Shape | None, mask: Labelled | None) -> np.ndarray:
+    """(planes, H, W), by the names of the axes. Without names: from one plane, a stack along the first or the last
+    axis, or the values under a mask. `stacked` is the name of the axis of planes.
+    """
+    if data.axes is not None:
+        order = [axis for axis in (stacked, "row", "column") if axis in data.axes]
+        if len(order) != len(data.axes) or order[-2:] != ["row", "column"]:
+            raise InputError(
+                f"The axes of the {name} are {', '.join(data.axes)}, but must be row and column, and perhaps {stacked} "
+                "or slice. Name them with --axes."
+            )
+        values = data.values.transpose([data.axes.index(axis) for axis in order])
+    else:
+        values, places = np.squeeze(data.values), None if mask is None else np.squeeze(mask.values) != 0
+        if values.ndim == 1 and places is not None and places.sum() == len(values):
+            values = np.zeros(places.shape, values.dtype)
+            values[places] = np.squeeze(data.values)
+        if values.ndim == 3:
+            size = shape or (None if places is None else places.shape)
+            last = values.shape[:2] == size or (values.shape[1:] != size and values.shape[2] < values.shape[0])
+            values = np.moveaxis(values, 2, 0) if last else values
+    if values.ndim not in (2, 3) or shape not in (None, values.shape[-2:]):
+        raise InputError(
+            f"The {name} is {dimensions(data.values.shape)}, but must be "
+            f"{'H×W' if shape is None else dimensions(shape)}, "
+            "or a stack of such planes. If it has other axes, name them with --axes."
+        )
+    return values.reshape(-1, *values.shape[-2:])
+
+
+def full_mask(mask: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """A mask of lines is broadcast. Where both its axes would fit a list, the data's own gaps decide, or else it is
+    a list of columns. `seen` marks the places where the data has a value.
+    """
+    height, width = seen.shape
+    if np.squeeze(mask).ndim == 1 and min(seen.shape) > 1 and mask.size in seen.shape:
+        lines = mask.ravel()
+        said_rows = mask.ndim > 1 and mask.shape[-1] == 1
+        seen_rows = mask.ndim == 1 and seen.any(axis=1).sum() < seen.any(axis=0).sum()
+        along_rows = len(lines) != width or (height == width and (said_rows or seen_rows))
+        mask = np.broadcast_to(lines[:, None] if along_rows else lines, seen.shape)
+    return check_mask(np.squeeze(mask), (height, width))
+
+
+def check_something_measured(measured: np.ndarray) -> None:
+    if not measured.any():
+        raise InputError("Nothing was measured: every value is missing, or outside the mask.")
+
+
+def places_in_words(marked: np.ndarray) -> list[str]:
+    return [f"({row}, {column})" for row, column in np.argwhere(marked)]

@@ -1,0 +1,259 @@
+"""A single-pixel camera: a reading for each pattern, where the patterns are Walsh's, a plan's, or the user's own."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from csimage.errors import InputError, counted, dimensions, listing, number_array, one_of, warn
+from csimage.instruments import block_camera, readings
+from csimage.instruments.columns import Choice, choose_columns
+from csimage.instruments.instrument import Alternative, Instrument, Reading, Setup
+from csimage.io.labelled import Labelled
+from csimage.io.text_log import read_log
+from csimage.sensing import walsh
+from csimage.sensing.operator import Operator, Shape
+from csimage.sensing.user_matrix import Implicit, Patterns, compact, first_showing, is_implicit
+
+LARGEST_TILE = 181  # The kernels take 32,768 atoms.
+
+
+class _Shown(NamedTuple):
+    """The patterns, or the pairs of them, in the order of their showing."""
+
+    labels: np.ndarray  # equal for those that are the same
+    operator: Callable[[np.ndarray], Operator]  # for the patterns at these places
+    is_planned: bool = True  # whether all of them were meant to be read
+
+
+def _rows_of(operator: Operator) -> _Shown:
+    places = np.arange(operator.count)
+    return _Shown(places, lambda kept: operator.subset(np.isin(places, kept)))
+
+
+def _walsh(setup: Setup, shape: Shape) -> _Shown:
+    walsh.check_sides(shape)
+    if isinstance(setup.sampling, Labelled):
+        rows = walsh.check_rows(setup.sampling.values, shape)
+    else:
+        rows = walsh.order(one_of("Walsh order", setup.sampling or "zigzag", walsh.Walsh.samplings), shape, setup.seed)
+    return _Shown(rows, lambda kept: walsh.Walsh(shape, rows[kept]), isinstance(setup.sampling, Labelled))
+
+
+def _signed(matrix: np.ndarray, count: int) -> np.ndarray:
+    """The patterns whose positive and negative parts were shown, from those parts or from the first of them."""
+    if matrix.dtype.kind == "c" or matrix.min() < 0:
+        return matrix
+    wide = np.result_type(matrix, np.int8)
+    top, even = matrix.max().astype(wide), len(matrix) // 2 * 2
+    positive, negative = matrix[0:even:2], matrix[1:even:2]
+    apart = not (positive[:16] * (negative[:16] != 0)).any()
+    complements = positive.size and np.ptp(positive[:16].astype(float) + negative[:16]) == 0
+    if count <= len(matrix) and (apart or complements):
+        return positive.astype(wide) - negative
+    return matrix.astype(wide) - (top - matrix)
+
+
+def _by_rows(phi: object, shape: Shape, pixel_order: str) -> np.ndarray:
+    """A matrix or a stack as one pattern a row, with pixels row by row."""
+    matrix, N = number_array("Φ", phi), math.prod(shape)
+    if matrix.ndim == 3:
+        matrix = matrix if matrix.shape[1:] == shape else np.moveaxis(matrix, 2, 0)
+    else:
+        matrix = np.atleast_2d(matrix)
+        matrix = matrix if matrix.shape[1] == N else matrix.T
+        if pixel_order == "column":
+            matrix = matrix.reshape(-1, shape[1], shape[0]).swapaxes(1, 2)
+    return compact(matrix).reshape(-1, N)
+
+
+def _matrix(matrix: np.ndarray, shape: Shape) -> _Shown:
+    if not matrix.any():
+        raise InputError("Φ is all zeros, so it measures nothing.")
+    return _Shown(
+        first_showing(matrix), lambda kept: Patterns(shape, matrix if len(kept) == len(matrix) else matrix[kept])
+    )
+
+
+def _implicit(phi: Any, shape: Shape, pixel_order: str) -> Operator:
+    if phi.shape[1] != math.prod(shape):
+        phi = phi.T
+    if pixel_order == "column":
+        from scipy.sparse import eye_array
+        from scipy.sparse.linalg import aslinearoperator
+
+        reorder = eye_array(phi.shape[1], format="csr")[np.arange(phi.shape[1]).reshape(shape).T.ravel()]
+        phi = phi @ (reorder if hasattr(phi, "tocsr") else aslinearoperator(reorder))
+    return Implicit(shape, phi.tocsr().astype(np.result_type(phi.dtype, float)) if hasattr(phi, "tocsr") else phi)
+
+
+def _table(data: Labelled, setup: Setup, expected: tuple[int, ...], shape: Shape) -> Choice:
+    """Readings run along the axis of an expected length, or else along the longer one."""
+    values = data.values.astype(np.result_type(data.values, float))
+    numeric = values[:, ~np.isnan(values).all(axis=0)] if data.columns else np.atleast_1d(np.squeeze(values))
+    if data.axes and "band" in data.axes:
+        values = np.moveaxis(values, data.axes.index("band"), -1).reshape(-1, values.shape[data.axes.index("band")])
+        return choose_columns(values, None, setup.column or range(1, values.shape[1] + 1), expected)
+    is_one_list = numeric.ndim == 1 or (numeric.shape == shape and not set(shape) & set(expected))
+    if is_one_list or (hasattr(setup.phi, "dimsd") and numeric.shape == tuple(setup.phi.dimsd)):  # as PyLops has it
+        return choose_columns(numeric.reshape(-1, 1), None, setup.column, expected)
+    if numeric.ndim > 2 or not numeric.size:
+        raise InputError(
+            f"The readings are {dimensions(values.shape)}. Give one list, or a column for each colour or band."
+        )
+    if len(numeric) in expected or (numeric.shape[1] not in expected and len(numeric) >= numeric.shape[1]):
+        return choose_columns(values if data.columns else numeric, data.columns, setup.column, expected)
+    return choose_columns(numeric.T, None, setup.column, expected)
+
+
+def _check_count(raw: np.ndarray, patterns: int, per_entry: int, pairs: bool) -> None:
+    count, expected = raw.shape[1], patterns * per_entry
+    if count // per_entry <= patterns:
+        return
+    hint = "Check the shape, and that the log holds one run and nothing else."
+    samples = readings.likely_samples(raw) or (count // expected if count % expected == 0 else None)
+    if not pairs and count <= 2 * expected and (samples is None or readings.look_paired(raw[0])):
+        hint = f"If each was shown as its positive and then its negative part, add --pairs. {hint}"
+    if samples:
+        hint = f"If each pattern has {samples} readings in a row, add --samples {samples}. {hint}"
+    raise InputError(f"There are {count:,} readings, but only {expected:,} patterns. {hint}")
+
+
+def _merged(y: np.ndarray, labels: np.ndarray, per_entry: int) -> tuple[np.ndarray, np.ndarray]:
+    """Leave out readings that are not numbers, and average those of one label. Returns the rest, and where each was."""
+    finite = np.isfinite(y).all(axis=0)
+    good = np.flatnonzero(finite)
+    if not len(good):
+        raise InputError("Every reading is NaN or infinite.")
+    if len(good) < len(labels):
+        where = listing(1 + per_entry * np.flatnonzero(~finite))
+        warn(
+            f"{len(labels) - len(good):,} of {len(labels):,} measurements are NaN or infinite, and are left out: "
+            f"at reading {where}."
+        )
+    _, first, group, counts = np.unique(labels[good], return_index=True, return_inverse=True, return_counts=True)
+    sums = np.zeros((len(first), len(y)), y.dtype)
+    np.add.at(sums, group, y.T[good])
+    order = np.argsort(first)
+    return (sums / counts[:, None])[order].T.copy(), good[first[order]]
+
+
+def _doubts(y: np.ndarray, setup: Setup, pairs: bool) -> Iterator[str]:
+    """What one channel's readings show by themselves."""
+    if setup.samples is None and (samples := readings.likely_samples(y[None])):
+        yield f"The readings come in steps of {samples}, as if each pattern had that many. Add --samples {samples}."
+    elif pairs and (first := readings.where_pairs_slip(y)) is not None:
+        yield (
+            f"A reading seems lost or extra near reading {first:,}: from there on, the pairs are out of step by 1. "
+            "Write NaN for a lost reading, or delete an extra one."
+        )
+    elif pairs and len(y) % 2:
+        yield (
+            f"The pairs have an odd number of readings, {len(y):,}. If one is lost or extra, later ones are out "
+            "of step by 1."
+        )
+    elif not pairs and setup.phi is None and readings.look_paired(y):
+        flag = "Make the plan with --pairs." if setup.plan else "They fit far better with --pairs."
+        yield f"Every two readings have the same sum, as those of a pattern and its complement do. {flag}"
+    if clipped := readings.saturation(y):
+        yield clipped
+
+
+def _as_one_tile(data: Labelled, setup: Setup) -> Reading | None:
+    """A plain matrix whose readings are complete is also a block camera's, so that every sparse solver takes it."""
+    phi = setup.phi
+    is_plain = isinstance(phi, np.ndarray) and phi.ndim < 3 and max(phi.shape) <= LARGEST_TILE**2
+    if is_plain and not setup.pairs and setup.shape and not len(phi) > phi.shape[-1] == math.prod(setup.shape):
+        with contextlib.suppress(InputError):
+            return block_camera.read(data, setup)
+    return None
+
+
+def read(data: Labelled, setup: Setup) -> Reading:
+    plan = setup.plan
+    if setup.phi is None and setup.pixel_order != "row":
+        raise InputError("--pixel-order goes with --phi. Transpose the picture afterwards instead.")
+    if plan is not None and (setup.shape not in (None, plan.operator.shape) or setup.pairs > plan.pairs):
+        raise InputError("The plan says what was shown, and not this. Leave out --shape and --pairs.")
+    shape, pairs = (plan.operator.shape, plan.pairs) if plan else (setup.shape, setup.pairs)
+    assert shape is not None
+    if not (setup.column or setup.samples) and (tiled := _as_one_tile(data, setup)) and tiled.y.shape[:2] != (1, 1):
+        return tiled  # three colours as a block camera lays them out, or tiles that happen to have the picture's area
+    matrix = None
+    if plan is not None:
+        shown = _rows_of(plan.operator)
+    elif setup.phi is None:
+        shown = _walsh(setup, shape)
+    elif is_implicit(setup.phi):
+        shown = _rows_of(_implicit(setup.phi, shape, setup.pixel_order))
+    else:
+        shown = _matrix(matrix := _by_rows(setup.phi, shape, setup.pixel_order), shape)
+    counts = (len(shown.labels), 2 * len(shown.labels))[pairs and matrix is None : 1 + pairs]
+    raw, words = _table(data, setup, tuple(count * (setup.samples or 1) for count in counts), shape)
+    summary, y = counted(raw.shape[1], "reading") + words, readings.without_overloads(raw)
+    if setup.samples:
+        y, words = readings.settled_means(y, setup.samples)
+        summary += words
+    if matrix is not None and pairs:
+        shown = _matrix(_signed(matrix, y.shape[1]), shape)
+    _check_count(y, len(shown.labels), 1 + pairs, pairs)
+    doubts, per_entry = tuple(_doubts(y.sum(axis=0), setup, pairs)), (1 + pairs) * (setup.samples or 1)
+    if len(y) == 1 and (tiled := _as_one_tile(Labelled(y), setup)):
+        return replace(tiled, summary=summary, doubts=doubts, numbers=1 + per_entry * np.arange(y.size))
+    y = readings.differences(y) if pairs else 2 * y if plan else y
+    if plan and not pairs and isinstance(plan.operator, walsh.Walsh) and plan.operator.rows[0] == 0:
+        # Twice a positive part is the ±1 pattern plus the white one. If that was not read, it is an offset.
+        y -= np.nan_to_num(y[:, :1], posinf=0, neginf=0) / 2
+    shortfall = len(shown.labels) - y.shape[1] if shown.is_planned else 0
+    if shortfall:
+        summary += (
+            f"; they are taken for those of the first {y.shape[1] * (1 + pairs):,} of "
+            f"{len(shown.labels) * (1 + pairs):,} patterns"
+        )
+    y, places = _merged(y, shown.labels[: y.shape[1]], per_entry)
+    operator = shown.operator(places)
+    if y.dtype.kind == "c" and not operator.is_complex:
+        raise InputError("The readings are complex, but the patterns are real. For k-space, use --matrix fourier.")
+    return Reading(operator, y, summary, doubts, 1 + per_entry * places, per_entry, shortfall, is_paired=pairs)
+
+
+def _alternatives(setup: Setup, operator: Operator) -> Iterator[Alternative]:
+    """On a square, the other order of the pixels gives only the transpose, which fits just as well."""
+    (height, width), paired = operator.shape, "without --pairs" if setup.pairs else "with --pairs"
+    swapped, other = f"--shape {width} {height}", "row" if setup.pixel_order == "column" else "column"
+    if setup.plan is None:
+        yield paired, {"pairs": not setup.pairs}
+    if setup.matrix == "walsh":
+        for name in walsh.Walsh.samplings:
+            if name != (setup.sampling or walsh.Walsh.samplings[0]):
+                yield f"with --sampling {name}", {"sampling": name}
+                yield f"with --sampling {name} and {paired}", {"sampling": name, "pairs": not setup.pairs}
+        if height != width:
+            yield f"with {swapped}", {"shape": (width, height)}
+    elif setup.phi is not None and height != width:
+        yield f"with --pixel-order {other} (or its transpose, {swapped})", {"pixel_order": other}
+
+
+def _causes(setup: Setup) -> str:
+    lost = "readings that were lost or started late"
+    if setup.plan is not None:
+        return f"a plan that is not the one shown (--plan), patterns shown in another order, and {lost}"
+    if setup.phi is None:
+        return f"the order of the patterns (--sampling, --seed), pairs (--pairs), {lost}, and the shape (--shape)"
+    return f"patterns in another order than the readings (--phi), pairs (--pairs), {lost}, and the shape (--shape)"
+
+
+INSTRUMENT = Instrument(
+    name="a single-pixel camera",
+    claims=lambda setup: setup.matrix in (None, "walsh"),
+    takes=("pixel_order", "sampling", "pairs", "column", "samples"),
+    read_text=lambda content, _: read_log(content),
+    read=read,
+    causes=_causes,
+    alternatives=_alternatives,
+)

@@ -1,0 +1,182 @@
+"""Cutting delimited text into cells and reading their numbers, as spreadsheets, instruments and people save them."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import itertools
+import re
+
+import numpy as np
+
+from csimage.errors import InputError, warn
+
+Rows = list[tuple[int, list[str]]]  # each with its line number
+
+# A spreadsheet's errors, such as #N/A, #DIV/0! and ####, start like comments, but stand in rows of data.
+_COMMENT = re.compile(r"\s*(%|#(?!(N/A|NV|[A-Z/0]+[!?])\s*([,;\t|]|$)|#+\s*[,;\t|]))")
+MISSING = re.compile(r"#[A-Z/0]+[!?]?|n/?a|null|none|-+|ovld|ov?l|over(load|flow|range)|", re.IGNORECASE)
+_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
+_COMPLEX = re.compile(r"\(?([+-]?[\d.]+(e[+-]?\d+)?)?[+-]?[\d.]+(e[+-]?\d+)?[ij]\)?", re.IGNORECASE)
+_TRUTHS = {"true": "1", "false": "0"}
+_WITH_DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+)?(e[+-]?\d+)?|nan", re.IGNORECASE)
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other} ']\d{{3}})+([{mark}]\d*)?") for mark, other in (".,", ",.")
+}
+
+
+def decode(content: bytes) -> str:
+    text = _decoded(content).translate({0x2212: "-", 0xA0: " ", 0x202F: " ", 0xFEFF: None, 0x200B: None, 0x1A: None})
+    return re.sub(r" ([+-]) ?(?=[\d.]+([eE][+-]?\d+)?[ij]\b)", r"\1", text)  # as MATLAB prints 1 + 2i
+
+
+def _decoded(content: bytes) -> str:
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return content.decode("utf-32")
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16")
+    for start, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if content[start:200:2].count(0) > 0.4 * len(content[:200]) and 0 not in content[1 - start : 200 : 2]:
+            return content.decode(encoding)
+    if b"\0" in content:
+        raise InputError("not an array that csimage reads. Use .npy, .npz, .mat or CSV.")
+    return content.decode(errors="replace")  # Whatever the code page, digits are ASCII.
+
+
+def split(text: str) -> Rows:
+    """Every cell, empty ones too, without blank lines and comments."""
+    numbered = enumerate(text.splitlines(), 1)
+    lines = [(n, line) for n, line in numbered if line.strip(" ") and not _COMMENT.match(line)]
+    # The last lines of a short file, and the middle ones of a long one, are numbers whatever stands around them.
+    filled = [line.strip(" ") for _, line in lines if re.search(r"\d", line)]
+    typical = filled[-3:] if len(filled) < 100 else filled[len(filled) // 2 :][:3]
+    delimiter = next((mark for mark in ";\t|" if typical and mark in typical[-1]), ",")
+    if delimiter == "," and _is_one_column([line.strip() for _, line in lines]):
+        rows = [(n, [line]) for n, line in lines]
+    elif delimiter == "," and typical and all(map(_is_spaced, typical)):
+        rows = [(n, re.split(r"\s+(?![(\[][^\d+-])", line.strip())) for n, line in lines]  # "Time (s)" is one cell.
+    else:
+        rows = [(n, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))) for n, line in lines]
+    lone_gaps = {n for n, line in lines if line.strip() == '""'}  # as pandas writes NaN in a single column
+    return [(n, ["N/A"] if n in lone_gaps else [_bare(cell) for cell in cells]) for n, cells in rows]
+
+
+def _bare(cell: str) -> str:
+    return cell.strip().removeprefix("'")
+
+
+def _is_spaced(line: str) -> bool:
+    if "," not in line:
+        return " " in line
+    decimal_commas = all(is_number(word) for word in line.split() if "," in word)
+    return decimal_commas and ", " not in line and re.search(r"\d +[-+\d.]", line) is not None
+
+
+def _is_one_column(lines: list[str]) -> bool:
+    """Whether lines like 12,5 are numbers with decimal commas, rather than pairs of whole numbers."""
+    body = list(itertools.takewhile(_WITH_DECIMAL_COMMA.fullmatch, reversed(lines)))[::-1]
+    above = lines[: len(lines) - len(body)]
+    paired = [line for line in body if "," in line]
+    if not paired or any(re.fullmatch(r"[-+\d.,eE ]+", line) for line in above) or (above and "," in above[-1]):
+        return False
+    if len(paired) < len(body) or any(re.search(r"^-0,|,0\d|e", line, re.IGNORECASE) for line in paired):
+        return True
+    wholes, fractions = zip(*(line.split(",") for line in paired), strict=True)
+    if len(paired) > 2 and not counts_up(list(wholes), least=3) and max(map(len, fractions)) > 1:
+        warn(f"Lines like {paired[0]} are read as two whole numbers. If the comma is decimal, save with points.")
+    return False
+
+
+def is_number(cell: str) -> bool:
+    """With either decimal mark."""
+    if _NUMBER.fullmatch(cell) or _COMPLEX.fullmatch(cell) or cell.lower() in _TRUTHS:
+        return True
+    return any(_NUMBER.fullmatch(_plain(cell, mark)) for mark in ".,")
+
+
+def numbers(rows: Rows) -> np.ndarray:
+    """For rows of one length. A cell that is no number is refused, with its place."""
+    mark, width = _decimal_mark(rows), len(rows[0][1])
+    table, is_complex = [], False
+    for n, cells in rows:
+        if len(cells) != width:
+            raise InputError(f"line {n} has {len(cells)} values, but line {rows[0][0]} has {width}.")
+        table.append([_TRUTHS.get(cell.lower()) or _plain(cell, mark) for cell in cells])
+        for column, cell in enumerate(table[-1]):
+            if _NUMBER.fullmatch(cell):
+                continue
+            if not _COMPLEX.fullmatch(cell):
+                raise not_a_number(n, column, cells[column])
+            table[-1][column], is_complex = cell.lower().replace("i", "j"), True
+    return np.array([list(map(complex, cells)) for cells in table]) if is_complex else np.array(table, np.float64)
+
+
+def not_a_number(line: int, column: int, cell: str) -> InputError:
+    return InputError(f"line {line}, value {column + 1} is {repr(cell[:30]) if cell else 'empty'}, not a number.")
+
+
+def no_table() -> InputError:
+    return InputError("no table of numbers was found. Use .npy, .npz, .mat or CSV.")
+
+
+def _decimal_mark(rows: Rows) -> str:
+    """The mark that some value can only be read with. Where all could be read both ways, a lone mark is decimal."""
+    marked = [(n, cell) for n, cells in rows for cell in cells if "," in cell or "." in cell]
+    if not any("," in cell for _, cell in marked):
+        return "."
+    proof: dict[str, tuple[int, str]] = {}
+    for n, cell in marked:
+        readable = [
+            mark
+            for mark in ".,"
+            if _NUMBER.fullmatch(_plain(cell, mark)) and (mark == "." or "," in cell or _GROUPED[","].fullmatch(cell))
+        ]
+        if len(readable) == 1:
+            proof.setdefault(readable[0], (n, cell))
+    if len(proof) == 2:
+        (n, point), (m, comma) = proof["."], proof[","]
+        raise InputError(f"line {n} has {point} but line {m} has {comma}. Use one decimal mark throughout.")
+    if not proof and (doubtful := [(n, cell) for n, cell in marked if _NUMBER.fullmatch(_plain(cell, ","))]):
+        n, cell = doubtful[0]
+        raise InputError(
+            f"line {n} has {cell}, where the mark could be decimal or could group thousands. "
+            "Save the file with decimal points and without grouping."
+        )
+    return next(iter(proof), ".")
+
+
+def _plain(cell: str, mark: str) -> str:
+    if _GROUPED[mark].fullmatch(cell):
+        cell = re.sub(rf"[^-+\d{mark}]", "", cell)
+    return cell.replace(",", ".") if mark == "," else cell
+
+
+def counts_up(cells: list[str], least: int) -> bool:
+    return len(cells) >= least and any(cells == [str(i + start) for i in range(len(cells))] for start in (0, 1))
+
+
+def numbers_the_columns(rows: Rows, *, has_header: bool) -> bool:
+    """Whether the first row is pandas' 0, 1, 2, ... Fewer than three count only above lines without whole numbers."""
+    cells = rows[0][1]
+    bare = any(re.fullmatch(r"[+-]?\d+", cell) for _, below in rows[1:] for cell in below)
+    least = 1 if cells[0] == "" or (cells[0] == "0" and not bare and not has_header) else 3
+    return len(rows) > 1 and counts_up(cells[1:] if cells[0] == "" else cells, least=least)
+
+
+def without_margins(rows: Rows) -> Rows:
+    """Without empty rows, the empty cells that end a row, and empty columns on the left."""
+    ends = [max((column + 1 for column, cell in enumerate(cells) if cell), default=0) for _, cells in rows]
+    rows = [(n, cells[:end]) for (n, cells), end in zip(rows, ends, strict=True) if end]
+    while rows and not any(cells[0] for _, cells in rows):
+        rows = [(n, cells[1:]) for n, cells in rows]
+    return rows
+
+
+def warn_of_passed_lines(rows: Rows, above: str, text: str) -> None:
+    """In a single column, a line that was dropped in silence would move every later value to the wrong place."""
+    if re.search(r"\d[.,．]\d", above):
+        warn(f"The line {above[:30]!r} is read as a header. If it is a value, write it as a number.")
+    lines = text.splitlines()
+    blanks = [n + 1 for n, _ in rows[:-1] if not lines[n].strip()]
+    if 0 < len(blanks) < len(rows) // 4:
+        warn(f"Line {blanks[0]} has no value, and is passed over. If a value is missing there, write NaN.")

@@ -1,0 +1,46 @@
+"""Deciding how several coils' k-space is recovered: together by SENSE, or failing that each coil alone."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from csimage.engine.blas import serial_blas
+from csimage.errors import counted, warn
+from csimage.instruments.coils import CoilModel, coil_model, look_like_slices
+from csimage.measurements import Measurements, by_channel
+from csimage.sensing.kspace import KSpace
+from csimage.sensing.sense import Sense
+
+
+def calibrate(m: Measurements) -> tuple[CoilModel | None, list[str]]:
+    """The model, with a note on it. None for all but undersampled k-space of several coils, or with maps."""
+    operator = m.sensing
+    if isinstance(operator, Sense):
+        y, maps = m.y, operator.maps
+    elif isinstance(operator, KSpace) and operator.is_complex and len(by_channel(m)) > 1 and not operator.is_complete:
+        y, maps = by_channel(m), None
+    else:
+        return None, []
+    with serial_blas():
+        model = coil_model(y, operator.mask, maps) if np.any(y) else None
+    if model is None:
+        warn(
+            "K-space has no fully measured centre to estimate the coils' maps from, so each coil is recovered alone, "
+            "which leaves more aliasing. Give your own maps with --maps; or if these are slices, say so with --axes."
+        )
+        return None, []
+    if maps is None and look_like_slices(model):
+        warn(
+            "These planes do not look like coils that see one object. If they are slices, say so: --axes "
+            "slice,row,column."
+        )
+    sets, virtual = model.operator.maps.shape[:2]
+    which = (
+        "your maps"
+        if maps is not None
+        else "ESPIRiT maps"
+        if sets == 1
+        else "two sets of ESPIRiT maps, since the object is folded over"
+    )
+    compressed = f", compressed to {virtual}," if virtual < len(y) else ""
+    return model, [f"Recovered {counted(len(y), 'coil')}{compressed} together, by SENSE with {which}."]
