@@ -34,7 +34,11 @@ class _Pursuit(MultiOutputMixin, RegressorMixin, BaseEstimator):
         X, y = validate_data(self, X, y, multi_output=True, y_numeric=True, dtype=np.float64)
         if self.tol is not None and finite_number("tol", self.tol) < 0:
             raise InputError(f"tol cannot be negative, but is {self.tol}.")
-        if self.n_nonzero_coefs is not None and whole_number("n_nonzero_coefs", self.n_nonzero_coefs) > X.shape[1]:
+        if not isinstance(self.fit_intercept, bool | np.bool_):
+            raise InputError(f"fit_intercept must be True or False, not {self.fit_intercept!r}.")
+        wanted = None if self.n_nonzero_coefs is None else whole_number("n_nonzero_coefs", self.n_nonzero_coefs)
+        self.n_nonzero_coefs_ = wanted if self.tol is None else None
+        if (self.n_nonzero_coefs_ or 0) > X.shape[1]:
             raise InputError(f"n_nonzero_coefs ({self.n_nonzero_coefs}) cannot exceed the {X.shape[1]} features.")
         targets = np.asarray(y, float).reshape(len(X), -1).T
         X_mean, y_mean = X.mean(axis=0) * self.fit_intercept, targets.mean(axis=1) * self.fit_intercept
@@ -44,11 +48,10 @@ class _Pursuit(MultiOutputMixin, RegressorMixin, BaseEstimator):
             allowed -= np.sum((signals - signals @ Q @ Q.T) ** 2, axis=1)
             signals = signals @ Q
         found = self._solve(A, signals, np.sqrt(allowed.clip(0)), len(X))
-        intercept, single = y_mean - found.x @ X_mean, np.ndim(y) == 1
+        intercept, single = y_mean - found.x @ X_mean, len(targets) == 1
         self.coef_ = found.x[0] if single else found.x
-        self.intercept_ = float(intercept[0]) if single else intercept
+        self.intercept_ = 0.0 if not self.fit_intercept else intercept if np.ndim(y) > 1 else float(intercept[0])
         self.n_iter_ = int(found.iterations[0]) if single else found.iterations
-        self.n_nonzero_coefs_ = self.n_nonzero_coefs
         return self
 
     def predict(self, X: Any) -> np.ndarray:
@@ -62,7 +65,7 @@ class ForwardBackwardPursuit(_Pursuit):
     Parameters
     ----------
     n_nonzero_coefs : the largest support. By default it ends where the fit is exact, or at 5/8 of the samples.
-    tol : stop when the residual's squared norm is down to this.
+    tol : stop when the residual's squared norm is down to this. It overrides n_nonzero_coefs.
     alpha : features added in a step; below 1, a share of the samples. By default 0.3.
     beta : features that it then drops; by default one fewer.
     fit_intercept : centre the data first.
@@ -91,7 +94,8 @@ class ForwardBackwardPursuit(_Pursuit):
         alpha: Any = 0.3 if self.alpha is None else self.alpha
         alpha = max(2, math.floor(alpha * samples + 0.5)) if 0 < finite_number("alpha", alpha) < 1 else alpha
         eps = np.maximum(bounds / np.linalg.norm(signals, axis=1).clip(1e-300), EPS if self.tol is None else 0.0)
-        return fbp(A, signals, alpha=alpha, beta=self.beta, k_max=support_limit(samples, self.n_nonzero_coefs), eps=eps)
+        k_max = support_limit(samples, self.n_nonzero_coefs_) if self.tol is None else samples
+        return fbp(A, signals, alpha=alpha, beta=self.beta, k_max=k_max, eps=eps)
 
 
 class BasisPursuit(_Pursuit):
@@ -100,7 +104,8 @@ class BasisPursuit(_Pursuit):
     Parameters
     ----------
     n_nonzero_coefs : if given, only that many of the largest are kept, and fitted again by least squares.
-    tol : the bound on the residual's squared norm. By default the fit is as close as any can be.
+    tol : the bound on the residual's squared norm, which overrides n_nonzero_coefs. By default the fit
+        is as close as any can be.
     fit_intercept : centre the data first.
 
     Attributes
@@ -118,8 +123,8 @@ class BasisPursuit(_Pursuit):
     def _solve(self, A: np.ndarray, signals: np.ndarray, bounds: np.ndarray, samples: int) -> Solution:
         found = bp(A, signals, sigma=bounds)
         for x, signal in zip(found.x, signals, strict=True):
-            if np.count_nonzero(x) > (self.n_nonzero_coefs or len(x)):
-                kept = np.argsort(-np.abs(x) * np.linalg.norm(A, axis=0))[: self.n_nonzero_coefs]
+            if np.count_nonzero(x) > (self.n_nonzero_coefs_ or len(x)):
+                kept = np.argsort(-np.abs(x) * np.linalg.norm(A, axis=0))[: self.n_nonzero_coefs_]
                 x[:] = 0.0
                 x[kept] = np.linalg.lstsq(A[:, kept], signal)[0]
         return found

@@ -8,6 +8,7 @@ PIXELS = 300_000_000
 WHOLE_PIXELS = 40_000_000  # for an operator on the whole picture, which cannot go through in strips
 PATTERN_ENTRIES = 2**31
 TILE = 64
+RUNS = 100_000  # comparisons in a sweep, and trials at each point of a study
 ARRAY_ENTRIES = 3 * PIXELS  # one colour picture's measurements
 
 

@@ -36,3 +36,36 @@ def test_tol_bounds_the_squared_residual(kind):
     A, _, (y,) = planted(2, 100, 30, 30, 1)
     model = kind(tol=200.0).fit(A, y)
     assert 20 < np.sum((model.predict(A) - y) ** 2) <= 200.001 and np.count_nonzero(model.coef_) < 30
+
+
+@pytest.mark.parametrize("samples", [40, 300])
+@pytest.mark.parametrize("column", [False, True])
+@pytest.mark.parametrize("intercept", [False, True])
+def test_it_has_omps_shapes_and_tol_overrides_the_count(kind, samples, column, intercept):
+    A, _, (y,) = planted(3, samples, 60, 4, 1)
+    y = y[:, None] if column else y
+    ours, theirs = (
+        one(n_nonzero_coefs=1, tol=1e-12, fit_intercept=intercept).fit(A, y)
+        for one in (kind, OrthogonalMatchingPursuit)
+    )
+    for name in ("coef_", "intercept_", "n_iter_"):
+        assert np.shape(getattr(ours, name)) == np.shape(getattr(theirs, name)), name
+    assert ours.n_nonzero_coefs_ is theirs.n_nonzero_coefs_ is None and ours.predict(A).shape == theirs.predict(A).shape
+    np.testing.assert_allclose(ours.coef_, theirs.coef_, atol=1e-6)
+
+
+def test_on_tall_data_tol_counts_the_noise_that_no_feature_explains(kind):
+    A, _, (y,) = planted(4, 400, 20, 20, 1)
+    y = y + np.random.default_rng(0).normal(0, 1, 400)
+    least = np.sum((OrthogonalMatchingPursuit(n_nonzero_coefs=20).fit(A, y).predict(A) - y) ** 2)
+    for model in (kind(tol=1.2 * least), OrthogonalMatchingPursuit(tol=1.2 * least)):
+        assert least < np.sum((model.fit(A, y).predict(A) - y) ** 2) <= 1.2001 * least
+
+
+@pytest.mark.parametrize(
+    "bad", [{"tol": -1}, {"n_nonzero_coefs": 0}, {"n_nonzero_coefs": 2.5}, {"fit_intercept": "no"}]
+)
+def test_it_refuses_the_parameters_that_omp_refuses(kind, bad):
+    for model in (kind, OrthogonalMatchingPursuit):
+        with pytest.raises(ValueError, match=next(iter(bad))):
+            model(**bad).fit(np.eye(4), np.ones(4))

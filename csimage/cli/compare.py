@@ -9,18 +9,18 @@ import numpy as np
 
 from csimage.cli import printing
 from csimage.cli.console import log, progress_bar, say, say_json
-from csimage.cli.settings import cluster_from, inputs, options_from, sensor_from, swept_sensing
+from csimage.cli.settings import cluster_from, formats, inputs, options_from, sensor_from, swept_sensing, swept_steps
 from csimage.errors import InputError, whole_number
 from csimage.io.files import check_writable, make_folder
 from csimage.pipeline.comparing import check_comparison
 from csimage.pipeline.metrics import value_scale
-from csimage.plots.comparison import comparison_png
+from csimage.plots.comparison import comparison_file
 from csimage.studies.batches import Batch, Request
 from csimage.studies.folders import SUMMARY, list_pictures
 
 
 def run(args: Namespace) -> int:
-    if args.seeds is not None or any(len(values) > 1 for values in swept_sensing(args).values()):
+    if args.seeds is not None or any(len(values) > 1 for values in (swept_sensing(args) | swept_steps(args)).values()):
         from csimage.cli import sweep
 
         return sweep.run(args)
@@ -29,7 +29,9 @@ def run(args: Namespace) -> int:
     value_scale(np.zeros(1), args.peak)
     if args.page is not None:
         whole_number("page", args.page)
-    request = Request(sensor, solvers, options, args.gray, args.page, args.peak, args.no_limits, comparison_png)
+    request = Request(
+        sensor, solvers, options, args.gray, args.page, args.peak, args.no_limits, comparison_file, formats(args)
+    )
     names = list_pictures(args.images)
     is_batch = len(names) > 1 or os.path.isdir(args.images[0])
     protected = inputs(args, *(name for name in names if not name.startswith("sample:")))

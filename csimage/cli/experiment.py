@@ -7,10 +7,10 @@ from dataclasses import fields
 
 from csimage.cli.console import progress_bar, say
 from csimage.cli.printing import print_study
-from csimage.cli.settings import cluster_from, inputs
-from csimage.io.files import check_writable, write_bytes, write_csv
-from csimage.plots import study_figures
-from csimage.plots.style import png
+from csimage.cli.publishing import Results
+from csimage.cli.settings import cluster_from, file_digests, inputs
+from csimage.errors import InputError
+from csimage.studies.folders import source_of
 from csimage.studies.journal import Runner
 from csimage.studies.paper.grids import STUDIES, Grid, study_jobs
 
@@ -20,17 +20,22 @@ def run(args: Namespace) -> int:
     grid = Grid(**{field.name: getattr(args, field.name) for field in fields(Grid)})
     grid.check(study)
     jobs = study_jobs(study, args.jobs)
-    figure_path, journal = args.out / f"{study}.png", args.out / f"{study}.journal"
-    inputs(args, args.image).protect(figure_path)
-    check_writable(figure_path)
+    if args.pictures and study != "image":
+        raise InputError(f"--pictures has no use in the {study} study, only in: image.")
+    picture = args.image and {args.image: source_of(args.image)["content"]}
+    results = Results(study, args, inputs(args, args.image), (picture or {}) | file_digests(args))
     with cluster_from(args) as cluster, progress_bar(f"Running the {study} study") as progress:
-        runner = Runner(journal=journal, jobs=jobs, cluster=cluster, progress=progress)
+        runner = Runner(
+            journal=results.journal,
+            pictures=results.pictures,
+            before_work=results.keep_earlier,
+            jobs=jobs,
+            cluster=cluster,
+            progress=progress,
+        )
         found = STUDIES[study](grid, runner)
-    write_bytes(figure_path, png(study_figures.FIGURES[study](found)))
-    write_csv(args.out / f"{study}.csv", found.rows)
-    if found.points:
-        write_csv(args.out / f"{study}-points.csv", found.points)
+    written = results.write(found)
     runner.close()
     print_study(found)
-    say(f"\nWrote {figure_path} and {figure_path.with_suffix('.csv')}")
+    say(written)
     return 0

@@ -29,6 +29,7 @@ def print_study(study: Study) -> None:
     if table.title:
         say(f"{table.title}:\n")
     say_table(table.headings, table.lines, left=table.left)
+    print_notes(["", *table.notes])
 
 
 def print_report(report: Report) -> None:
@@ -36,6 +37,12 @@ def print_report(report: Report) -> None:
     say(f"{report['image']}: {width}×{height} pixels, peak {report['settings']['peak']:g}")
     say(describe(report["settings"]))
     print_results(report)
+    print_notes(report["notes"])
+
+
+def print_notes(notes: Sequence[str]) -> None:
+    for note in notes:
+        say(note)
 
 
 def print_batch(reports: Sequence[Report], solvers: Sequence[str]) -> None:
@@ -54,4 +61,4 @@ def print_batch(reports: Sequence[Report], solvers: Sequence[str]) -> None:
     headings = ["\npicture", *(f"{solver}\n{what}" for solver in solvers for what in ("PSNR", "exact"))]
     rows = [[report["image"], *(["failed"] if "error" in report else cells([report]))] for report in reports]
     say_table(headings, rows, footer=[f"mean of {len(done)}", *cells(done)])
-    say("")
+    print_notes(["", *done[0]["notes"]])

@@ -19,6 +19,7 @@ from csimage.pipeline.metrics import value_scale
 from csimage.pipeline.recovering import default_solver, recover
 from csimage.pipeline.references import fit_reference, on_one_scale, recovery_report
 from csimage.pipeline.saving import check_picture_file, save_recovery
+from csimage.pipeline.user_solvers import as_solver
 
 SETUP = [field.name for field in fields(Setup)]  # Each has a flag of its name.
 
@@ -62,8 +63,9 @@ def run(args: Namespace) -> int:
         return m
     check_picture_file(args.output, m)
     reference = None if args.reference is None else fit_reference(picture_from(args.reference, args), m)
+    solver = None if args.solver is None else as_solver(args.solver)
     with progress_bar("Recovering") as progress:
-        recovery = recover(m, solver=args.solver, snr=args.snr, progress=progress, **asdict(options))
+        recovery = recover(m, solver=solver, snr=args.snr, progress=progress, **asdict(options))
     if args.solver is None:
         usual = default_solver(m if args.snr is None else replace(m, noise=recovery.noise))
         log.info("Used %s, the default for %s. --solver chooses another.", *usual)
@@ -81,7 +83,8 @@ def run(args: Namespace) -> int:
         why = "The intensities are uncalibrated, so they are" if m.value_range is None else "The intensities are"
         lines.append(f"{why} scaled: {scaled[0]:.4g} is black and {scaled[1]:.4g} is white. -o NAME.npy keeps them.")
 
-    report = {"image": args.file, **recovery_report(m, recovery, options, reference), "scaled": scaled}
+    used = options.of(solver, m.M) if solver else options
+    report = {"image": args.file, **recovery_report(m, recovery, used, reference), "scaled": scaled}
     report |= {"notes": lines, "warnings": recovery.warnings}
     report["results"][0]["file"] = args.output
     for line in lines:

@@ -18,14 +18,20 @@ from csimage.io.pictures import Picture, as_picture
 from csimage.io.samples import locate
 from csimage.pipeline.options import Options
 from csimage.pipeline.sensors import Sensor, make_sensor
+from csimage.pipeline.solver_settings import split_settings
 from csimage.pipeline.user_solvers import listed, names_a_file
 from csimage.sensing.matrices import check_matrix
+from csimage.studies.folders import source_of
+
+
+def _basis(name: str | None, no_limits: bool) -> Any:
+    """A name, or the matrix in a file."""
+    is_file = name is not None and "." in name and os.path.isfile(split_variable(name)[0])
+    return read_array(str(name), no_limits=no_limits) if is_file else name
 
 
 def basis_from(args: Namespace) -> Any:
-    """A name, or the matrix in a file."""
-    is_file = args.basis is not None and "." in args.basis and os.path.isfile(split_variable(args.basis)[0])
-    return read_array(args.basis, no_limits=args.no_limits) if is_file else args.basis
+    return _basis(args.basis, args.no_limits)
 
 
 def fixed_sensing(args: Namespace) -> dict[str, Any]:
@@ -33,15 +39,17 @@ def fixed_sensing(args: Namespace) -> dict[str, Any]:
     phi = None if args.phi is None else read_patterns(args.phi, no_limits=args.no_limits)
     with blaming(args.phi, "matrix"):
         phi = None if phi is None else check_matrix(phi)
-    return {name: getattr(args, name) for name in ("tile", "sampling", "pad", "no_limits")} | {
-        "phi": phi,
-        "basis": basis_from(args),
-    }
+    return {"phi": phi, "pad": args.pad, "no_limits": args.no_limits}
 
 
 def swept_sensing(args: Namespace) -> dict[str, list[Any]]:
-    lists = {name: getattr(args, name) or [None] for name in ("matrix", "M", "rate", "snr")}
-    return lists | {"K": args.K or [args.default_K]}
+    lists = {name: getattr(args, name) or [None] for name in ("matrix", "M", "rate", "snr", "tile", "sampling")}
+    bases = [_basis(name, args.no_limits) for name in args.basis or [None]]
+    return lists | {"K": args.K or [args.default_K], "basis": bases}
+
+
+def swept_steps(args: Namespace) -> dict[str, list[Any]]:
+    return {"alpha": args.alpha or [None], "beta": args.beta or [None]}
 
 
 def sensor_from(args: Namespace) -> Sensor:
@@ -50,11 +58,22 @@ def sensor_from(args: Namespace) -> Sensor:
 
 
 def options_from(args: Namespace) -> Options:
-    return Options(args.alpha, args.beta, args.k_max, args.eps, args.precondition, getattr(args, "jobs", None))
+    (alpha, *_), (beta, *_) = swept_steps(args).values()
+    return Options(alpha, beta, args.k_max, args.eps, args.precondition, getattr(args, "jobs", None))
+
+
+def formats(args: Namespace) -> tuple[str, ...]:
+    """A vector figure comes beside the PNG."""
+    return tuple(dict.fromkeys(["png", args.format]))
 
 
 def picture_from(name: str, args: Namespace, *, whole: bool = False) -> Picture:
     return as_picture(name, page=args.page, no_limits=args.no_limits, whole=whole)
+
+
+def file_digests(args: Namespace, *names: str | None) -> dict[str, str]:
+    """Of the contents of these files, and of every one that a flag names."""
+    return {str(path): source_of(str(path))["content"] for path in input_files(args, *names) if os.path.isfile(path)}
 
 
 def inputs(args: Namespace, *names: str | None) -> Inputs:
@@ -64,7 +83,12 @@ def inputs(args: Namespace, *names: str | None) -> Inputs:
 def input_files(args: Namespace, *names: str | None) -> list[Any]:
     """These, and every file that a flag names."""
     flags = [getattr(args, flag, None) for flag in ("phi", "sampling", "basis", "plan", "reference", "maps", "holes")]
-    own = [name.rpartition(":")[0] for name in listed(getattr(args, "solver", None) or "") if names_a_file(name)]
+    flags = [name for given in flags for name in (given if isinstance(given, list) else [given])]
+    own = [
+        split_settings(name)[0].rpartition(":")[0]
+        for name in listed(getattr(args, "solver", None) or "")
+        if names_a_file(name)
+    ]
     paths: list[Any] = []
     for name in filter(None, [*names, *flags, *own]):
         path = split_variable(name)[0]

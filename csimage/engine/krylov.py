@@ -7,6 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from csimage.errors import InputError
+
 Product = Callable[[np.ndarray], np.ndarray]
 
 
@@ -70,3 +72,16 @@ def conjugate_gradients(product: Product, x: np.ndarray, residual: np.ndarray, *
         size, before = energy(residual), size
         direction *= size / before
         direction += residual
+
+
+def check_adjoint(name: str, apply: Product, adjoint: Product, x: np.ndarray, y: np.ndarray) -> None:
+    """By the dot test, on a random x and y."""
+    try:
+        there, back = apply(x), adjoint(y)
+    except NotImplementedError:
+        raise InputError(f"{name} has no adjoint. Give the LinearOperator an rmatvec as well as a matvec.") from None
+    if not abs(np.vdot(y, there) - np.vdot(back, x)) <= 1e-3 * np.linalg.norm(there):
+        raise InputError(
+            f"{name}'s rmatvec is not the adjoint of its matvec, or gives NaN: ⟨{name}x, y⟩ must equal ⟨x, {name}ᴴy⟩. "
+            "For complex numbers, the adjoint is the transpose and the conjugate."
+        )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import contextlib
+import numbers
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -29,10 +30,14 @@ def part_of(progress: Progress, index: int, count: int) -> Progress:
 
 
 def worker_count(jobs: int | None) -> int:
-    """None and joblib's −1 mean every core."""
+    """As in joblib, −1 is every core and −2 all but one. None follows `joblib.parallel_config`, or else is −1."""
     import joblib
 
-    return joblib.cpu_count() if jobs is None or jobs == -1 else whole_number("jobs", jobs)
+    if jobs is None:
+        jobs = joblib.parallel.get_active_backend()[1] or -1
+    if isinstance(jobs, numbers.Integral) and jobs < 0:
+        return max(1, joblib.cpu_count() + 1 + int(jobs))
+    return whole_number("jobs", jobs)
 
 
 def in_threads(function: Callable[[T], R], tasks: Iterable[T], jobs: int | None) -> Iterator[R]:

@@ -69,7 +69,7 @@ def _model_error(operator: Sense, y: np.ndarray) -> float:
     """What no picture explains, for each measurement to spare. Where the maps are poor, that must count as noise."""
     image = np.zeros(operator.shape, np.complex64)
     conjugate_gradients(operator.normal, image, operator.adjoint(y.astype(np.complex64)), steps=FIT_STEPS, tolerance=0)
-    spare = max(operator.count - np.count_nonzero(operator.maps.any(axis=1)), operator.count / 2)
+    spare = max(operator.count - int(operator.maps.any(axis=1).sum()), operator.count / 2)
     return math.sqrt(energy(y.ravel() - operator.apply(image)) / spare)
 
 
@@ -99,12 +99,26 @@ def coil_model(y: np.ndarray, mask: np.ndarray, maps: np.ndarray | None = None) 
     return CoilModel(operator, virtual, NOISE_SHARE * max(noise, _model_error(operator, virtual)), unmixing, y, overlap)
 
 
+def _local_coherence(centre: np.ndarray) -> float:
+    """The share of the planes' detail that, in each small neighbourhood, is one picture times a number for each."""
+    from scipy.ndimage import uniform_filter
+
+    radius = np.hypot(np.linspace(-1, 1, centre.shape[1])[:, None], np.linspace(-1, 1, centre.shape[2]))
+    detail = centred_ifft(centre * np.minimum(radius, 0.6) ** 2)
+    products = uniform_filter(np.einsum("ahw,bhw->hwab", detail, detail.conj()), (3, 3, 1, 1), mode="wrap")
+    powers = np.linalg.eigvalsh(products)
+    return float(powers[..., -1].sum() / (powers.sum() or 1.0))
+
+
 def look_like_slices(model: CoilModel) -> bool:
-    """Slices need a second set of maps nearly everywhere; or in part, and share one phase, as coils never do."""
+    """Slices need a second set of maps. Unlike coils around a folded object, they need it nearly everywhere, or have
+    their edges in different places, or share one phase.
+    """
     mask = model.operator.mask
-    if model.overlap > 0.7 or len(model.operator.maps) == 1 or (region := calibration_region(mask)) is None:
-        return model.overlap > 0.7
+    if len(model.operator.maps) == 1 or (region := calibration_region(mask)) is None:
+        return False
     kspace = np.zeros((len(model.measured), *mask.shape), np.complex64)
     kspace[:, mask] = model.measured
     planes = low_resolution(kspace, region).reshape(len(kspace), -1)
-    return bool((np.abs(planes @ planes.conj().T) > 0.97 * (np.abs(planes) @ np.abs(planes).T)).all())
+    share_a_phase = (np.abs(planes @ planes.conj().T) > 0.97 * (np.abs(planes) @ np.abs(planes).T)).all()
+    return bool(model.overlap > 0.7 or share_a_phase or _local_coherence(kspace[:, region[0], region[1]]) < 0.8)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from csimage.engine.parallel import Progress, no_progress, part_of
 from csimage.io.pictures import PictureLike, as_picture, split_alpha
 from csimage.measurements import Measurements
+from csimage.pipeline.caveats import is_preconditioned
 from csimage.pipeline.metrics import settled_peak
 from csimage.pipeline.options import Options, check_solver, warn_of_k_max
 from csimage.pipeline.plottable import Plottable
@@ -51,9 +52,8 @@ def default_solvers(sensor: Sensor) -> tuple[str, ...]:
 def check_comparison(sensor: Sensor, solvers: Choice | Iterable[Choice] | None, options: Options) -> tuple[Solver, ...]:
     """Refuse impossible settings before any work is done."""
     chosen, tiled = choose(default_solvers(sensor) if solvers is None else solvers), sensor.tile is not None
-    options.check(sensor.settings()["M"], tiled=tiled)
     for solver in chosen:
-        check_solver(solver, sparsified=sensor.K is not None, tiled=tiled)
+        check_solver(solver, options, sensor.settings()["M"], sparsified=sensor.K is not None, tiled=tiled)
     return chosen
 
 
@@ -76,7 +76,7 @@ def run_comparison(
     for index, solver in enumerate(solvers):
         warm_up(solver, m)
         strips = recover_strips(m, solver, options, part_of(progress, index, len(solvers)))
-        results.append(scorer.score(solver.name, strips))
+        results.append(replace(scorer.score(solver.name, strips), preconditioned=is_preconditioned(solver, options, m)))
     return Comparison(original, sparsified, sparsified_psnr, m, settings, tuple(results))
 
 

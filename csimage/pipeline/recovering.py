@@ -17,6 +17,7 @@ from csimage.errors import InputError, recorded_warnings, warn
 from csimage.instruments.coils import CoilModel
 from csimage.io.pictures import with_alpha
 from csimage.measurements import Measurements, with_operator
+from csimage.pipeline.caveats import is_preconditioned, preconditioning_notes
 from csimage.pipeline.options import Options, check_solver, warn_of_k_max
 from csimage.pipeline.parallel_mri import calibrate
 from csimage.pipeline.plottable import Plottable
@@ -42,6 +43,7 @@ class Recovery(Plottable):
     offset : the constant that was found on every reading, and taken off.
     notes : sentences on how the input was read, and on what was found in it.
     warnings : sentences on why the picture may be wrong, or on what was left out. Each was also an `InputWarning`.
+    preconditioned : whether the solver ran with our preconditioning, rather than as published.
     """
 
     image: np.ndarray = field(repr=False)
@@ -53,6 +55,7 @@ class Recovery(Plottable):
     has_alpha: bool = field(default=False, repr=False)  # which tells alpha from a last band
     notes: list[str] = field(default_factory=list, repr=False)
     warnings: list[str] = field(default_factory=list, repr=False)
+    preconditioned: bool = field(default=False, repr=False)
 
 
 def default_solver(m: Measurements) -> tuple[str, str]:
@@ -136,14 +139,15 @@ def recover(
     if snr is not None:
         m = replace(m, noise=noise_level(m.y, snr) / math.sqrt(1 + 10 ** (-snr / 10)))  # y holds the noise already
     chosen = as_solver(solver or default_solver(m)[0])
-    options.check(m.M, tiled=bool(m.tile))
-    check_solver(chosen, sparsified=m.K is not None, tiled=bool(m.tile))
+    check_solver(chosen, options, m.M, sparsified=m.K is not None, tiled=bool(m.tile))
     warm_up(chosen, m)
     start = working_seconds()
     with recorded_warnings() as warnings:
         warn_of_k_max(m, (chosen,), options)
         coils, found, notes = _prepared(m, chosen, options, is_own=measurements.noise is None)
         image = recover_picture(found.measurements, chosen, options, progress or no_progress)
+    preconditioned = is_preconditioned(chosen, options, found.measurements)
+    notes += preconditioning_notes([chosen.name] if preconditioned else [])
     if found.tilt is not None:
         image += found.tilt.reshape(image.shape)
     if coils is not None:
@@ -160,4 +164,5 @@ def recover(
         has_alpha=m.alpha is not None,
         notes=[*(m.remarks.notes if m.remarks else ()), *notes],
         warnings=[*(m.remarks.warnings if m.remarks else ()), *warnings],
+        preconditioned=preconditioned,
     )

@@ -96,6 +96,11 @@ def recovery_report(m: Measurements, recovery: Recovery, options: Options, refer
         "peak": m.peak,
     }
     settings |= options.settings(m, bool(recovery.noise))
-    report = build_report(recovery.image.shape, settings, sparsified_psnr, [figures | {"seconds": recovery.seconds}])
+    report = build_report(
+        recovery.image.shape,
+        settings,
+        sparsified_psnr,
+        [figures | {"seconds": recovery.seconds, "preconditioned": recovery.preconditioned}],
+    )
     scale = None if reference is None else [reference.gain, reference.shift]
     return report | {"held_out_error": recovery.held_out_error, "offset": recovery.offset, "reference_scale": scale}

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from csimage.pipeline.caveats import preconditioning_notes, sparsifying_notes
 from csimage.pipeline.scoring import Result
 
 Report = dict[str, Any]
@@ -17,7 +18,11 @@ def finite_or_none(value: float | None) -> float | None:
 
 
 def figures_of(result: Result) -> dict[str, Any]:
-    return {"solver": result.solver} | {name: finite_or_none(getattr(result, name)) for name in FIGURES}
+    return (
+        {"solver": result.solver}
+        | {name: finite_or_none(getattr(result, name)) for name in FIGURES}
+        | {"preconditioned": result.preconditioned}
+    )
 
 
 def build_report(
@@ -26,11 +31,14 @@ def build_report(
     sparsified_psnr: float | None,
     results: Iterable[dict[str, Any]],
 ) -> Report:
+    results = list(results)
+    preconditioned = [result["solver"] for result in results if result.get("preconditioned")]
     return {
         "shape": list(shape),
         "settings": dict(settings),
         "sparsified_psnr": finite_or_none(sparsified_psnr),
-        "results": list(results),
+        "results": results,
+        "notes": preconditioning_notes(preconditioned) + sparsifying_notes(settings["K"] is not None),
     }
 
 
@@ -52,4 +60,5 @@ def csv_row(report: Report) -> dict[str, Any]:
     row["sparsified_psnr"] = figure_in(report, report, "sparsified_psnr")
     for result in report["results"]:
         row |= {f"{result['solver']}_{key}": figure_in(report, result, key) for key in FIGURES}
-    return row
+    row |= {f"{result['solver']}_preconditioned": result["preconditioned"] for result in report["results"]}
+    return row | report["settings"]

@@ -33,6 +33,7 @@ class Result:
     psnr_original, ssim_original : against the input, after clipping and before rounding.
     exact : (tile rows, tile columns), true where ‖x − x̂‖ ≤ 1e-5 ‖x‖ in every channel. Without tiles, for 8×8 blocks.
     exact_fraction : the share of exact tiles, each channel counted on its own.
+    preconditioned : whether the solver ran with our preconditioning, rather than as published.
     """
 
     solver: str
@@ -43,6 +44,7 @@ class Result:
     exact: np.ndarray = field(repr=False)
     exact_fraction: float
     seconds: float
+    preconditioned: bool = False
 
 
 class _Sums(NamedTuple):

@@ -63,6 +63,11 @@ class TileSensor:
         return self.scene.K
 
     @property
+    def is_random(self) -> bool:
+        """Whether the seed changes the measurements."""
+        return self.matrix != "own" or self.snr is not None
+
+    @property
     def tile(self) -> int:
         return self.scene.tile
 
@@ -114,6 +119,11 @@ class WholeSensor:
     seed: int
     snr: float | None
     tile: ClassVar[None] = None
+
+    @property
+    def is_random(self) -> bool:
+        is_fixed = isinstance(self.sampling, np.ndarray) or self.sampling in WHOLE[self.matrix].fixed_samplings
+        return not is_fixed or self.snr is not None
 
     def settings(self, m: Measurements | None = None) -> dict[str, Any]:
         """As they were given, or as they came out for these measurements."""

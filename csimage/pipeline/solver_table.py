@@ -12,6 +12,8 @@ from typing import Any
 
 from csimage.errors import one_of
 
+SHARED_OPTIONS = ("alpha", "beta", "k_max", "eps", "precondition")  # A solver's own values replace these in `Options`.
+
 
 @dataclass(frozen=True)
 class Solver:
@@ -46,12 +48,17 @@ class Solver:
     def takes(self, option: str) -> bool:
         return option in self.keywords
 
+    def accepts(self, setting: str) -> bool:
+        """Whether this may follow its name."""
+        return self.takes(setting)
+
     @property
     def needs_k(self) -> bool:
         return self.takes("k") and "k" not in dict(self.settings)
 
     def pick(self, **options: Any) -> dict[str, Any]:
-        """Those of the options that are set and that this solver has a parameter for."""
+        """Those of the options that are set and that this solver has a parameter for; and its own settings."""
+        options |= {name: value for name, value in self.settings if name not in SHARED_OPTIONS}
         return {name: value for name, value in options.items() if value is not None and self.takes(name)}
 
 

@@ -35,7 +35,7 @@ def _restored(m: Measurements, solver: Solver, options: Options, progress: Progr
 def recover_strips(m: Measurements, solver: Solver, options: Options, progress: Progress) -> Iterator[Strip]:
     """Strips begin on a tile's edge, and have the picture's channels."""
     if solver.sparse:
-        strips = sparse_problem(m, options).strips(solver, progress)
+        strips = sparse_problem(m, options.of(solver, m.M)).strips(solver, progress)
     else:
         strips = _restored(m, solver, options, progress)
     return ((top, strip.reshape(len(strip), *m.shape[1:])) for top, strip in strips)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import inspect
 import re
 import sys
 import traceback
 import types
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -18,6 +19,7 @@ import numpy as np
 
 from csimage.errors import InputError, dimensions
 from csimage.io.files import open_input
+from csimage.pipeline.solver_settings import split_settings, with_settings
 from csimage.pipeline.solver_table import SOLVERS, Solver, find_solver
 
 Choice = str | Callable[..., Any] | Solver
@@ -31,19 +33,26 @@ class UserSolver(Solver):
     function: Callable[..., Any] = field(repr=False, compare=False)
     is_own: bool = True
 
-    def _parameter(self, name: str) -> inspect.Parameter | None:
+    @property
+    def _parameters(self) -> Mapping[str, inspect.Parameter]:
         try:
-            return inspect.signature(self.function).parameters.get(name)
+            return inspect.signature(self.function).parameters
         except (TypeError, ValueError):
-            return None
+            return {}
+
+    @functools.cached_property
+    def keywords(self) -> tuple[str, ...]:
+        return tuple(self._parameters)[2:]
 
     def takes(self, option: str) -> bool:
-        return option == "k" and self.sparse and self._parameter("k") is not None
+        return option == "k" and self.sparse and "k" in self._parameters
+
+    def accepts(self, setting: str) -> bool:
+        return setting in self.keywords or any(one.kind == one.VAR_KEYWORD for one in self._parameters.values())
 
     @property
     def needs_k(self) -> bool:
-        k = self._parameter("k")
-        return self.sparse and k is not None and k.default is k.empty
+        return super().needs_k and self._parameters["k"].default is inspect.Parameter.empty
 
     def load(self) -> Callable[..., Any]:
         if self.sparse:
@@ -71,7 +80,7 @@ class UserSolver(Solver):
     ) -> np.ndarray:
         who = f"Your {'solver' if self.sparse else 'denoiser'} {self.name}"
         try:
-            answer = self.function(*arguments, **options)
+            answer = self.function(*arguments, **options | dict(self.settings))
         except (Exception, SystemExit) as error:
             implicit = " On a whole picture, A is a SciPy LinearOperator." if hasattr(arguments[0], "matvec") else ""
             raise InputError(f"{who} raised {_described(error)}.{implicit}") from error
@@ -153,7 +162,7 @@ def _executed(key: str, path: str, source: bytes) -> types.ModuleType:
 
 
 def names_a_file(text: str) -> bool:
-    return re.search(r"\.py(:\w*)?$", text.strip()) is not None
+    return re.search(r"\.py(:\w*)?$", split_settings(text)[0]) is not None
 
 
 def from_file(text: str) -> UserSolver:
@@ -170,7 +179,8 @@ def as_solver(choice: Choice) -> Solver:
     if isinstance(choice, Solver):
         return choice
     if isinstance(choice, str):
-        return from_file(choice) if names_a_file(choice) else find_solver(choice)
+        name, settings = split_settings(choice)
+        return with_settings(from_file(name) if names_a_file(name) else find_solver(name), settings)
     if not callable(choice):
         raise InputError(f"A solver is one of our names, or your own function (A, y) -> x; not {choice!r}.")
     return _own(choice, denoises=False)
@@ -185,11 +195,13 @@ def listed(choices: Choice | Iterable[Choice]) -> list[Any]:
 
 def distinct(solvers: Iterable[Solver]) -> tuple[Solver, ...]:
     """Each once. One of the user's whose name is taken gets a number after it."""
-    found, taken = [], set(_TAKEN)
+    found, taken = list[Solver](), set(_TAKEN)
     for solver in dict.fromkeys(solvers):
         name, number = solver.name, 1
         while solver.is_own and name.casefold() in taken:
             name = f"{solver.name}-{(number := number + 1)}"
+        if not solver.is_own and solver.file_stem.casefold() in {one.file_stem.casefold() for one in found}:
+            continue  # It differs from an earlier one only in its capitals.
         taken.add(name.casefold())
         found.append(replace(solver, name=name, title=name) if solver.is_own else solver)
     if not found:

@@ -15,7 +15,21 @@ from csimage.pipeline.comparing import Comparison
 from csimage.pipeline.scoring import BLOCK, Result
 from csimage.plots.display import block_means, display_range, error_map, reduction, visible
 from csimage.plots.labels import decibels, describe, share, solver_title
-from csimage.plots.style import GREY, ORANGE, Axes, Figure, Rectangle, png, safe, show_picture, styled
+from csimage.plots.style import (
+    COLUMN,
+    GREY,
+    ORANGE,
+    SOFT,
+    Axes,
+    Figure,
+    Rectangle,
+    add_texts,
+    figure_file,
+    safe,
+    show_picture,
+    styled,
+    wrapped,
+)
 
 PANEL, GAP, LEFT, TOP, BOTTOM = 3.0, 0.1, 0.5, 1.65, 0.2  # inches
 DPI = 110
@@ -86,7 +100,9 @@ def comparison_figure(comparison: Comparison, name: str) -> Figure:
 
     tall = PANEL * float(np.clip(shape[0] / shape[1], 0.4, 1.3))
     heights = (tall, 0.8 * PANEL if tall < 0.8 * PANEL else PANEL, tall)
-    width, height = LEFT + max(3, len(columns)) * (PANEL + GAP) + GAP, TOP + sum(heights) + 2 * GAP + BOTTOM
+    width = LEFT + max(3, len(columns)) * (PANEL + GAP) + GAP
+    notes = wrapped(comparison.report()["notes"], width - LEFT, 11.5)
+    height = TOP + sum(heights) + 2 * GAP + BOTTOM + 0.21 * len(notes.splitlines())
     rows, across = crop
     with styled():
         figure = Figure((width, height), DPI)
@@ -99,7 +115,8 @@ def comparison_figure(comparison: Comparison, name: str) -> Figure:
 
         title = name if len(name) < 7 * width else f"…{name[-int(7 * width) :]}"
         page.text(LEFT, height - 0.38, safe(title), size=17, weight="bold")
-        page.text(LEFT, height - 0.66, describe(comparison.settings), size=12, color="#4A5563")
+        page.text(LEFT, height - 0.66, describe(comparison.settings), size=12, color=SOFT)
+        page.text(LEFT, 0.1, notes, size=11.5, color=SOFT, va="bottom")
         for row, label in enumerate(("picture", "zoom", "error")):
             page.text(
                 0.28,
@@ -139,5 +156,24 @@ def comparison_figure(comparison: Comparison, name: str) -> Figure:
         return figure
 
 
-def comparison_png(comparison: Comparison, name: str) -> bytes:
-    return png(comparison_figure(comparison, name))
+def column_figure(comparison: Comparison, name: str) -> Figure:
+    """The pictures alone, two in a row, at the width of a journal's column."""
+    original, part = comparison.original, "tile" if comparison.settings["tile"] else "block"
+    panels = [("Original", original)]
+    if comparison.sparsified is not None:
+        panels.append((f"Sparsified\n{decibels(comparison.sparsified_psnr)} against original", comparison.sparsified))
+    panels += [(f"{result.solver}\n{_note(result, part)}", result.image) for result in comparison.results]
+    shown, rows = display_range(original, comparison.measurements.value_range or (0, 1)), -(-len(panels) // 2)
+    tall = 0.5 + 1.7 * float(np.clip(original.shape[0] / original.shape[1], 0.3, 1.5))
+    with styled(column=True):
+        figure = Figure((COLUMN, 1.4 + rows * tall), layout="constrained")
+        add_texts(figure, name, [describe(comparison.settings), *comparison.report()["notes"]])
+        for index, (title, pixels) in enumerate(panels, 1):
+            axes = figure.add_subplot(rows, 2, index)
+            show_picture(axes, visible(pixels, shown, reduction(original.shape, 1024)), interpolation="none")
+            axes.set_title(safe(title), size=7.5)
+        return figure
+
+
+def comparison_file(comparison: Comparison, name: str, kind: str) -> bytes:
+    return figure_file((comparison_figure if kind == "png" else column_figure)(comparison, name), kind)

@@ -16,7 +16,6 @@ from csimage.plots.display import reduction, visible
 from csimage.plots.labels import solver_title
 from csimage.plots.study_figures import FIGURES
 from csimage.plots.style import Figure, rendered, show_picture, styled
-from csimage.plots.sweep_figure import sweep_figure
 from csimage.plots.text_tables import Table, results_table, study_table
 from csimage.studies.record import Study
 
@@ -29,14 +28,16 @@ def _recovery_figure(recovery: Recovery) -> Figure:
         image = image[..., :-1] if recovery.has_alpha else image
         image = image if image.shape[2] == 3 else image.mean(axis=2)
     height, width = image.shape[:2]
-    miss = "" if recovery.held_out_error is None else f", held-out error {recovery.held_out_error:.2f}"
+    error = "" if recovery.held_out_error is None else f", held-out error {recovery.held_out_error:.2f}"
+    form = ", with our preconditioning" if recovery.preconditioned else ""
     with styled():
         figure = Figure((5.5, 0.8 + 5.2 * float(np.clip(height / width, 0.2, 1.3))), 100, layout="constrained")
         axes = figure.subplots()
         show_picture(
             axes, visible(image, visible_range(image), reduction(image.shape, 1000)), interpolation="antialiased"
         )
-        axes.set_title(f"{solver_title(recovery.solver)}\n{width}×{height} pixels in {recovery.seconds:.2f} s{miss}")
+        about = f"{width}×{height} pixels in {recovery.seconds:.2f} s{error}"
+        axes.set_title(f"{solver_title(recovery.solver)}{form}\n{about}")
         return figure
 
 
@@ -45,7 +46,7 @@ def figure(record: Record) -> Figure:
         return comparison_figure(record, "Comparison")
     if isinstance(record, Recovery):
         return _recovery_figure(record)
-    return (FIGURES | {"sweep": sweep_figure})[record.name](record)
+    return FIGURES[record.name](record)
 
 
 def _table(table: Table) -> str:
@@ -53,12 +54,14 @@ def _table(table: Table) -> str:
         return f"<tr>{''.join(f'<{tag}>{escape(cell.strip())}</{tag}>' for cell in cells)}</tr>"
 
     title = f"<caption>{escape(table.title)}</caption>" if table.title else ""
-    return f"<table>{title}{line(table.headings, 'th')}{''.join(line(cells, 'td') for cells in table.lines)}</table>"
+    notes = "".join(f"<p>{escape(note)}</p>" for note in table.notes)
+    body = "".join(line(cells, "td") for cells in table.lines)
+    return f"<table>{title}{line(table.headings, 'th')}{body}</table>{notes}"
 
 
 def html(record: Record) -> str:
     picture = base64.b64encode(encode(rendered(figure(record)), ".png")).decode()
     image = f'<img src="data:image/png;base64,{picture}" alt="The figure of these results" style="max-width: 100%">'
     if isinstance(record, Recovery):
-        return image
+        return image + "".join(f"<p>{escape(line)}</p>" for line in (*record.warnings, *record.notes))
     return _table(results_table(record.report()) if isinstance(record, Comparison) else study_table(record)) + image

@@ -7,10 +7,26 @@ from typing import Any
 
 import numpy as np
 
-from csimage.plots.style import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, Axes, Figure, plain_log_axis, styled
+from csimage.plots.style import (
+    BLUE,
+    COLUMN,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PINK,
+    RED,
+    Axes,
+    Figure,
+    add_legend,
+    add_texts,
+    plain_log_axis,
+    styled,
+)
+from csimage.plots.sweep_figure import sweep_figure
 from csimage.studies.paper.donoho_tanner import donoho_tanner
-from csimage.studies.paper.image import AS_PUBLISHED, PRECONDITIONED
-from csimage.studies.record import Rows, Study
+from csimage.studies.record import Study, caveats, form_of
+from csimage.studies.summaries import Rows
 
 _SIGNALS = {"gaussian": "Gaussian signals", "uniform": "Uniform signals", "cars": "Constant-amplitude signals"}
 _RIVALS = {"OMP": (ORANGE, "s"), "SP": (GREEN, "^"), "BP": (RED, "D"), "CoSaMP": (PINK, "v"), "IHT": (GREY, "X")}
@@ -41,14 +57,12 @@ def _curves(axes: Axes, rows: Rows, signal: str, labels: Sequence[str], x: str, 
     axes.grid(True)
 
 
-def _grid(rows: int, columns: int, title: str) -> tuple[Figure, np.ndarray]:
-    figure = Figure((max(8.5, 4.0 * columns + 1.7), 3.1 * rows + 0.6), 95, layout="constrained")
-    figure.suptitle(title, weight="bold", size=13)
-    return figure, figure.subplots(rows, columns, squeeze=False)
-
-
-def _legend(axes: Axes) -> None:
-    axes.legend(loc="center left", bbox_to_anchor=(1.02, 0.5), fontsize=10)
+def _grid(study: Study, rows: int, columns: int, title: str, column: bool) -> tuple[Figure, np.ndarray]:
+    """A figure for a journal's column has only the first panel of each row."""
+    size = (COLUMN, 2.4 * rows + 0.9) if column else (max(8.5, 4.0 * columns + 1.7), 3.1 * rows + 0.9)
+    figure = Figure(size, 95, layout="constrained")
+    add_texts(figure, title, caveats(study))
+    return figure, figure.subplots(rows, 1 if column else columns, squeeze=False)
 
 
 def _time_axis(axes: Axes, study: Study) -> None:
@@ -56,74 +70,74 @@ def _time_axis(axes: Axes, study: Study) -> None:
     axes.set_ylabel(f"{'time' if study.whole_calls else 'kernel time'} a signal (ms)")
 
 
-def rates_figure(study: Study) -> Figure:
+def rates_figure(study: Study, column: bool = False) -> Figure:
     rows, groups = study.rows, study.panels
     panels = [(signal, name) for signal in _values(rows, "signal") for name in groups]
-    with styled():
-        figure, grid = _grid(
-            len(panels), 3, "Recovery against sparsity: N = {N}, M = {M}, {trials} trials".format(**rows[0])
-        )
-        for (signal, name), (rate, error, time) in zip(panels, grid, strict=True):
-            for axes, key, factor in ((rate, "exact_rate", 1), (error, "anmse", 1), (time, "seconds", 1000)):
+    title = "Recovery against sparsity: N = {N}, M = {M}, {trials} trials".format(**rows[0])
+    with styled(column=column):
+        figure, grid = _grid(study, len(panels), 3, title, column)
+        for (signal, name), line in zip(panels, grid, strict=True):
+            for axes, key, factor in zip(line, ("exact_rate", "anmse", "seconds"), (1, 1, 1000), strict=False):
                 _curves(axes, rows, signal, groups[name], "K", key, factor)
                 axes.set_xlabel("sparsity K")
-            rate.set(ylabel="exact recovery rate", ylim=(-0.03, 1.03))
-            rate.set_title(", ".join(filter(None, [_SIGNALS[signal], name])), loc="left")
-            error.set_ylabel("ANMSE")
-            _time_axis(time, study)
-            _legend(time)
+            line[0].set(ylabel="exact recovery rate", ylim=(-0.03, 1.03))
+            line[0].set_title(", ".join(filter(None, [_SIGNALS[signal], name])), loc="left")
+            if not column:
+                line[1].set_ylabel("ANMSE")
+                _time_axis(line[2], study)
+            add_legend(line[-1], column)
         return figure
 
 
-def noise_figure(study: Study) -> Figure:
+def noise_figure(study: Study, column: bool = False) -> Figure:
     rows = study.rows
-    signals = _values(rows, "signal")
-    with styled():
-        figure, grid = _grid(
-            len(signals), 2, "Recovery under noise: N = {N}, M = {M}, {trials} trials".format(**rows[0])
-        )
-        for signal, (distortion, time) in zip(signals, grid, strict=True):
-            for axes, key, factor in ((distortion, "distortion_db", 1), (time, "seconds", 1000)):
+    signals, title = _values(rows, "signal"), "Recovery under noise: N = {N}, M = {M}, {trials} trials"
+    with styled(column=column):
+        figure, grid = _grid(study, len(signals), 2, title.format(**rows[0]), column)
+        for signal, line in zip(signals, grid, strict=True):
+            for axes, key, factor in zip(line, ("distortion_db", "seconds"), (1, 1000), strict=False):
                 _curves(axes, rows, signal, _values(rows, "solver"), "snr_db", key, factor)
                 axes.set_xlabel("SNR (dB)")
             K = next(row["K"] for row in rows if row["signal"] == signal)
-            distortion.set_title(f"{_SIGNALS[signal]}, K = {K}", loc="left")
-            distortion.set_ylabel("distortion (dB)")
-            _time_axis(time, study)
-            _legend(time)
+            line[0].set_title(f"{_SIGNALS[signal]}, K = {K}", loc="left")
+            line[0].set_ylabel("distortion (dB)")
+            if not column:
+                _time_axis(line[1], study)
+            add_legend(line[-1], column)
         return figure
 
 
-def phase_figure(study: Study) -> Figure:
-    rows, groups = study.rows, study.panels
-    signals, lam = _values(rows, "signal"), np.linspace(0.02, 0.99, 100)
-    with styled():
-        figure, grid = _grid(
-            len(groups), len(signals), f"Half the trials succeed on each curve, more below it: N = {rows[0]['N']}"
-        )
-        for (name, labels), panels in zip(groups.items(), grid, strict=True):
+def phase_figure(study: Study, column: bool = False) -> Figure:
+    """In a column it leaves out the sweeps of the step sizes."""
+    rows, signals, lam = study.rows, _values(study.rows, "signal"), np.linspace(0.02, 0.99, 100)
+    groups = dict(list(study.panels.items())[: 1 if column else None])
+    title = f"Half the trials succeed on each curve, more below it: N = {rows[0]['N']}"
+    with styled(column=column):
+        figure, grid = _grid(study, len(signals if column else groups), len(signals), title, column)
+        for (name, labels), panels in zip(groups.items(), grid.T if column else grid, strict=True):
             for signal, axes in zip(signals, panels, strict=True):
                 axes.plot(lam, donoho_tanner(lam), ":", color=INK, label="ℓ1 in theory")
                 _curves(axes, rows, signal, labels, "lambda", "rho_50")
                 axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="λ = M/N", ylabel="ρ = K/M")
-                axes.set_title(", ".join(filter(None, [_SIGNALS[signal], name])), loc="left", size=11)
-            _legend(panels[-1])
+                axes.set_title(", ".join(filter(None, [_SIGNALS[signal], name])), loc="left")
+            add_legend(panels[0 if column else -1], column)
         return figure
 
 
-def image_figure(study: Study) -> Figure:
+def image_figure(study: Study, column: bool = False) -> Figure:
     rows, name = study.rows, study.subject
     labels, draws = _values(rows, "solver"), len(_values(rows, "seed"))
     finite = [row["psnr_sparsified"] for row in rows if np.isfinite(row["psnr_sparsified"])]
     beyond = max(finite, default=0) + 0.15 * (np.ptp(finite) if finite else 0) + 1  # where an infinite PSNR is drawn
-    with styled():
-        figure = Figure((11, 1.7 + 0.75 * len(labels)), 95, layout="constrained")
+    with styled(column=column):
+        size = (COLUMN, 2.4 + 0.7 * len(labels)) if column else (11, 2.0 + 0.75 * len(labels))
+        figure = Figure(size, 95, layout="constrained")
         title = "{name}: M = {M}, K = {K}; a dot for each of {draws} draws of Φ, a bar for their mean"
-        figure.suptitle(title.format(name=name, draws=draws, **rows[0]), weight="bold", size=13)
-        quality, exact = figure.subplots(1, 2, sharey=True)
-        for form, colour, marker, shift in ((AS_PUBLISHED, ORANGE, "s", -0.18), (PRECONDITIONED, BLUE, "o", 0.18)):
+        add_texts(figure, title.format(name=name, draws=draws, **rows[0]), caveats(study))
+        quality, exact = figure.subplots(*((2, 1) if column else (1, 2)), sharey=True)
+        for form, colour, marker, shift in (("as published", ORANGE, "s", -0.18), ("preconditioned", BLUE, "o", 0.18)):
             for place, label in enumerate(labels):
-                own = [row for row in rows if (row["solver"], row["form"]) == (label, form)]
+                own = [row for row in rows if (row["solver"], form_of(row)) == (label, form)]
                 for axes, key, factor in ((quality, "psnr_sparsified", 1), (exact, "exact_fraction", 100)):
                     values = factor * np.array([row[key] for row in own])
                     axes.plot(
@@ -138,18 +152,24 @@ def image_figure(study: Study) -> Figure:
                         axes.plot(values.mean(), place + shift, "|", color=INK, markersize=16, markeredgewidth=2)
                     elif own:
                         note = f"exact in {np.isinf(values).sum()} of {draws}  "
-                        axes.text(beyond, place + shift - 0.3, note, ha="right", va="center", size=10)
-            exact.plot([], [], marker, color=colour, label=form)
+                        axes.text(beyond, place + shift - 0.3, note, ha="right", va="center", size="small")
+            (quality if column else exact).plot([], [], marker, color=colour, label=form)
         if len(finite) < len(rows):
             ticks = [tick for tick in quality.get_xticks() if min(finite, default=beyond) - 1 < tick < beyond - 1]
             quality.set_xticks([*ticks, beyond], [*(f"{tick:g}" for tick in ticks), "∞"])
         quality.set_yticks(range(len(labels)), labels)
-        quality.set(ylim=(len(labels) - 0.4, -0.6), xlabel="PSNR against the sparsified picture (dB)")
+        quality.set(ylim=(len(labels) - 0.4, -0.6), xlabel="PSNR against sparsified (dB)")
         exact.set_xlabel("exact tiles (%)")
         for axes in (quality, exact):
             axes.grid(True, axis="x")
-        figure.legend(loc="outside lower center", ncols=2)
+        add_legend(quality if column else exact, column)
         return figure
 
 
-FIGURES = {"rates": rates_figure, "phase": phase_figure, "noise": noise_figure, "image": image_figure}
+FIGURES = {
+    "rates": rates_figure,
+    "phase": phase_figure,
+    "noise": noise_figure,
+    "image": image_figure,
+    "sweep": sweep_figure,
+}

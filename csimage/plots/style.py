@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import io
+import textwrap
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import matplotlib
@@ -17,7 +19,7 @@ from matplotlib.patches import Rectangle as Rectangle
 from csimage.io.encoders import encode
 
 BLUE, ORANGE, GREEN, RED, PINK = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7"
-INK, GREY = "#1B2430", "#8A94A0"
+INK, SOFT, GREY = "#1B2430", "#4A5563", "#8A94A0"
 _SETTINGS: Any = {
     "font.size": 11,
     "axes.titlesize": 12,
@@ -34,8 +36,19 @@ _SETTINGS: Any = {
     "axes.axisbelow": True,
     "legend.frameon": False,
     "figure.facecolor": "white",
+    "pdf.fonttype": 42,  # Journals refuse Type 3.
+    "svg.fonttype": "none",
+    "svg.hashsalt": "csimage",
     "text.usetex": False,
     "text.parse_math": False,  # A file's name may hold dollar signs.
+}
+COLUMN = 3.5  # inches: the width of a journal's column
+_SMALL: Any = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "legend.fontsize": 8,
+    "lines.markersize": 3.5,
+    "lines.linewidth": 1.2,
 }
 _drawing = threading.RLock()  # Matplotlib's settings and fonts are shared between threads.
 
@@ -47,8 +60,9 @@ class Figure(matplotlib.figure.Figure):
 
 
 @contextlib.contextmanager
-def styled() -> Iterator[None]:
-    with _drawing, matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+def styled(*, column: bool = False) -> Iterator[None]:
+    """`column` is for a figure that is COLUMN inches wide."""
+    with _drawing, matplotlib.rc_context(_SETTINGS | (_SMALL if column else {})), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
         yield
 
@@ -64,6 +78,40 @@ def rendered(figure: Figure) -> np.ndarray:
 
 def png(figure: Figure) -> bytes:
     return encode(rendered(figure), ".png")
+
+
+def figure_file(figure: Figure, kind: str) -> bytes:
+    """As "png", "pdf" or "svg". The same figure gives the same bytes."""
+    if kind == "png":
+        return png(figure)
+    stream = io.BytesIO()
+    with styled():
+        figure.savefig(stream, format=kind, dpi=300, metadata={"CreationDate" if kind == "pdf" else "Date": None})
+    return stream.getvalue()
+
+
+def wrapped(lines: Iterable[str], inches: float, size: float) -> str:
+    return "\n".join(textwrap.fill(safe(line), int(inches * 125 / size), break_on_hyphens=False) for line in lines)
+
+
+def add_texts(figure: Figure, title: str, notes: Iterable[str]) -> None:
+    """A title above, and notes below, in a figure with a constrained layout."""
+    width, size = figure.get_figwidth() - 0.1, matplotlib.rcParams["font.size"]
+    figure.suptitle(wrapped([title], 0.88 * width, size + 1), weight="bold", size=size + 1)
+    if text := wrapped(notes, width, size - 1):
+        figure.supxlabel(text, size=size - 1, color=SOFT, x=0.01, ha="left")
+
+
+def add_legend(axes: Axes, column: bool) -> None:
+    """Beside the axes; in a column, above them and their title."""
+    if not column:
+        axes.legend(loc="center left", bbox_to_anchor=(1.02, 0.5), fontsize=10)
+        return
+    longest = max(map(len, axes.get_legend_handles_labels()[1]), default=1)
+    above = 1.12 if axes.get_title("left") else 1.0
+    axes.legend(
+        loc="lower center", bbox_to_anchor=(0.45, above), ncols=max(1, min(3, 40 // (longest + 6))), columnspacing=1
+    )
 
 
 def safe(text: str) -> str:

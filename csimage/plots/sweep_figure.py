@@ -1,17 +1,31 @@
-"""The figure and the table of a sweep."""
+"""The figure of a sweep, and its caption."""
 
 from __future__ import annotations
 
 import itertools
 import math
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 
-from csimage.plots.labels import decibels, share
-from csimage.plots.style import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, Axes, Figure, safe, styled
-from csimage.studies.record import Study
-from csimage.studies.summaries import Spread, groups, spread, spread_over, varied
+from csimage.plots.style import (
+    BLUE,
+    COLUMN,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PINK,
+    RED,
+    Axes,
+    Figure,
+    add_legend,
+    add_texts,
+    styled,
+)
+from csimage.studies.record import Study, caveats, groups, varied
+from csimage.studies.summaries import UNITS, Group
 
 _COLOURS = (BLUE, RED, GREEN, ORANGE, PINK, INK, GREY)
 _DASHES = ("-", "--", ":", "-.")
@@ -21,11 +35,22 @@ _AXES = {
     "K": "coefficients kept, K",
     "snr": "SNR of the measurements (dB)",
     "matrix": "kind of Φ",
+    "tile": "side of a tile",
+    "alpha": "atoms that FBP adds, α",
+    "beta": "atoms that FBP drops, β",
+    "sampling": "sampling",
+    "basis": "basis",
 }
 
 
-def _text(value: Any) -> str:
+def value_text(value: Any) -> str:
     return "none" if value is None else f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def shown_setting(group: Group) -> dict[str, Any]:
+    """As it was asked for; but a rate as it was measured, which whole measurements round."""
+    measured = {"rate": float(f"{fmean(row['rate'] for row in group.rows):.3g}")} if "rate" in group.setting else {}
+    return group.setting | measured
 
 
 def _about_k(study: Study) -> str:
@@ -41,34 +66,24 @@ def _about_k(study: Study) -> str:
 
 def caption(study: Study) -> str:
     """What holds for every row."""
-    first, names, over = study.rows[0], varied(study), spread_over(study)
+    first, names, some = study.rows[0], varied(study), groups(study)
+    rates = sorted({f"{row['rate']:.3g}" for row in study.rows}, key=float)
     fixed = [] if "matrix" in names else [f"{first['matrix']} Φ"]
-    fixed += [] if {"M", "rate"} & set(names) else [f"rate {first['rate']:.3g}"]
+    fixed += [] if {"M", "rate"} & set(names) else [f"rate {' to '.join(dict.fromkeys([rates[0], rates[-1]]))}"]
     fixed += [] if "snr" in names or first["snr"] is None else [f"SNR {first['snr']:g} dB"]
-    count = len({row[over] for row in study.rows}) if over else 1
-    means = f"; mean and range over {count} {'seeds' if over == 'seed' else 'pictures'}" if over else ""
+    count = max(len(group.values("psnr_original")) for group in some)
+    means = f"; means and 95 % intervals over {count} {UNITS[some[0].unit]}" if count > 1 else ""
     return f"{study.subject}: {', '.join([*fixed, _about_k(study)])}{means}"
-
-
-def sweep_table(study: Study) -> tuple[list[str], list[list[str]]]:
-    """Headings, and a line for each point and solver."""
-    lines = []
-    for key, rows in groups(study).items():
-        psnr, exact, seconds = (
-            spread(rows, name, spread_over(study)) for name in ("psnr_original", "exact_fraction", "seconds")
-        )
-        assert psnr and exact and seconds
-        lines.append([*map(_text, key), *map(decibels, psnr), share(exact.mean), f"{seconds.mean:.2f} s"])
-    return [*varied(study), "solver", "mean PSNR", "lowest", "highest", "exact", "time"], lines
 
 
 def _panel(axes: Axes, study: Study, figure: str, factor: float) -> None:
     across, *others = varied(study) or [""]
-    curves: dict[tuple, dict[Any, Spread]] = {}
-    for key, rows in groups(study).items():
-        x, rest = (key[0], key[1:]) if across else ("", key)
-        if (found := spread(rows, figure, spread_over(study))) is not None:
-            curves.setdefault(rest, {})[x] = found
+    curves: dict[tuple, dict[Any, tuple[float, ...]]] = {}
+    for group in groups(study):
+        if (found := group.estimate(figure)) is not None:
+            ends = (found.mean if end is None else end for end in (found.low, found.high))
+            key = (*(group.setting[name] for name in others), group.solver)
+            curves.setdefault(key, {})[shown_setting(group).get(across, "")] = (found.mean, *ends)
     xs = list(dict.fromkeys(itertools.chain(*curves.values())))
     numeric = all(isinstance(x, int | float) for x in xs)
     places = {x: x for x in sorted(xs)} if numeric else {x: index for index, x in enumerate(xs)}
@@ -80,10 +95,11 @@ def _panel(axes: Axes, study: Study, figure: str, factor: float) -> None:
         colour = _COLOURS[(variant if len(solvers) == 1 else number) % len(_COLOURS)]
         at = [place for x, place in places.items() if x in curve]
         mean, low, high = factor * np.minimum([curve[x] for x in places if x in curve], beyond).T
+        low, high = (np.clip(end, 0, 100) if figure == "exact_fraction" else end for end in (low, high))
         label = ", ".join(
-            [key[-1].strip("_"), *(f"{name} {_text(value)}" for name, value in zip(others, key, strict=False))]
+            [key[-1].strip("_"), *(f"{name} {value_text(value)}" for name, value in zip(others, key, strict=False))]
         )
-        line = _DASHES[variant % len(_DASHES)] if numeric or across != "matrix" else ""
+        line = _DASHES[variant % len(_DASHES)] if numeric or across in ("K", "snr") else ""
         axes.plot(at, mean, linestyle=line, marker="oDs^v*X"[number % 7], color=colour, label=label)
         if line and len(at) > 1:
             axes.fill_between(at, low, high, color=colour, alpha=0.18, linewidth=0)
@@ -93,22 +109,22 @@ def _panel(axes: Axes, study: Study, figure: str, factor: float) -> None:
         axes.axhline(beyond, color=GREY, linewidth=0.8)
         axes.annotate("exact ", (1, beyond), xycoords=("axes fraction", "data"), ha="right", va="top")
     if len(places) <= 12:
-        axes.set_xticks(list(places.values()), list(map(_text, places)))
+        axes.set_xticks(list(places.values()), list(map(value_text, places)))
     axes.set_xlabel(_AXES.get(across, ""))
     axes.grid(True)
 
 
-def sweep_figure(study: Study) -> Figure:
+def sweep_figure(study: Study, column: bool = False) -> Figure:
     panels = {"psnr_original": ("PSNR against the original (dB)", 1.0)}
     if any(row["K"] for row in study.rows):
         panels["exact_fraction"] = ("exact tiles (%)", 100.0)
-    with styled():
-        figure = Figure((4.6 + 4 * len(panels), 4.6), 100, layout="constrained")
-        figure.suptitle(safe(caption(study)), weight="bold", size=12, wrap=True)
-        for axes, (name, (label, factor)) in zip(
-            figure.subplots(1, len(panels), squeeze=False)[0], panels.items(), strict=True
-        ):
+    with styled(column=column):
+        size = (COLUMN, 2.0 + 2.0 * len(panels)) if column else (4.6 + 4 * len(panels), 5.0)
+        figure = Figure(size, 100, layout="constrained")
+        add_texts(figure, caption(study), caveats(study))
+        grid = figure.subplots(*((len(panels), 1) if column else (1, len(panels))), squeeze=False).ravel()
+        for axes, (name, (label, factor)) in zip(grid, panels.items(), strict=True):
             _panel(axes, study, name, factor)
             axes.set_ylabel(label)
-        axes.legend(loc="center left", bbox_to_anchor=(1.02, 0.5))
+        add_legend(grid[0 if column else -1], column)
         return figure

@@ -91,6 +91,7 @@ class Fourier(KSpace):
 
     kind = "fourier"
     samplings = ("variable", "random", "lines", "radial", "regular", "low")
+    fixed_samplings = ("radial", "regular", "low")
     is_complex = False
 
     def __init__(self, shape: Shape, mask: np.ndarray) -> None:

@@ -26,6 +26,7 @@ class Operator(ABC):
     kind: str
     samplings: ClassVar[tuple[str, ...]] = ()
 
+    fixed_samplings: ClassVar[tuple[str, ...]] = ()  # those that no seed changes
     shape: Shape
     count: int  # the entries of y
     gain: float | None = 1.0  # the rows' common length if they are orthogonal, else None

@@ -29,6 +29,7 @@ def _mask(name: str, shape: Shape, M: int, seed: int) -> np.ndarray:
 class Pixels(Masked):
     kind = "pixels"
     samplings = ("random", "lines", "regular")
+    fixed_samplings = ("regular",)
     is_local = True
 
     @classmethod

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from csimage.engine.krylov import check_adjoint
 from csimage.errors import InputError, dimensions, number_array
 from csimage.sensing.operator import Operator, Shape, Stored
 
@@ -100,17 +101,8 @@ class Implicit(Operator):
         self._products = aslinearoperator(matrix)
         self.is_complex = np.dtype(self._products.dtype).kind == "c"
         self._dtype = complex if self.is_complex else float
-        self._check_adjoint()
-
-    def _check_adjoint(self) -> None:
         rng = np.random.default_rng(0)
-        x, y = rng.standard_normal(self.shape), rng.standard_normal(self.count)
-        try:
-            there, back = self.apply(x), self.adjoint(y)
-        except NotImplementedError:
-            raise InputError("The LinearOperator has no adjoint. Give it an rmatvec as well as a matvec.") from None
-        if not abs(np.vdot(y, there) - np.vdot(back, x)) <= 1e-3 * np.linalg.norm(there):
-            raise InputError("Φ's rmatvec is not the adjoint of its matvec, or gives NaN: ⟨Φx, y⟩ must equal ⟨x, Φᵀy⟩.")
+        check_adjoint("Φ", self.apply, self.adjoint, rng.standard_normal(shape), rng.standard_normal(self.count))
 
     def apply(self, image: np.ndarray) -> np.ndarray:
         return np.array(self._products.matvec(image.astype(self._dtype).ravel()), self._dtype).ravel()

@@ -65,6 +65,7 @@ def check_rows(rows: object, shape: Shape) -> np.ndarray:
 class Walsh(Operator):
     kind = "walsh"
     samplings = ("zigzag", "cake", "sequency", "natural", "random")
+    fixed_samplings = ("zigzag", "cake", "sequency", "natural")
     has_offset = True
 
     def __init__(self, shape: Shape, rows: np.ndarray) -> None:

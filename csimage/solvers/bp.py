@@ -215,7 +215,8 @@ def bp(A: ArrayLike | Dictionary, y: ArrayLike, *, sigma: ArrayLike = 0.0) -> So
     is a least-squares one and `converged` is false.
 
     An operator, or complex numbers, whose ‖x‖₁ is the sum of moduli, get an iterative method instead. Its answer has
-    `converged` only if its residual is within 1e-7 ‖y‖ of the bound, and its duality gap below 1e-6 ‖x‖₁.
+    `converged` only if its residual is within 1e-7 ‖y‖ of the bound, and its duality gap below 1e-6 ‖x‖₁; both are
+    30 times wider for an operator that computes in single precision.
     """
     if is_matrix_free(A, y):
         B = matrix_free_system(A, y, whiten=not is_operator(A) and not np.any(sigma))

@@ -41,7 +41,8 @@ class Request:
     page: int | None
     peak: float | None
     no_limits: bool
-    draw: Callable[[Comparison, str], bytes]  # the figure, as a PNG file
+    draw: Callable[[Comparison, str, str], bytes]  # the figure, given a title and a format
+    formats: tuple[str, ...] = ("png",)
 
     def fingerprint(self) -> str:
         solving, reading = replace(self.options, jobs=None), (self.gray, self.page or 1, self.peak)
@@ -89,14 +90,16 @@ def compare_picture(task: Task, progress: Progress = no_progress) -> Outcome:
     except MemoryError:
         return _failure(name, f"{name}: out of memory. Use fewer solvers at a time, or a smaller picture.")
     suffix = lossless_suffix(pixels.dtype)
-    pictures = {"sparsified": comparison.sparsified} | {result.solver: result.image for result in comparison.results}
+    stems = {solver.name: solver.file_stem for solver in request.solvers}
+    pictures = {"sparsified": comparison.sparsified} | {stems[one.solver]: one.image for one in comparison.results}
     stored = {key + suffix: image for key, image in pictures.items() if image is not None}
-    report, figure = comparison.report(), request.draw(comparison, Path(name).name)
+    report = comparison.report()
+    figures = {f"comparison.{kind}": request.draw(comparison, Path(name).name, kind) for kind in request.formats}
     del comparison  # Its measurements are several times the size of the picture.
     encoded = in_threads(lambda image: encode(image, suffix), stored.values(), request.options.jobs)
-    files = dict(zip(stored, encoded, strict=True)) | {"comparison.png": figure}
+    files = dict(zip(stored, encoded, strict=True)) | figures
     for result in report["results"]:
-        result["file"] = result["solver"] + suffix
+        result["file"] = stems[result["solver"]] + suffix
     return Outcome(name, {"image": name} | report, files, (*picture.notes, *notes))
 
 
@@ -140,7 +143,10 @@ class Batch:
             ):
                 continue
             files = [folder / Path(result["file"]).name for result in report["results"]]
-            others = [folder / "comparison.png", *([files[0].with_stem("sparsified")] if self.request.sensor.K else [])]
+            others = [
+                *(folder / f"comparison.{kind}" for kind in self.request.formats),
+                *([files[0].with_stem("sparsified")] if self.request.sensor.K else []),
+            ]
             if all(map(os.path.isfile, files + others)):
                 results = [result | {"file": str(file)} for result, file in zip(report["results"], files, strict=True)]
                 self.reports[name], skipped = report | {"image": name, "results": results}, skipped + 1

@@ -6,7 +6,7 @@ import contextlib
 import hashlib
 import json
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -14,7 +14,7 @@ from csimage import __version__
 from csimage.engine.cluster import Cluster
 from csimage.engine.parallel import Progress, in_threads, no_progress
 from csimage.errors import InputError
-from csimage.io.files import make_folder
+from csimage.io.files import make_folder, write_bytes
 
 
 class Task(Protocol):
@@ -40,8 +40,12 @@ class Runner:
         cluster: Cluster | None = None,
         progress: Progress = no_progress,
         resume: bool = True,
+        pictures: Path | None = None,
+        before_work: Callable[[], None] = lambda: None,
     ) -> None:
         self.journal, self.jobs, self.cluster, self.progress = journal, jobs, cluster, progress
+        self.pictures = pictures  # the folder for the "files" that a task may return
+        self.before_work = before_work  # called once the settings have passed every check
         self.finished: dict[str, Any] = {}
         self._used: set[str] = set()
         self._must_say = resume and journal is not None and journal.is_file()
@@ -53,12 +57,15 @@ class Runner:
 
     def run(self, tasks: Sequence[Task], stage: tuple[float, float] = (0.0, 1.0)) -> list[Any]:
         """Results in the order of the tasks. Progress runs over `stage`."""
+        self.before_work()
         keys = [_key(task) for task in tasks]
         self._used.update(keys)
         waiting = list({key: task for key, task in zip(keys, tasks, strict=True) if key not in self.finished}.values())
         self._say_what_is_reused(len(set(keys)) - len(waiting), len(set(keys)))
         results = self.cluster.map(_run, waiting) if self.cluster else in_threads(_run, waiting, self.jobs)
         for done, (key, result) in enumerate(results, len(tasks) - len(waiting) + 1):
+            for name, content in result.pop("files", {}).items() if isinstance(result, dict) else ():
+                write_bytes(Path(self.pictures or "", name), content)
             self.finished[key] = result
             if not (isinstance(result, dict) and "error" in result):
                 self._record(key, result)

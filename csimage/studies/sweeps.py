@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-import io
 import itertools
+import math
 import os
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -13,151 +14,172 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from csimage import limits
 from csimage.engine.parallel import Progress, no_progress
 from csimage.errors import InputError, warn, warnings_to, whole_number
-from csimage.io.pictures import Picture, PictureLike, as_picture, decode_picture, open_picture, to_gray
+from csimage.io.encoders import encode, lossless_suffix
+from csimage.io.pictures import PictureLike, to_gray
 from csimage.pipeline.comparing import check_comparison, default_solvers, run_comparison
 from csimage.pipeline.metrics import settled_peak
 from csimage.pipeline.options import Options
 from csimage.pipeline.report import FIGURES
-from csimage.pipeline.sensors import Sensor, make_sensor
+from csimage.pipeline.sensors import make_sensor
 from csimage.pipeline.solver_table import Solver
-from csimage.pipeline.user_solvers import Choice
+from csimage.pipeline.user_solvers import Choice, choose
 from csimage.sensing.kinds import WHOLE
-from csimage.studies.folders import digest, list_pictures, sensor_digest, source_of
+from csimage.studies.folders import digest, sensor_digest
 from csimage.studies.journal import Runner
 from csimage.studies.record import Study
-
-SWEPT = ("matrix", "M", "rate", "K", "snr")
-
-
-@dataclass(frozen=True)
-class Reading:
-    """How every picture of a sweep is read."""
-
-    gray: bool = False
-    page: int | None = None
-    peak: float | None = None
-    no_limits: bool = field(default=False, repr=False)
+from csimage.studies.summaries import SWEPT
+from csimage.studies.sweep_inputs import PictureOptions, SweptPicture, swept_pictures
 
 
-@dataclass(frozen=True)
-class _Source:
-    """A picture in memory, or a file that is read when its turn comes, or when it has to travel."""
+@dataclass(frozen=True, eq=False)
+class _Setting:
+    """One combination of a sweep's values."""
 
-    name: str = field(repr=False)
+    asked: dict[str, Any] = field(repr=False)  # as they were given, with "own" for an array
+    sensing: dict[str, Any] = field(repr=False)  # the arguments of `make_sensor`, but for the seed
+    options: Options = field(repr=False)
     identity: str
-    given: Picture | bytes | None = field(default=None, repr=False)
-
-    def __reduce__(self) -> tuple:
-        if self.given is not None:
-            return _Source, (self.name, self.identity, self.given)
-        with open_picture(self.name) as stream:
-            return _Source, (self.name, self.identity, stream.read())
-
-    def read(self, reading: Reading, whole: bool) -> Picture:
-        if isinstance(self.given, Picture):
-            return self.given
-        with open_picture(self.name) if self.given is None else io.BytesIO(self.given) as stream:
-            return decode_picture(stream, self.name, page=reading.page, no_limits=reading.no_limits, whole=whole)
 
 
 @dataclass(frozen=True)
-class _Point:
+class _Run:
     """One comparison."""
 
-    source: _Source
-    sensor: Sensor = field(repr=False)
-    sensor_identity: str
+    source: SweptPicture
+    setting: _Setting
+    seed: int
     solvers: tuple[Solver, ...]
-    options: Options = field(repr=False)
-    options_identity: str
-    reading: Reading
+    reading: PictureOptions
+    picture_stem: str | None  # if the recoveries are wanted, the start of their files' names
     tolerant: bool = field(repr=False)
 
     def run(self) -> dict[str, Any]:
         notes: list[str] = []
+        sensor, options = make_sensor(**self.setting.sensing, seed=self.seed), self.setting.options
         try:
             with warnings_to(notes.append):
-                picture = self.source.read(self.reading, whole=self.sensor.tile is None)
+                picture = self.source.read(self.reading, whole=sensor.tile is None)
                 pixels = to_gray(picture.pixels) if self.reading.gray else picture.pixels
-                reading = {"peak": settled_peak(picture, self.reading.peak), "no_limits": self.reading.no_limits}
-                comparison = run_comparison(pixels, self.sensor, self.solvers, self.options, **reading)  # type: ignore[arg-type]
+                peak, no_limits = settled_peak(picture, self.reading.peak), self.reading.no_limits
+                comparison = run_comparison(pixels, sensor, self.solvers, options, peak=peak, no_limits=no_limits)
         except InputError as error:
             if not self.tolerant:
                 raise
             return {"error": str(error) if self.source.name in str(error) else f"{self.source.name}: {error}"}
-        settings, m = comparison.settings, comparison.measurements
-        point = {
-            "matrix": settings["matrix"],
-            "M": m.M,
-            "rate": m.sensing.rate,
-            "K": m.K,
-            "snr": settings["snr"],
-            "seed": settings["seed"],
-        }
-        rows = [point | {"solver": r.solver} | {name: getattr(r, name) for name in FIGURES} for r in comparison.results]
-        return {"rows": rows, "notes": [*picture.notes, *notes]}
+        m, rows, files = comparison.measurements, [], {}
+        settings = {"sampling": None} | comparison.settings | {"rate": m.sensing.rate}
+        for solver, result in zip(self.solvers, comparison.results, strict=True):
+            row = {name: settings[name] for name in ("matrix", "M", "rate", "K", "snr", "seed")} | {
+                "solver": solver.name
+            }
+            row |= {name: getattr(result, name) for name in FIGURES}
+            row |= {name: settings[name] for name in ("tile", "basis", "sampling", "pad", "peak")}
+            used = options.of(solver, m.M).settings(m, bool(m.noise), solver)
+            row |= {name: used[name] if solver.takes(name) else None for name in ("alpha", "beta", "k_max", "eps")}
+            row |= {"preconditioned": result.preconditioned, "random": sensor.is_random}
+            rows.append(row | {"gray": self.reading.gray, "page": self.reading.page})
+            if self.picture_stem is not None:
+                suffix = lossless_suffix(result.image.dtype)
+                files[f"{self.picture_stem}_{solver.file_stem}{suffix}"] = encode(result.image, suffix)
+        return {"rows": rows, "notes": [*picture.notes, *notes], "files": files}
 
 
-def _values(given: Any) -> list[Any]:
+def _label(value: Any) -> Any:
+    """A value as tables show it."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return "own" if isinstance(value, list | tuple) or hasattr(value, "shape") else value
+
+
+def _values(given: Any, *, may_be_array: bool = False) -> list[Any]:
+    """Each once. Where an array is one value, only a list of names is several."""
     many = isinstance(given, Iterable) and not isinstance(given, str)
+    if may_be_array:
+        many = isinstance(given, list | tuple) and all(
+            np.ndim(one) == 2 or one is None or isinstance(one, str | os.PathLike) for one in given
+        )
     values = [value.item() if isinstance(value, np.generic) else value for value in given] if many else [given]
     if not values:
         raise InputError("A list to sweep over is empty. Give at least one value.")
-    return list(dict.fromkeys(values))
+    if [_label(value) for value in values].count("own") > 1:
+        raise InputError("A sweep can have only one array of your own in a list. Run one sweep for each.")
+    return list({_label(value): value for value in values}.values())
 
 
-def _sensor(point: dict[str, Any], shared: dict[str, Any], matrices: list[Any]) -> Sensor:
+def _applicable(point: dict[str, Any], matrices: list[Any]) -> dict[str, Any]:
     """Where kinds of Φ are mixed, a setting goes to those that have a use for it."""
     wholes = [WHOLE.get(str(matrix).lower()) for matrix in matrices]
-    kind, settings = WHOLE.get(str(point["matrix"]).lower()), point | shared
+    kind, point = WHOLE.get(str(point["matrix"]).lower()), dict(point)
     if any(wholes) and not all(wholes):
         if point["M"] is not None or point["K"] not in (None, "auto"):
             raise InputError("M and K count for a tile or for the whole picture, by the matrix. Give a rate, and no K.")
-        settings |= {"K": None} | ({"tile": None} if kind else {})
+        point |= {"K": None} | ({"tile": None} if kind else {})
     if any(other and other.samplings for other in wholes) and not (kind and kind.samplings):
-        settings["sampling"] = None
-    return make_sensor(**settings)
+        point["sampling"] = None
+    return point
+
+
+def _points(axes: dict[str, list[Any]]) -> list[dict[str, Any]]:
+    combinations = (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
+    applicable = (_applicable(point, axes["matrix"]) for point in combinations)
+    points = list({tuple(map(_label, point.values())): point for point in applicable}.values())
+    growing = [one for one in points if None in (one["alpha"], one["beta"]) or one["beta"] < one["alpha"]]
+    if growing and len(growing) < len(points):
+        warn("Combinations in which beta is not below alpha are left out, since the support would never grow.")
+    return growing or points
 
 
 @dataclass(frozen=True)
 class Sweep:
-    """Checked settings: a sensor for each point and seed, beside the values that were asked for."""
+    """Checked settings."""
 
-    points: list[tuple[dict[str, Any], Sensor]]
+    settings: list[_Setting]
+    seeds: Sequence[int]
     solvers: tuple[Solver, ...]
-    options: Options
 
     @classmethod
     def over(
-        cls, lists: dict[str, Any], seeds: Iterable[int], shared: dict[str, Any], solvers: Any, options: Options
+        cls, lists: dict[str, Any], seeds: Sequence[int], shared: dict[str, Any], solvers: Any, options: Options
     ) -> Sweep:
-        axes = {name: _values(lists[name]) for name in SWEPT}
-        asked = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-        points = [(point, _sensor(point, shared | {"seed": seed}, axes["matrix"])) for point in asked for seed in seeds]
-        sensors = [sensor for _, sensor in points]
+        axes = {name: _values(lists[name], may_be_array=name in ("basis", "sampling")) for name in SWEPT}
+        _check_runs(len(seeds) * math.prod(map(len, axes.values())), shared["no_limits"])
+        settings, sensors = [], []
+        for point in _points(axes):
+            own = replace(options, alpha=point["alpha"], beta=point["beta"])
+            sensing = {name: value for name, value in point.items() if name not in ("alpha", "beta")} | shared
+            sensors.append(make_sensor(**sensing, seed=0))
+            identity = digest(sensor_digest(sensors[-1]), replace(own, jobs=None))
+            settings.append(_Setting({name: _label(value) for name, value in point.items()}, sensing, own, identity))
         hardest = min(sensors, key=lambda sensor: (sensor.tile is not None, sensor.K is not None))
-        chosen = check_comparison(hardest, default_solvers(hardest) if solvers is None else solvers, options)
-        for sensor in sensors:
-            check_comparison(sensor, chosen, options)
-        return cls(points, chosen, options)
+        chosen = choose(default_solvers(hardest) if solvers is None else solvers)
+        for sensor, setting in zip(sensors, settings, strict=True):
+            check_comparison(sensor, chosen, setting.options)
+        return cls(settings, seeds, chosen)
+
+    def _picture_stem(self, number: int, source: SweptPicture, setting: _Setting, seed: int) -> str:
+        names = [name for name in SWEPT if len({one.asked[name] for one in self.settings}) > 1]
+        parts = [f"{number}-{Path(source.name).stem}", *(f"{name}={setting.asked[name]}" for name in names)]
+        return re.sub(r"[^\w.=+-]", "-", "_".join([*parts, f"seed={seed}"]))
 
     def run(
-        self, sources: Sequence[_Source], reading: Reading, runner: Runner, *, tolerant: bool = False
+        self, sources: Sequence[SweptPicture], reading: PictureOptions, runner: Runner, *, tolerant: bool = False
     ) -> tuple[Study, list[str]]:
         """Also returns the errors that `tolerant` let pass."""
-        options = replace(self.options, jobs=self.options.jobs or (1 if runner.cluster else None))
-        solving = digest(replace(options, jobs=None))
-        order = list(itertools.product(sources, self.points))
-        tasks = [
-            _Point(source, sensor, sensor_digest(sensor), self.solvers, options, solving, reading, tolerant)
-            for source, (_, sensor) in order
-        ]
+        _check_runs(len(sources) * len(self.settings) * len(self.seeds), reading.no_limits)
+        settings = self.settings
+        if runner.cluster:
+            settings = [replace(one, options=replace(one.options, jobs=one.options.jobs or 1)) for one in settings]
+        tasks = []
+        for (number, source), setting, seed in itertools.product(enumerate(sources, 1), settings, self.seeds):
+            stem = self._picture_stem(number, source, setting, seed) if runner.pictures else None
+            tasks.append(_Run(source, setting, seed, self.solvers, reading, stem, tolerant))
         results, rows, asked = runner.run(tasks), [], []
-        for (source, (point, _)), result in zip(order, results, strict=True):
-            rows += [{"image": source.name} | row for row in result.get("rows", ())]
-            asked += [point] * len(result.get("rows", ()))
+        for task, result in zip(tasks, results, strict=True):
+            rows += [{"image": task.source.name} | row for row in result.get("rows", ())]
+            asked += [task.setting.asked] * len(result.get("rows", ()))
         for note in dict.fromkeys(note for result in results for note in result.get("notes", ())):
             warn(note)
         subject = Path(sources[0].name).name if len(sources) == 1 else f"{len({row['image'] for row in rows})} pictures"
@@ -165,27 +187,16 @@ class Sweep:
         return Study("sweep", rows, subject=subject, asked=asked), errors
 
 
-def file_source(name: str) -> _Source:
-    return _Source(name, source_of(name)["content"] or name)
+def _check_runs(count: int, no_limits: bool) -> None:
+    limits.check_limit("The number of comparisons (pictures × settings × seeds)", count, limits.RUNS, no_limits)
 
 
-def _sources(images: Any) -> list[_Source]:
-    several = isinstance(images, list | tuple) and all(
-        isinstance(one, str | os.PathLike) or np.ndim(one) >= 2 for one in images
-    )
-    found: list[_Source] = []
-    for number, image in enumerate(images if several else [images], 1):
-        if isinstance(image, str | os.PathLike):
-            found += map(file_source, list_pictures([os.fspath(image)]))
-        else:
-            found.append(_Source(f"picture {number}" if several else "picture", str(number), as_picture(image)))
-    if not found:
-        raise InputError("Give at least one picture.")
-    return found
-
-
-def seed_list(seed: int, seeds: int | Iterable[int]) -> list[int]:
-    return _values(seeds) if isinstance(seeds, Iterable) else list(range(seed, seed + whole_number("seeds", seeds)))
+def seed_list(seed: int, seeds: int | Iterable[int]) -> Sequence[int]:
+    if isinstance(seeds, range) and seeds and min(seeds[0], seeds[-1]) >= 0:
+        return seeds
+    if isinstance(seeds, Iterable):
+        return [whole_number("seed", one, 0) for one in _values(seeds)]
+    return range(whole_number("seed", seed, 0), seed + whole_number("seeds", seeds))
 
 
 def sweep(
@@ -199,14 +210,14 @@ def sweep(
     matrix: str | Iterable[str] | None = None,
     seeds: int | Iterable[int] = 1,
     seed: int = 0,
-    tile: int | None = None,
-    basis: str | ArrayLike | None = None,
-    sampling: str | ArrayLike | None = None,
+    tile: int | Iterable[int] | None = None,
+    basis: str | Sequence[str] | ArrayLike | None = None,
+    sampling: str | Sequence[str] | ArrayLike | None = None,
     phi: ArrayLike | None = None,
     pad: str = "edge",
     peak: float | None = None,
-    alpha: int | None = None,
-    beta: int | None = None,
+    alpha: int | Iterable[int] | None = None,
+    beta: int | Iterable[int] | None = None,
     k_max: int | None = None,
     eps: float | None = None,
     precondition: bool = True,
@@ -214,14 +225,16 @@ def sweep(
     no_limits: bool = False,
     progress: Progress | None = None,
 ) -> Study:
-    """Run `compare` at every combination of the values of M, rate, K, snr and matrix, each of which may be a list.
+    """Run `compare` at every combination of some lists of settings.
 
+    M, rate, K, snr, matrix, sampling, tile, basis, alpha and beta may each be a list.
     `image` is a picture, a folder, or a list of those. `seeds` is how many seeds to use, from `seed` on, or a list of
     them. The other parameters are those of `compare`. The result has a row for each picture, point, seed and solver.
     """
     lists = {"matrix": matrix, "M": M, "rate": rate, "K": K, "snr": snr}
-    shared = {"tile": tile, "basis": basis, "sampling": sampling, "phi": phi, "pad": pad, "no_limits": no_limits}
-    options = Options(alpha, beta, k_max, eps, precondition, jobs)
+    lists |= {"tile": tile, "basis": basis, "sampling": sampling, "alpha": alpha, "beta": beta}
+    shared = {"phi": phi, "pad": pad, "no_limits": no_limits}
+    options = Options(None, None, k_max, eps, precondition, jobs)
     plan = Sweep.over(lists, seed_list(seed, seeds), shared, solvers, options)
     runner = Runner(jobs=1, progress=progress or no_progress)  # Each comparison uses the workers itself.
-    return plan.run(_sources(image), Reading(peak=peak, no_limits=no_limits), runner)[0]
+    return plan.run(swept_pictures(image), PictureOptions(peak=peak, no_limits=no_limits), runner)[0]

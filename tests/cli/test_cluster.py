@@ -9,6 +9,7 @@ import threading
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 from PIL import Image
 
@@ -65,6 +66,11 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(cli, face, 
     assert len(client.nthreads()) == 1
     cli(*names, "--solver", "fbp", "--out", "local")
     assert without_times("remote") == without_times("local")
+
+    np.save("k.npy", np.fft.fftshift(np.fft.fft2(np.fft.ifftshift([face, face.T], (1, 2))), (1, 2)))
+    volume = ["recover", "k.npy", "--matrix", "fourier", "--axes", "slice,row,column", "-o", "x.npy"]
+    assert cli(*volume, "--scheduler", client.scheduler.address).status == 0
+    np.testing.assert_allclose(np.load("x.npy") / 96, [face, face.T], atol=1e-8)
 
     study = ["experiment", "phase", "--N", 30, "--M", 15, "--trials", 4, "--solver", "fbp"]
     with distributed.get_task_stream(client) as stream:

@@ -43,6 +43,7 @@ def test_json_is_strict_and_equals_the_report(cli):
         "ssim_original",
         "exact_fraction",
         "seconds",
+        "preconditioned",
         "file",
     ]
     assert (adaptive["psnr_sparsified"], adaptive["exact_fraction"], Path(plain["file"])) == (

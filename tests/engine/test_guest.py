@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 
+import joblib
 import pytest
 from reference import planted
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -14,6 +15,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import csimage
 from csimage.engine import clock
 from csimage.engine.blas import serial_blas
+from csimage.engine.parallel import worker_count
 from csimage.solvers import omp
 from csimage.studies.paper.grids import study_jobs
 
@@ -123,3 +125,10 @@ def test_the_kernel_clock_counts_kernels_alone_also_where_thread_time_is_coarse(
         spent = clock.kernel_seconds() - start
         assert 0 < spent < time.perf_counter() - wall
         assert clock.kernel_seconds() - start == spent
+
+
+def test_jobs_mean_what_they_do_in_joblib(monkeypatch):
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 8)
+    assert [worker_count(jobs) for jobs in (None, -1, -2, -20, 3)] == [8, 8, 7, 1, 3]
+    with joblib.parallel_config(n_jobs=2):
+        assert [worker_count(None), worker_count(5)] == [2, 5]

@@ -309,3 +309,13 @@ def test_python_warns_of_a_doubtful_peak_at_the_callers_line(peak, cause):
 def test_public_tiffs_read_as_pillow_reads_them(shared, name):
     path = shared.parent / "inputs" / "public" / name
     assert_reads(path, np.asarray(Image.open(path).convert("L")))
+
+
+@pytest.mark.parametrize("implicit", [False, True])
+def test_dicom_needs_no_preamble_and_no_value_for_its_slope(file, implicit):
+    data = pydicom.Dataset()
+    data.set_pixel_data(GREY * np.uint16(9), "MONOCHROME2", 12)
+    data.RescaleSlope, data.RescaleIntercept, data.SOPClassUID = "", "", pydicom.uid.CTImageStorage
+    del data.file_meta
+    data.save_as(file, implicit_vr=implicit, little_endian=True)
+    assert_reads(file, GREY * np.uint16(9))

@@ -1,5 +1,7 @@
 """What every operator promises. The dense matrices are built from docs/measurement-files.md, without csimage."""
 
+import pickle
+
 import numpy as np
 import pytest
 import scipy.fft
@@ -262,3 +264,9 @@ def test_large_patterns_are_projected_on_without_eight_bytes_a_pixel(kind):
     m.sensing.projector(m.y)(image, 0.0)
     assert m.sensing.matrix.nbytes == phi.size
     np.testing.assert_allclose(m.operator @ image.ravel(), m.y, rtol=1e-8)
+
+
+def test_the_scipy_operator_pickles_also_after_a_recovery(case):
+    m, operator, A = case
+    operator.projector(m.y.ravel())
+    np.testing.assert_allclose(pickle.loads(pickle.dumps(m.operator)) @ np.eye(A.shape[1]), A, atol=1e-12)

@@ -121,3 +121,18 @@ def test_bp_on_one_signal_whitens_rows_that_need_it():
     A, (x,), _ = planted(6, 40, 100, 5, 1)
     A *= 10.0 ** np.linspace(-7, 0, 40)[:, None] ** 1
     np.testing.assert_allclose(bp(A, A @ x).x, x, atol=1e-7)
+
+
+@pytest.mark.parametrize("solver", [fbp, omp, bp])
+def test_a_forgotten_conjugate_is_refused(solver):
+    A = np.fft.fft(np.eye(32))[:12]
+    with pytest.raises(InputError, match="not the adjoint"):
+        solver(LinearOperator(A.shape, A.dot, A.T.dot, dtype=complex), A[:, 3])
+
+
+@pytest.mark.parametrize("solver", [fbp, omp, bp])
+def test_an_operator_in_single_precision_converges_as_far_as_it_can(solver):
+    A, (x,), (y,) = planted(0, 60, 128, 6, 1)
+    products = [lambda v, B=B: B @ v.astype(np.float32) for B in (A.astype(np.float32), A.T.astype(np.float32))]
+    found = solver(LinearOperator(A.shape, *products, dtype=np.float32), y.astype(np.float32))
+    assert found.converged and found.iterations < 3000 and np.abs(found.x - x).max() < 1e-4

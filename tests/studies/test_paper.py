@@ -37,12 +37,12 @@ def test_the_logistic_fit_finds_a_planted_transition():
 
 
 def test_basis_pursuit_meets_the_theory():
-    curves, _ = phase.phase(Runner(), {Method.parse("bp"): 25}, N=250, Ms=[75, 125, 175], signals=["gaussian"], seed=0)
+    curves, *_ = phase.phase(Runner(), {Method.parse("bp"): 25}, N=250, Ms=[75, 125, 175], signals=["gaussian"], seed=0)
     assert [row["rho_50"] for row in curves] == pytest.approx([0.291, 0.386, 0.499], abs=0.03)
 
 
 def test_exact_rates_rank_the_solvers_as_the_paper_does():
-    rows = rates.rates(
+    rows, _ = rates.rates(
         Runner(), methods("fbp:20/19,omp,bp"), N=256, M=100, Ks=[35], signals=["gaussian"], trials=150, seed=0
     )
     assert [row["exact_rate"] for row in rows] == pytest.approx([0.99, 0.90, 0.41], abs=0.12)
@@ -102,7 +102,7 @@ def test_an_interrupted_study_resumes_where_it_stopped(cli, monkeypatch):
     [
         (["rates", "--M", 300], "cannot exceed N"),
         (["rates", "--K", "10,200"], "cannot exceed M"),
-        (["rates", "--solver", "shrink"], "Unknown solver"),
+        (["rates", "--solver", "shrink"], "need sparse solvers"),
         (["rates", "--solver", "fbp:5/9"], "beta"),
         (["noise", "--trials", 0], "trials"),
         (["phase", "--K", 3], "no use"),

@@ -35,11 +35,11 @@ def _step(A: OperatorSystem, y: np.ndarray, sigma: float, at: _Point, primal_ste
     return _Point(x, dual, A.adjoint(dual))
 
 
-def _is_optimal(y: np.ndarray, sigma: float, at: _Point) -> bool:
+def _is_optimal(y: np.ndarray, sigma: float, at: _Point, gap: float) -> bool:
     """No x within the bound has a smaller norm than any dual point with ‖Aᵀ dual‖∞ ≤ 1 promises."""
     promised = np.vdot(at.dual, y).real - sigma * math.sqrt(energy(at.dual))
     norm = np.abs(at.x).sum()
-    return bool(abs(norm - promised / max(1.0, np.abs(at.correlations).max())) <= GAP * norm)
+    return bool(abs(norm - promised / max(1.0, np.abs(at.correlations).max())) <= gap * norm)
 
 
 def _distances(a: _Point, b: _Point) -> tuple[float, float]:
@@ -50,6 +50,7 @@ def minimise(A: OperatorSystem, y: np.ndarray, sigma: float, *, norm: float) -> 
     target, zeros = A.target(y), np.zeros(A.N, y.dtype)
     if not norm:
         return zeros, 0, False
+    gap, allowed = max(GAP, 10 * A.rounding), sigma + max(SLACK, A.rounding) / 2
     anchor = point = _Point(zeros, np.zeros_like(target), zeros)
     balance = 0.1 * math.sqrt(energy(target) / len(target))  # ‖x‖ against ‖dual‖, which each restart measures anew
     since, at_restart, before = 0, math.inf, math.inf
@@ -57,7 +58,7 @@ def minimise(A: OperatorSystem, y: np.ndarray, sigma: float, *, norm: float) -> 
         new = _step(A, target, sigma, point, balance / norm, 1 / (balance * norm))
         since += 1
         if since == 1 or iteration % CHECK_EVERY == 0:
-            if _is_optimal(target, sigma, new) and A.misfit(y, new.x, target - A.apply(new.x)) <= sigma + SLACK / 2:
+            if _is_optimal(target, sigma, new, gap) and A.misfit(y, new.x, target - A.apply(new.x)) <= allowed:
                 return new.x, iteration, True
             primal, dual = _distances(new, point)
             moved = math.hypot(primal, balance * dual)

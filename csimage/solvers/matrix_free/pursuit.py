@@ -16,7 +16,7 @@ def _largest(sizes: np.ndarray, count: int) -> np.ndarray:
 def pursue(
     A: OperatorSystem, y: np.ndarray, bound: float, *, alpha: int, beta: int, k_max: int, reproject: bool = True
 ) -> Answer:
-    target = A.target(y)
+    target, bound = A.target(y), max(bound, A.rounding)
     x, residual, support = np.zeros(A.N, y.dtype), target.copy(), np.zeros(0, int)
     most = min(len(target), A.N)
     k_max, iteration = min(k_max, most), 0

@@ -13,12 +13,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage.engine.krylov import least_squares
+from csimage.engine.krylov import check_adjoint, least_squares
 from csimage.errors import InputError, number_array
 from csimage.sensing.operator import scattered
 from csimage.solvers.problem import Solution, check_matrix, check_signals, row_norms, tolerance
 
 SMALL = 4096  # columns, up to which a sparse matrix is made dense and an operator is treated with full care
+SINGLE_ROUNDING = 3e-6  # for an operator that computes in single precision
 STALL = 0.08  # A larger operator's projection ends at a step that takes less than this share off the residual's energy.
 
 Answer = tuple[np.ndarray, int, bool]  # x, the iterations, and whether the solver certifies x beyond its residual
@@ -51,6 +52,7 @@ class OperatorSystem:
         signals, self.single = check_signals(number_array("y", y), self.M, self.N)
         self.signals = signals.astype(np.result_type(signals, self.A.dtype, float))
         self.scale: Any = 1.0
+        self.rounding = 0.0  # the share of ‖y‖ below which no residual can be told from none
         self._prepare(normalize, whiten)
 
     def _checked(self, A: Any) -> Any:
@@ -61,20 +63,23 @@ class OperatorSystem:
     def _prepare(self, normalize: bool, whiten: bool) -> None:
         if whiten:
             raise InputError("precondition needs the matrix itself, and A is an operator. Leave it out.")
-        try:
-            probe = self.A.rmatvec(np.ones(self.M, self.signals.dtype))
-        except NotImplementedError:
-            raise InputError("A has no adjoint. Give the LinearOperator an rmatvec as well as a matvec.") from None
-        self.scale = 1 / (np.abs(number_array("what A gives", probe)).max() or 1.0)
+        rng, parts = np.random.default_rng(0), [1, 1j if self.signals.dtype.kind == "c" else 0]
+        x, y = (rng.standard_normal((size, 2)) @ parts for size in (self.N, self.M))
+        check_adjoint("A", self.A.matvec, self.A.rmatvec, x, y)
+        there = self.A.matvec(x)
+        if np.linalg.norm(self.A.matvec(1.1 * x) / 1.1 - there) > 1e-10 * np.linalg.norm(there):
+            self.rounding = SINGLE_ROUNDING
+        probe = self.A.rmatvec(np.ones(self.M, self.signals.dtype))
+        self.scale = 1 / (float(np.abs(number_array("what A gives", probe)).max()) or 1.0)
         if normalize and self.N <= SMALL:
             rows = (self.adjoint(np.eye(1, self.M, index, self.signals.dtype)[0]) for index in range(self.M))
             self.scale *= _inverse_lengths(np.sqrt(sum(np.abs(row) ** 2 for row in rows)))
 
     def apply(self, x: np.ndarray) -> np.ndarray:
-        return self.A.matvec(x * self.scale)
+        return self.A.matvec(x * self.scale).astype(self.signals.dtype, copy=False)
 
     def adjoint(self, residual: np.ndarray) -> np.ndarray:
-        return self.A.rmatvec(residual) * self.scale
+        return self.A.rmatvec(residual).astype(self.signals.dtype, copy=False) * self.scale
 
     def target(self, y: np.ndarray) -> np.ndarray:
         """The right-hand side for B."""
@@ -120,7 +125,7 @@ class OperatorSystem:
             found, iterations[index], certified[index] = solve(y, bounds[index] / unit)
             x[index] = found * self.scale * unit
             residual_norm[index] = np.linalg.norm(y - self.A @ (found * self.scale)) * unit
-        converged = certified & (residual_norm <= bounds + slack * norms)
+        converged = certified & (residual_norm <= bounds + max(slack, self.rounding) * norms)
         if self.single:
             return Solution(x[0], float(residual_norm[0]), int(iterations[0]), bool(converged[0]))
         return Solution(x, residual_norm, iterations, converged)

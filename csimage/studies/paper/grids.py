@@ -56,7 +56,7 @@ class Grid:
             if getattr(self, setting) is not None and study not in owners:
                 shown = "A picture" if setting == "image" else f"--{setting.replace('_', '-')}"
                 raise InputError(f"{shown} has no use in the {study} study, only in: {', '.join(owners)}.")
-        self.count(study)
+        limits.check_limit("The number of trials", self.count(study), limits.RUNS, self.no_limits)
         whole_number("seed", self.seed, 0)
 
     def count(self, study: str) -> int:
@@ -100,16 +100,18 @@ def _rates(grid: Grid, runner: Runner) -> Study:
     Ks = grid.K or sorted({max(1, round(K * M / 100)) for K in range(10, 46, 5)})
     chosen = list(dict.fromkeys(itertools.chain(*groups.values())))
     signals = grid.signals(SIGNALS[:2])
-    rows = rates.rates(runner, chosen, N=N, M=M, Ks=Ks, signals=signals, trials=grid.count("rates"), seed=grid.seed)
-    return Study("rates", rows, panels=_panels(groups), whole_calls=times_whole_calls(chosen))
+    rows, trials = rates.rates(
+        runner, chosen, N=N, M=M, Ks=Ks, signals=signals, trials=grid.count("rates"), seed=grid.seed
+    )
+    return Study("rates", rows, samples=trials, panels=_panels(groups), whole_calls=times_whole_calls(chosen))
 
 
 def _noise(grid: Grid, runner: Runner) -> Study:
     N, M = grid.sizes()
     chosen, signals = methods(grid.solver or noise.METHODS), grid.signals(SIGNALS[:2])
     K, trials = _single("K", grid.K), grid.count("noise")
-    rows = noise.noise(runner, chosen, N=N, M=M, K=K, signals=signals, trials=trials, seed=grid.seed)
-    return Study("noise", rows, whole_calls=times_whole_calls(chosen))
+    rows, samples = noise.noise(runner, chosen, N=N, M=M, K=K, signals=signals, trials=trials, seed=grid.seed)
+    return Study("noise", rows, samples=samples, whole_calls=times_whole_calls(chosen))
 
 
 def _phase(grid: Grid, runner: Runner) -> Study:
@@ -120,8 +122,8 @@ def _phase(grid: Grid, runner: Runner) -> Study:
     trials = grid.count("phase")
     fewer = max(1, trials // 4) if grid.sweep_trials is None else whole_number("sweep-trials", grid.sweep_trials)
     counts = {method: trials if method in groups[""] else fewer for method in itertools.chain(*groups.values())}
-    curves, points = phase.phase(runner, counts, N=N, Ms=Ms, signals=grid.signals(SIGNALS), seed=grid.seed)
-    return Study("phase", curves, points, _panels(groups))
+    curves, points, samples = phase.phase(runner, counts, N=N, Ms=Ms, signals=grid.signals(SIGNALS), seed=grid.seed)
+    return Study("phase", curves, points, _panels(groups), samples=samples)
 
 
 def _image(grid: Grid, runner: Runner) -> Study:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 from csimage.studies.journal import Runner
 from csimage.studies.paper.rates import support_cap
-from csimage.studies.paper.trials import Method, Trials, averages, batches
+from csimage.studies.paper.trials import Method, Trials, averages, batches, each_trial
+from csimage.studies.summaries import Rows
 
 METHODS = "fbp:0.2,fbp:0.2/0.85,omp,sp,bp"
 SNRS = (5.0, 10.0, 15.0, 20.0, 25.0, 30.0, 35.0, 40.0)
@@ -23,7 +23,7 @@ def noise(
     signals: Sequence[str],
     trials: int,
     seed: int,
-) -> list[dict[str, Any]]:
+) -> tuple[Rows, Rows]:
     """K is by default the paper's: 0.3 M for Gaussian signals, and 0.25 M for the others."""
     tasks = []
     for signal in signals:
@@ -33,4 +33,5 @@ def noise(
             for snr in SNRS
             for numbers in batches(trials)
         ]
-    return averages(tasks, runner.run(tasks))
+    results = runner.run(tasks)
+    return averages(tasks, results), each_trial(tasks, results)

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from csimage.studies.journal import Runner
 from csimage.studies.paper.donoho_tanner import donoho_tanner
-from csimage.studies.paper.trials import Method, Trials, batches, methods
+from csimage.studies.paper.trials import Method, Trials, batches, each_trial, methods
+from csimage.studies.summaries import Rows
 
 METHODS = "fbp:0.2,fbp:0.2/0.8,omp,sp,bp"
 SWEEPS = {
@@ -32,7 +32,7 @@ class _Bisection:
         low, high = 0, self.setting.M + 1
         while high - low > 1:
             K = (low + high) // 2
-            ((exact, _, _),) = replace(self.setting, K=K).run().values()
+            ((exact, *_),) = replace(self.setting, K=K).run().values()
             low, high = (K, high) if 2 * exact >= len(self.setting.numbers) else (low, K)
         return low
 
@@ -59,8 +59,8 @@ def half_way(rho: np.ndarray, successes: np.ndarray, trials: np.ndarray) -> floa
 
 def phase(
     runner: Runner, trials: dict[Method, int], *, N: int, Ms: Sequence[int], signals: Sequence[str], seed: int
-) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
-    """The curves, and the points that they were fitted to. `trials` gives each method's trials at a point."""
+) -> tuple[Rows, Rows, Rows]:
+    """The curves, the points that they were fitted to, and each trial. `trials` are each method's at a point."""
     scouting = range(10**9, 10**9 + SCOUTING)
     settings = [
         Trials((method,), signal, N, M, 0, M, seed, scouting) for signal in signals for method in trials for M in Ms
@@ -72,8 +72,10 @@ def phase(
         Ks = sorted({min(max(middle + offset * spacing, 1), setting.M) for offset in OFFSETS})
         tasks += [replace(setting, K=K, numbers=numbers) for K in Ks for numbers in batches(trials[setting.methods[0]])]
     counts: dict[tuple[str, str, int], dict[int, np.ndarray]] = {}
-    for task, result in zip(tasks, runner.run(tasks, (share, 1)), strict=True):
-        ((label, (exact, _, _)),) = result.items()
+    results, used = runner.run(tasks, (share, 1)), {}
+    for task, result in zip(tasks, results, strict=True):
+        ((label, (exact, *_)),) = result.items()
+        used[label, task.M] = task.settings(task.methods[0])
         at = counts.setdefault((task.signal, label, task.M), {})
         at[task.K] = at.get(task.K, 0) + np.array([exact, len(task.numbers)])
     curves, points = [], []
@@ -81,6 +83,13 @@ def phase(
         common, (successes, totals) = {"signal": signal, "solver": label, "N": N, "M": M}, np.array(list(at.values())).T
         rho = half_way(np.array(list(at)) / M, successes, totals)
         theory = float(donoho_tanner(M / N))
-        curves.append(common | {"lambda": M / N, "rho_50": rho, "rho_l1_theory": theory, "trials": int(totals[0])})
-        points += [common | {"K": K, "trials": int(n), "exact_rate": float(exact / n)} for K, (exact, n) in at.items()]
-    return curves, points
+        curves.append(
+            common
+            | {"lambda": M / N, "rho_50": rho, "rho_l1_theory": theory, "trials": int(totals[0])}
+            | used[label, M]
+        )
+        points += [
+            common | {"K": K, "trials": int(n), "exact_rate": float(exact / n)} | used[label, M]
+            for K, (exact, n) in at.items()
+        ]
+    return curves, points, each_trial(tasks, results)

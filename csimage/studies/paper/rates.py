@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 from csimage.pipeline.solver_table import SOLVERS
 from csimage.studies.journal import Runner
-from csimage.studies.paper.trials import Method, Trials, averages, batches, methods
+from csimage.studies.paper.trials import Method, Trials, averages, batches, each_trial, methods
+from csimage.studies.summaries import Rows
 
 RIVALS = methods("omp,sp,bp")
 
@@ -38,11 +38,12 @@ def rates(
     signals: Sequence[str],
     trials: int,
     seed: int,
-) -> list[dict[str, Any]]:
+) -> tuple[Rows, Rows]:
     tasks = [
         Trials(tuple(chosen), signal, N, M, K, support_cap(M, max(Ks)), seed, numbers)
         for signal in signals
         for K in Ks
         for numbers in batches(trials)
     ]
-    return averages(tasks, runner.run(tasks))
+    results = runner.run(tasks)
+    return averages(tasks, results), each_trial(tasks, results)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,10 +11,12 @@ import numpy as np
 
 from csimage.engine.blas import serial_blas
 from csimage.engine.clock import kernel_seconds, thread_clock
-from csimage.errors import InputError, one_of
+from csimage.errors import InputError
+from csimage.pipeline.options import Options
+from csimage.pipeline.solver_settings import split_settings
 from csimage.pipeline.solver_table import SOLVERS, Solver
 from csimage.pipeline.solving import warm_up
-from csimage.pipeline.user_solvers import Choice, as_solver, distinct, listed, names_a_file
+from csimage.pipeline.user_solvers import Choice, as_solver, distinct, listed
 from csimage.solvers.defaults import EPS, step_sizes
 from csimage.solvers.problem import Dictionary
 
@@ -35,38 +36,35 @@ class Method:
     @classmethod
     def parse(cls, text: Choice) -> Method:
         """From text such as "omp", "fbp:20/17" or "fbp:0.2/0.8", or from the user's own solver."""
-        if not isinstance(text, str) or names_a_file(text):
-            if not (own := as_solver(text)).sparse:
-                raise InputError(f"{own.name} is a denoiser, which recovers pictures. The studies need sparse solvers.")
-            return cls(own)
-        name, _, steps = text.strip().lower().partition(":")
-        solver = SOLVERS[one_of("solver for 1-D signals", name, [key for key, one in SOLVERS.items() if one.sparse])]
-        if not steps:
-            return cls(solver, 0.2 if name == "fbp" else None)
-        match = re.fullmatch(r"(\d+|0?\.\d+)(?:/(\d+|0?\.\d+))?", steps)
-        if name != "fbp" or match is None or float(match[1]) == 0:
-            raise InputError(f"{text!r}: only fbp takes step sizes, written as fbp:20/17, or as shares, fbp:0.2/0.8.")
-        return cls(solver, float(match[1]), None if match[2] is None else float(match[2]))
+        if not (solver := as_solver(text)).sparse:
+            sparse = ", ".join(name for name, one in SOLVERS.items() if one.sparse)
+            what = "is a denoiser, which recovers" if solver.is_own else "recovers"
+            raise InputError(f"{solver.name} {what} pictures. The studies need sparse solvers: {sparse}.")
+        own: dict[str, Any] = dict(solver.settings) if solver.takes("alpha") else {"alpha": None}
+        plain = solver if solver.is_own or "=" in solver.name else SOLVERS[split_settings(solver.name)[0]]
+        return cls(plain, own.get("alpha", 0.2), own.get("beta"))
+
+    def options(self, M: int, **usual: Any) -> Options:
+        """A study's usual options, with this method's own."""
+        steps = () if self.alpha is None else (("alpha", self.alpha), ("beta", self.beta))
+        options = Options(**usual).of(replace(self.solver, settings=self.solver.settings + steps), M)
+        options.check(M)
+        return options
 
     def steps(self, M: int) -> tuple[int | None, int | None]:
-        if self.alpha is None:
-            return None, None
-        alpha = int(self.alpha) if self.alpha >= 1 else max(2, int(self.alpha * M + 0.5))
-        if self.beta is not None and 0 < self.beta < 1:
-            return alpha, min(alpha - 1, int(self.beta * alpha + 0.5))
-        return step_sizes(M, alpha, None if self.beta is None else int(self.beta))
+        options = self.options(M)
+        return (None, None) if self.alpha is None else step_sizes(M, options.alpha, options.beta)
 
     @property
     def label(self) -> str:
+        """As in the paper, unless it has settings that the paper has not."""
         name = self.solver.name
+        if self.solver.is_own or "=" in name:
+            return name
         if self.alpha is None:
-            return (
-                name
-                if self.solver.is_own
-                else {"cosamp": "CoSaMP", "fbp-adaptive": "Adaptive FBP"}.get(name, name.upper())
-            )
+            return self.solver.acronym or name.upper()
         if self.alpha >= 1:
-            return "FBP {}/{}".format(*self.steps(0))
+            return "FBP {}/{}".format(*self.steps(1))
         beta = "α−1" if self.beta is None else f"{self.beta:g}α" if 0 < self.beta < 1 else f"{self.beta:g}"
         return f"FBP {self.alpha:g}M/{beta}"
 
@@ -109,17 +107,20 @@ class Trials:
     numbers: range
     snr: float | None = None
 
-    def run(self) -> dict[str, list[float]]:
-        """For each method's label: exact recoveries, the sum of normalised squared errors, and seconds."""
+    def arguments(self, method: Method) -> dict[str, Any]:
+        """Its solver's, without noise."""
+        options, (alpha, beta) = method.options(self.M, k_max=self.k_max, precondition=False), method.steps(self.M)
+        form = dict.fromkeys(("normalize", "precondition"), options.precondition)
+        eps = EPS if options.eps is None else options.eps
+        return method.solver.pick(alpha=alpha, beta=beta, k_max=options.k_max, k=self.K, eps=eps, sigma=0.0, **form)
+
+    def run(self) -> dict[str, list[Any]]:
+        """For each method's label: exact recoveries, the sum of normalised squared errors, seconds, and each error."""
         totals = {method.label: np.zeros(3) for method in self.methods}
-        calls: list[tuple[Method, Any, dict[str, Any]]] = []
+        errors: dict[str, list[float]] = {method.label: [] for method in self.methods}
+        calls = [(method, method.solver.load(), self.arguments(method)) for method in self.methods]
         for method in self.methods:
             warm_up(method.solver)
-            solver, (alpha, beta) = method.solver, method.steps(self.M)
-            options = solver.pick(
-                alpha=alpha, beta=beta, k_max=self.k_max, k=self.K, eps=EPS, sigma=0.0, normalize=False
-            )
-            calls.append((method, solver.load(), options))
         whole_calls = times_whole_calls(self.methods)
         clock = thread_clock() if whole_calls else kernel_seconds
         with serial_blas():
@@ -134,25 +135,39 @@ class Trials:
                     bounds = {"sigma": sigma, "eps": sigma / np.linalg.norm(y)}
                 shared = Dictionary(phi)
                 for method, solve, options in calls:
-                    arguments = {key: bounds.get(key, value) for key, value in options.items()}
+                    arguments = options | {
+                        key: bounds[key] for key in bounds.keys() & options.keys() - dict(method.solver.settings).keys()
+                    }
                     dictionary, start = Dictionary(phi) if whole_calls else shared, clock()
                     found = solve(dictionary, y, **arguments).x
                     seconds = clock() - start
                     error = np.sum((found - x) ** 2) / np.sum(x**2)
                     totals[method.label] += (error <= EXACT**2, error, seconds)
-        return {label: total.tolist() for label, total in totals.items()}
+                    errors[method.label].append(float(error))
+        return {label: [*total.tolist(), errors[label]] for label, total in totals.items()}
+
+    def settings(self, method: Method) -> dict[str, Any]:
+        """What a row says of how it came about. Under noise, eps follows from the noise."""
+        arguments = self.arguments(method) | (
+            {} if self.snr is None else {"eps": dict(method.solver.settings).get("eps")}
+        )
+        preconditioned = method.solver.always_preconditioned or bool(arguments.get("precondition"))
+        used = {name: arguments.get(name) for name in ("alpha", "beta", "k_max", "eps")}
+        return used | {"preconditioned": preconditioned, "seed": self.seed}
 
 
 def batches(trials: int, first: int = 0) -> list[range]:
     return [range(n, min(n + TRIALS_IN_TASK, first + trials)) for n in range(first, first + trials, TRIALS_IN_TASK)]
 
 
-def averages(tasks: Sequence[Trials], results: Sequence[dict[str, list[float]]]) -> list[dict[str, Any]]:
+def averages(tasks: Sequence[Trials], results: Sequence[dict[str, list[Any]]]) -> list[dict[str, Any]]:
     """A row for each setting and method, over all of its trials."""
     sums: dict[tuple, np.ndarray] = {}
+    settings = {}
     for task, result in zip(tasks, results, strict=True):
-        for label, totals in result.items():
-            key = (task.signal, label, task.N, task.M, task.K, task.snr)
+        for method in task.methods:
+            key, totals = (task.signal, method.label, task.N, task.M, task.K, task.snr), result[method.label][:3]
+            settings[key] = task.settings(method)
             sums[key] = sums.get(key, 0) + np.array([len(task.numbers), *totals])
     rows = []
     for (signal, label, N, M, K, snr), total in sums.items():
@@ -166,5 +181,20 @@ def averages(tasks: Sequence[Trials], results: Sequence[dict[str, list[float]]])
                 "anmse": error / trials,
                 "seconds": seconds / trials,
             }
+            | settings[signal, label, N, M, K, snr]
         )
+    return rows
+
+
+def each_trial(tasks: Sequence[Trials], results: Sequence[dict[str, list[Any]]]) -> list[dict[str, Any]]:
+    """A row for each trial and method, from which intervals and paired differences follow."""
+    rows = []
+    for task, result in zip(tasks, results, strict=True):
+        setting = {"signal": task.signal, "N": task.N, "M": task.M, "K": task.K}
+        setting |= {} if task.snr is None else {"snr_db": task.snr}
+        for label, (*_, errors) in result.items():
+            for number, error in zip(task.numbers, errors, strict=True):
+                rows.append(
+                    setting | {"solver": label, "trial": number, "exact_rate": float(error <= EXACT**2), "anmse": error}
+                )
     return rows
