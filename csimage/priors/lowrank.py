@@ -11,16 +11,19 @@ from functools import partial
 import numpy as np
 
 from csimage.engine.compiled import aligned
+from csimage.engine.parallel import part_of
 from csimage.priors.filters.block_matching import GROUP, REACH, SEARCH, find_groups
 from csimage.priors.filters.groups import LARGE, SMALL, filter_large, filter_small, new_work
 from csimage.priors.loop.admm import Schedule, alternate, row_blocks
-from csimage.priors.loop.window import Window, single
+from csimage.priors.loop.window import Window
 from csimage.priors.shrink import shrink
 
 FILTERS = {SMALL: filter_small, LARGE: filter_large}
-COARSE = Schedule(first=2.2, last=0.1, steps=57, averaged=18, momentum=0.45)
-FINE = Schedule(first=0.35, last=0.04, steps=45, averaged=12, momentum=0.45)
-FINE_SHARE = 0.65  # of the answer; the coarse run has the rest
+COARSE = Schedule(first=2.2, last=0.1, steps=48, averaged=27, momentum=0.45)
+FINE = Schedule(first=0.7, last=0.07, steps=30, averaged=21, momentum=0.45)
+FINE_SHARE = 0.5  # of the answer; the coarse run has the rest
+# Against the strongest channel's contrast: below these, a colour or band does without the fine run, or without groups.
+WEAK, FAINT = 0.6, 0.12
 REMATCH = 3  # Groups are found anew after this many steps.
 SMALLEST = 16  # Smaller pictures are mirrored up to this side, to have a group's worth of patches.
 
@@ -80,15 +83,18 @@ class _GroupFilter:
 
 
 def lowrank(window: Window) -> np.ndarray:
-    """From the result of `shrink`, alternate the group filter with the projection.
+    """Alternate the group filter with the projection: with large patches, and then with small ones.
 
-    Large patches find the texture and the long edges. Small ones then sharpen that picture, at thresholds too low to
-    undo it, and the answer is a mean of the two.
+    Large patches find the texture and the long edges, and small ones sharpen them. Where a patch has no good matches,
+    as in grass, each step invents other detail. So the answer is a mean over many steps of both runs.
     """
+    if window.strength < FAINT:
+        return shrink(window)
+    runs = 1 if window.strength < WEAK else 2
 
-    def run(start: np.ndarray, patch: int, schedule: Schedule, begun: float) -> np.ndarray:
-        make_filter = partial(_GroupFilter, window, patch)
-        return alternate(window, start, make_filter, schedule, lambda share: window.progress(begun + 0.45 * share))
+    def run(start: np.ndarray, patch: int, schedule: Schedule, part: int) -> np.ndarray:
+        make_filter, progress = partial(_GroupFilter, window, patch), part_of(window.progress, part, runs)
+        return alternate(window, start, make_filter, schedule.scaled(window.error_share), progress)
 
-    coarse = run(single(shrink(window, lambda share: window.progress(0.1 * share))), LARGE, COARSE, 0.1)
-    return coarse + FINE_SHARE * (run(coarse, SMALL, FINE, 0.55) - coarse)
+    coarse = run(window.first_estimate(), LARGE, COARSE, 0)
+    return coarse if runs == 1 else coarse + FINE_SHARE * (run(coarse, SMALL, FINE, 1) - coarse)

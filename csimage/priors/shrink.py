@@ -10,7 +10,6 @@ import numpy as np
 
 from csimage.bases.tile_basis import dct_matrix
 from csimage.engine.compiled import aligned, helper, kernel, round_up
-from csimage.engine.parallel import Progress
 from csimage.engine.simd import load, store, zeros
 from csimage.priors.filters.matmul import matmul
 from csimage.priors.loop.admm import Schedule, alternate, row_blocks
@@ -20,7 +19,7 @@ from csimage.priors.loop.window import Window
 PATCHES = ((4, 2), (8, 2), (12, 3))
 BORDER = LANES = 16
 WIDEST = 768  # columns in a block
-SCHEDULE = Schedule(first=2.0, last=0.07, steps=45, averaged=7)
+SCHEDULE = Schedule(first=2.6, last=0.08, steps=33, averaged=9, momentum=0.4)
 
 
 class _Work(NamedTuple):
@@ -136,6 +135,6 @@ def _cuts(width: int) -> list[int]:
     return [width * i // count for i in range(count + 1)]
 
 
-def shrink(window: Window, progress: Progress | None = None) -> np.ndarray:
+def shrink(window: Window) -> np.ndarray:
     """From the linear estimate, alternate DCT shrinkage of overlapping patches with the projection."""
-    return alternate(window, window.first_estimate(), lambda: DctFilter(window), SCHEDULE, progress or window.progress)
+    return alternate(window, window.first_estimate(), lambda: DctFilter(window), SCHEDULE, window.progress)

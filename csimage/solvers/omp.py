@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage.engine.compiled import aligned, kernel
+from csimage.engine.compiled import kernel
 from csimage.errors import InputError
 from csimage.solvers.defaults import EPS, support_limit
 from csimage.solvers.kernels.history import EXPANDED, KEPT, note
@@ -53,7 +53,7 @@ def run_omp(
 ) -> None:
     k_max = capacity_of(system, k_max)
     fit = new_fit(system, k_max)
-    _pursue(system, fit, primed(system, batch), k_max, bool(recursive), aligned(len(fit.free)), log)
+    _pursue(system, fit, primed(system, batch), k_max, bool(recursive), np.empty(len(fit.free)), log)
 
 
 def omp(

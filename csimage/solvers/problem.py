@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +19,11 @@ from csimage.sensing.whitening import whitener
 
 WIDE = 32  # Rows are padded to a multiple of this many numbers: eight AVX2 registers.
 BLOCK = 256  # rows of the Gram matrix at a time
+EMPTY = 1e-13  # What rounding leaves of a zero column must not be scaled up into an atom.
 PRIMED = 2**15  # entries of a matrix
+SMALL_WORKSPACE = 2**17  # entries
+T = TypeVar("T")
+_workspaces = threading.local()
 _NO_ROWS = np.zeros((0, WIDE))
 
 
@@ -88,11 +93,35 @@ def padded(matrix: np.ndarray) -> np.ndarray:
 
 def row_norms(rows: np.ndarray) -> np.ndarray:
     """Euclidean norms that survive numbers whose squares overflow or vanish."""
+    return _norms_and_range(rows)[0]
+
+
+def _norms_and_range(rows: np.ndarray) -> tuple[np.ndarray, float, float]:
     norms = np.sqrt(np.einsum("ij,ij->i", rows, rows))
-    if len(norms) and not 1e-140 <= norms.min() <= norms.max() <= 1e140:
+    least, most = _range(norms)
+    if not 1e-140 <= least <= most <= 1e140:
         extreme = (norms < 1e-140) | (norms > 1e140)
         norms[extreme] = np.hypot.reduce(rows[extreme], axis=1, initial=0.0)
-    return norms
+        least, most = _range(norms)
+    return norms, least, most
+
+
+def _range(values: np.ndarray) -> tuple[float, float]:
+    """NaN if there is one. On short arrays this takes a third of the time of `min` and `max`."""
+    return (values.item(values.argmin()), values.item(values.argmax())) if len(values) else (1.0, 1.0)
+
+
+def reused(key: tuple, size: int, make: Callable[[], T]) -> T:
+    """This thread's last small workspace of a kind, if it has the same key. Allocating would take as long as solving.
+
+    The key's first entry is the kind.
+    """
+    kept = vars(_workspaces)
+    if size > SMALL_WORKSPACE:
+        return make()
+    if kept.get(key[0], (None,))[0] != key:
+        kept[key[0]] = key, make()
+    return kept[key[0]][1]
 
 
 def _gram(B: np.ndarray) -> np.ndarray:
@@ -145,17 +174,21 @@ class Dictionary:
     def __init__(self, A: ArrayLike, *, copy: bool = True) -> None:
         if hasattr(A, "matvec"):
             raise InputError("This solver needs a matrix. Those that take a LinearOperator are fbp, omp and bp.")
-        self.A = check_matrix(_real("A", A, finite=False)).astype(np.float64, order="C", copy=copy)
+        self.A = check_matrix(_real("A", A)).astype(np.float64, order="C", copy=copy)
         self.M, self.N = self.A.shape
         if self.N > POSITIONS // 2:
             raise InputError(f"A has {self.N} columns. The solvers hold an N×N Gram matrix, and take {POSITIONS // 2}.")
-        self._norms = row_norms(self.A.T)
-        if not math.isfinite(longest := self._norms.max()):
+        self._norms, shortest, self._longest = _norms_and_range(self.A.T)
+        if not math.isfinite(self._longest):
             real_array("A", self.A)
-        # What rounding leaves of a zero column must not be scaled up into an atom.
-        self.scale = (self._norms > 1e-13 * longest) / (longest or 1.0)
+        self._has_empty_columns = shortest <= EMPTY * self._longest
         self._systems: dict[tuple[bool, bool], System] = {}
         self._lock = threading.Lock()
+
+    @property
+    def scale(self) -> np.ndarray:
+        """The factor on each column that brings the longest to unit norm; zero for an empty one."""
+        return (self._norms > EMPTY * self._longest) / (self._longest or 1.0)
 
     def system(self, *, whiten: bool, normalize: bool) -> System:
         with self._lock:
@@ -164,8 +197,14 @@ class Dictionary:
             return self._systems[whiten, normalize]
 
     def bare_system(self, *, normalize: bool) -> BareSystem:
-        scale = np.divide(1.0, self._norms, out=np.zeros(self.N), where=self.scale > 0) if normalize else self.scale
-        return BareSystem(_NO_ROWS, _scaled(self.A, scale), _NO_ROWS, _NO_ROWS, scale, 1.0)
+        """It holds until this thread makes the next one."""
+        if normalize and self._has_empty_columns:
+            scale = _inverses(self._norms * (self.scale > 0))
+        else:
+            scale = 1 / self._norms if normalize else self.scale
+        B = reused(("matrix", self.M, self.N), self.A.size, lambda: aligned(self.M, round_up(self.N, WIDE)))
+        np.multiply(self.A, scale, out=B[:, : self.N])
+        return BareSystem(_NO_ROWS, B, _NO_ROWS, _NO_ROWS, scale, 1.0)
 
 
 class Problem:
@@ -178,7 +217,9 @@ class Problem:
         signals, self.single = check_signals(_real("y", y), self.M, self.N)
         signals = np.array(signals, np.float64, order="C")
         n = len(signals)
-        self.y_norm = row_norms(signals)
+        self.y_norm, _, longest = _norms_and_range(signals)
+        if not math.isfinite(longest):
+            real_array("y", signals)
         bound = tolerance("eps", eps, n) * self.y_norm + tolerance("sigma", sigma, n)
         self.batch = Batch(signals, bound, np.zeros((n, self.N)), np.zeros(n), np.zeros(n, np.int64))
 
@@ -199,7 +240,7 @@ class Problem:
         batch = self.batch
         converged = batch.residual_norm <= batch.bound + slack
         if self.single:
-            return Solution(batch.x[0], float(batch.residual_norm[0]), int(batch.iterations[0]), bool(converged[0]))
+            return Solution(batch.x[0], batch.residual_norm.item(), batch.iterations.item(), converged.item())
         return Solution(batch.x, batch.residual_norm, batch.iterations, converged)
 
 
@@ -212,8 +253,11 @@ def tolerance(name: str, value: ArrayLike, n: int) -> np.ndarray | float:
     return array
 
 
-def _real(name: str, given: ArrayLike, *, finite: bool = True) -> np.ndarray:
-    array = number_array(name, given, finite=finite)
+def _real(name: str, given: ArrayLike) -> np.ndarray:
+    """Its norms show whether it is finite."""
+    if type(given) is np.ndarray and given.dtype == float:
+        return given
+    array = number_array(name, given, finite=False)
     if array.dtype.kind == "c":
         raise InputError(f"This solver needs a real {name}. Those that take complex numbers are fbp, omp and bp.")
     return array
@@ -234,4 +278,4 @@ def check_signals(y: np.ndarray, M: int, N: int) -> tuple[np.ndarray, bool]:
             f"A is {dimensions((M, N))}, so y must have shape ({M},) or, with one signal a row, (n, {M}); "
             f"its shape is {y.shape}."
         )
-    return np.atleast_2d(y), y.ndim == 1
+    return y.reshape(-1, M), y.ndim == 1

@@ -1,13 +1,15 @@
 """OMP, BP and FBP against SPAMS on one thread, from small tiles to long signals. Needs the bench extra.
 
 Matrices and planted signals are Gaussian, and K_max is 5M/8. OMP is order-recursive, as SPAMS's is. Every call starts
-from the matrix, so the Gram matrix is part of each time.
+from the matrix, so the Gram matrix is part of each time. `random` draws sizes and batch lengths, and gives the median
+and the worst ratio.
 
-Usage: python scripts/bench/sizes.py [ROW...]
+Usage: python scripts/bench/sizes.py [ROW... | random [SEED]]
 """
 
 from __future__ import annotations
 
+import statistics
 import sys
 
 import numpy as np
@@ -23,9 +25,22 @@ ROWS = [
     (32, 64, 10, 4096, False),
     (128, 256, 40, 1024, False),
     (272, 1024, 50, 256, False),
-    (1024, 4096, 150, 16, False),
+    (700, 2500, 100, 24, False),
     (100, 256, 25, 64, True),
 ]
+DRAWS = 12
+
+
+def drawn(seed: int) -> list[tuple[int, int, int, int, bool]]:
+    """M is log-uniform from 16 to 800. Every fourth problem is solved one signal a call."""
+    rng, rows = np.random.default_rng(seed), []
+    for draw in range(DRAWS):
+        M = round(np.exp(rng.uniform(np.log(16), np.log(800))))
+        N, K = round(M * rng.uniform(2, 4)), max(2, round(M * rng.uniform(0.1, 0.25)))
+        singly = draw % 4 == 3
+        count = max(4, round(rng.uniform(0.2, 1) * (2000 if singly else 30000) / M))
+        rows.append((M, N, K, count, singly))
+    return rows
 
 
 def row(M: int, N: int, K: int, count: int, singly: bool) -> list[str]:
@@ -41,7 +56,7 @@ def row(M: int, N: int, K: int, count: int, singly: bool) -> list[str]:
         "FBP": lambda Y: fbp(A, Y).x,
     }
     runners = {name: lambda solve=solve: [solve(Y) for Y in batches] for name, solve in solvers.items()}
-    seconds, found = race(runners, 3 if M > 1000 else 9)
+    seconds, found = race(runners, 5 if M > 500 else 9)
 
     def exact(name: str) -> str:
         answers = np.vstack([x.toarray().T if name.startswith("SPAMS") else x for x in found[name]])
@@ -58,7 +73,16 @@ def row(M: int, N: int, K: int, count: int, singly: bool) -> list[str]:
 
 
 if __name__ == "__main__":
+    words = sys.argv[1:]
+    at_random = words[:1] == ["random"]
+    problems = drawn(int([*words, 0][1])) if at_random else [ROWS[int(word) - 1] for word in words] or ROWS
     with threadpool_limits(1):
-        lines = [row(*ROWS[index]) for index in [int(word) - 1 for word in sys.argv[1:]] or range(len(ROWS))]
+        lines = [row(*problem) for problem in problems]
+    if at_random:
+        omp_speed, bp_speed, fbp_time = ([float(line[column]) for line in lines] for column in (1, 2, 3))
+        lines.append(
+            ["median", *(f"{statistics.median(each):.2f}" for each in (omp_speed, bp_speed, fbp_time)), "", ""]
+        )
+        lines.append(["worst", f"{min(omp_speed):.2f}", f"{min(bp_speed):.2f}", f"{max(fbp_time):.2f}", "", ""])
     speeds = ["OMP, speed over SPAMS", "BP, speed over SPAMS", "FBP, time over SPAMS's OMP"]
     table(["M×N, K, signals", *speeds, "SPAMS's OMP, BP", "exact %: OMP/SPAMS, BP/SPAMS, FBP"], lines)

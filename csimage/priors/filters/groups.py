@@ -20,6 +20,7 @@ from csimage.priors.filters.matmul import matmul
 
 SMALL, LARGE = 4, 8  # the sides of the patches
 FEW, MANY = 16, 64  # their pixels
+FLAT = 1.5  # A group whose energy is below this many times the knee is not worth filtering.
 LANES = 32 if HAS_AVX512 else 16
 
 
@@ -41,7 +42,7 @@ def new_work(patch: int) -> Work:
     ranks, side = np.arange(GROUP, dtype=np.float32), min(patch**2, GROUP)
     return Work(
         in_mean=0.94**ranks / np.sum(0.94**ranks),
-        in_picture=0.98**ranks,
+        in_picture=0.95**ranks,
         identity=np.eye(side, dtype=np.float32),
         patches=floats(2, GROUP, patch**2),
         by_pixel=floats(MANY, GROUP),
@@ -60,8 +61,10 @@ def filter_small(
     patch, row = zeros(image, FEW), zeros(image, SMALL)
     for group in groups:
         mean = _gather(image, pitch, group, work, patch, row)
-        trust = _make_filter(work, patches, knee, patch, patch)
-        matmul(filtered, patches, work.matrices[0], 0, 1, 0, patch)
+        trust = _weight_if_flat(work, knee, patch)
+        if not trust:
+            trust = _make_filter(work, patches, knee, patch, patch)
+            matmul(filtered, patches, work.matrices[0], 0, 1, 0, patch)
         _put_back(sums, weights, pitch, group, work, trust, mean, row)
 
 
@@ -74,9 +77,11 @@ def filter_large(
     patch, row, lanes = zeros(image, MANY), zeros(image, LARGE), zeros(image, LANES)
     for group in groups:
         mean = _gather(image, pitch, group, work, patch, row)
-        _transpose(work.by_pixel, patches, work.block)
-        trust = _make_filter(work, work.by_pixel, knee, zeros(image, GROUP), lanes)
-        matmul(filtered, work.matrices[0], patches, 0, 1, 0, lanes)
+        trust = _weight_if_flat(work, knee, patch)
+        if not trust:
+            _transpose(work.by_pixel, patches, work.block)
+            trust = _make_filter(work, work.by_pixel, knee, zeros(image, GROUP), lanes)
+            matmul(filtered, work.matrices[0], patches, 0, 1, 0, lanes)
         _put_back(sums, weights, pitch, group, work, trust, mean, row)
 
 
@@ -95,6 +100,19 @@ def _gather(image: np.ndarray, pitch: int, group: np.ndarray, work: Work, patch:
         work.levels[k] = total(rest) * (1 / MANY) if side == LARGE else 0.0
         store(patches, (k, 0), rest - work.levels[k])
     return mean
+
+
+@helper
+def _weight_if_flat(work: Work, knee: float, patch: Vector) -> float:
+    """Where the filter would leave next to nothing of a group, leave nothing, and return its weight. Else 0."""
+    squares = patch
+    for k in range(GROUP):
+        squares += load(work.patches, (0, k, 0), patch) * load(work.patches, (0, k, 0), patch)
+    if total(squares) >= FLAT * knee:
+        return 0.0
+    for k in range(GROUP):
+        store(work.patches, (1, k, 0), patch)
+    return 1 / (1 + total(squares) / knee)
 
 
 @helper

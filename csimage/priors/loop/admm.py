@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from csimage.priors.loop.window import Window, double, single
 
 Filter = Callable[[np.ndarray, float, int], np.ndarray]  # (picture, threshold, step)
 
+FEWEST_STEPS = 9
 NOISE_WEIGHT = 1.5  # the factor on the noise, where it is weighed against the threshold
 
 
@@ -25,6 +27,17 @@ class Schedule:
     steps: int
     averaged: int  # The answer is the mean of the last steps, which evens out the filters' grids.
     momentum: float = 0.0  # the share of the last move that is added to each step
+
+    def scaled(self, factor: float) -> Schedule:
+        return replace(self, first=factor * self.first, last=factor * self.last)
+
+    def from_share(self, share: float) -> Schedule:
+        """Without the first steps, whose thresholds lie above this share of the first. They would change nothing."""
+        fall = math.log(self.first / self.last) / (self.steps - 1)
+        skipped = min(self.steps - min(self.steps, FEWEST_STEPS), round(-math.log(max(share, 1e-9)) / fall))
+        steps = self.steps - skipped
+        averaged = min(self.averaged, max(3, steps * 3 // 4)) if skipped else self.averaged
+        return replace(self, first=self.first * math.exp(-fall * skipped), steps=steps, averaged=averaged)
 
 
 class _ByParts:
@@ -50,6 +63,7 @@ def alternate(
     What the filter removed is added back before it runs again, and taken off before the projection. That memory, the
     multiplier of ADMM, lets detail that the measurements keep asking for survive the threshold.
     """
+    schedule = schedule.from_share(window.strength)
     smooth, last = filter_for(window, make_filter), max(schedule.last, window.noise_floor * window.pixel_noise)
     first, x = max(schedule.first * window.threshold_scale, last), single(start)
     ahead, average = x.copy(), np.zeros_like(x)  # `ahead` is x with the memory and the momentum

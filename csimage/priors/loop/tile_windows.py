@@ -121,8 +121,8 @@ def _spans(count: int, tile: int) -> list[Span]:
     ]
 
 
-def _level_and_contrast(y: np.ndarray, matrix: TileMatrix, noise: float) -> tuple[np.ndarray, float]:
-    """Each channel's mean, and the largest standard deviation, by a linear estimate of (channels, tiles, M) samples."""
+def _level_and_contrast(y: np.ndarray, matrix: TileMatrix, noise: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each channel's mean and standard deviation, by a linear estimate of (channels, tiles, M) samples."""
     z, flat, prior = y @ matrix.whitener.T, matrix.rows.sum(axis=1), _prior(matrix)
     contrast = float(np.abs(z).max()) or 1.0
     floor = 1e-9 * contrast
@@ -131,8 +131,9 @@ def _level_and_contrast(y: np.ndarray, matrix: TileMatrix, noise: float) -> tupl
         level = z.mean(axis=1) @ weights / (flat @ weights + 0.01)
         pixels = prior.estimate((z - level[:, None, None] * flat) / contrast, noise / contrast)
         level += contrast * pixels.mean(axis=(1, 2))
-        contrast = max(contrast * float(pixels.std(axis=(1, 2)).max()), floor)
-    return level, contrast
+        contrasts = np.maximum(contrast * pixels.std(axis=(1, 2)), floor)
+        contrast = float(contrasts.max())
+    return level, contrasts
 
 
 class TileWindows(Windows):
@@ -150,7 +151,9 @@ class TileWindows(Windows):
         sample = np.tensordot(self.mixing, self.y[:, down.tiles, across.tiles][:, ::step, ::step], 1)
         matrix = self.tiles.matrix(down.size, across.size, noisy=noisy)
         sample = sample.reshape(len(sample), -1, len(tiles.phi))
-        self.levels, self.contrast = _level_and_contrast(sample, matrix, problem.noise)
+        self.levels, contrasts = _level_and_contrast(sample, matrix, problem.noise)
+        self.contrast = float(contrasts.max())
+        self.strengths = contrasts / self.contrast if mix else np.ones(len(contrasts))
         self.row_length = 1 / (float(np.median(matrix.noise_gain)) or 1.0)
 
     def window(self, rows: range, columns: range, channel: int, each: ParallelMap, progress: Progress) -> TileWindow:
@@ -169,5 +172,7 @@ class TileWindows(Windows):
             peak=problem.peak and problem.peak / contrast,
             each=each,
             progress=progress,
+            strength=self.strengths[channel],
+            error_share=self.tiles.error_share,
             regions=regions,
         )

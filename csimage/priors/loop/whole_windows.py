@@ -93,7 +93,9 @@ class WholeWindows(Windows):
         self.y = y - levels[:, None] * flat
         self.mixing = principal_mixing(self.y) if mix else np.eye(len(y))
         self.y, self.levels = self.mixing @ self.y, self.mixing @ levels
-        self.strongest = int(np.argmax([energy(channel) for channel in self.y]))
+        sizes = np.sqrt([energy(channel) for channel in self.y])
+        self.strongest = int(np.argmax(sizes))
+        self.strengths = sizes / sizes.max() if mix and sizes.any() else np.ones(len(y))
         size = float(np.abs(self.y).max()) / self.row_length
         self.contrast = floor = 1e-9 * max(size, float(np.abs(levels).max())) or 1.0
         self.contrast = max(floor, math.sqrt(energy(self.y[self.strongest]) / operator.pixels) / self.row_length)
@@ -120,6 +122,8 @@ class WholeWindows(Windows):
             is_complex=operator.is_complex,
             threshold_scale=LOCAL_THRESHOLD_SCALE if operator.is_local else 1.0,
             noise_floor=operator.geometry.noise_floor,
+            strength=self.strengths[channel],
+            error_share=operator.error_share,
             operator=operator,
             onto_y=operator.projector(self.y[channel] / contrast),
             start=lambda: self._first if channel == self.strongest else self._estimate(channel),

@@ -25,6 +25,8 @@ class Window(ABC):
     each: ParallelMap
     progress: Progress
     is_complex: bool = False
+    strength: float = 1.0  # this channel's contrast, against that of the strongest
+    error_share: float = 1.0  # as in `Operator`
     noise_floor: float = NOISE_FLOOR
     threshold_scale: float = (
         1.0  # the factor on a first threshold: less where the first estimate has no aliasing to remove
@@ -78,6 +80,7 @@ class Windows(ABC):
     mixing: np.ndarray  # unitary, so it leaves white noise white
     levels: np.ndarray
     contrast: float
+    strengths: np.ndarray  # as in `Window`; all 1 where the channels are not mixed
     row_length: float  # the noise on y, over that on a pixel
 
     @abstractmethod

@@ -14,7 +14,7 @@ import numpy as np
 
 from csimage.engine.compiled import aligned, helper, round_up, variant
 from csimage.engine.simd import load, store, total, unsigned, zeros
-from csimage.solvers.problem import WIDE, BareSystem, Batch, PrimedBatch, System
+from csimage.solvers.problem import WIDE, BareSystem, Batch, PrimedBatch, System, reused
 
 # An atom is taken to lie in the span of others when less than this share of its energy is left outside it.
 DEPENDENT = 1e-12
@@ -45,11 +45,20 @@ class Goal(NamedTuple):
 
 
 def new_fit(system: System, capacity: int) -> Fit:
+    if isinstance(system, BareSystem):
+        key = "fit", len(system.matrix), len(system.scale), capacity
+        fit = reused(key, system.matrix.size, lambda: _allocated(system, capacity))
+    else:
+        fit = _allocated(system, capacity)
+    fit.usable[: len(system.scale)] = system.scale != 0
+    return fit
+
+
+def _allocated(system: System, capacity: int) -> Fit:
     wide_M = round_up(max(len(system.whitener), len(system.matrix)), WIDE)
     wide_N, room = system.matrix.shape[1], round_up(capacity + 1, WIDE)
     y, whitened, residual = aligned(3, wide_M)
     initial, correlations, free, usable = aligned(4, wide_N)
-    usable[: len(system.scale)] = system.scale != 0
     z, inverse_pivot, weights = aligned(3, room)
     q = aligned(capacity + 1, wide_N + 8, fill=False)  # The 8 keep a column's entries from sharing a cache set.
     support, rotations = np.zeros(room, np.uint32), np.zeros((room, 2))

@@ -33,10 +33,12 @@ def is_operator(A: Any) -> bool:
 
 
 def is_matrix_free(A: Any, y: Any) -> bool:
-    return is_operator(A) or any(_is_complex(given) for given in (A, y))
+    return is_operator(A) or _is_complex(A) or _is_complex(y)
 
 
 def _is_complex(given: Any) -> bool:
+    if type(given) is np.ndarray:
+        return given.dtype.kind == "c"
     try:
         return np.iscomplexobj(given)
     except ValueError:  # A ragged list, which the checks will name.
