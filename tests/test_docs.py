@@ -16,7 +16,7 @@ from csimage.pipeline.solver_table import SOLVERS
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
-PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md")), ROOT / "CONTRIBUTING.md"]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -34,7 +34,8 @@ def calls(code):
 @every_page
 def test_examples_run_and_print_what_the_page_says(page, cli, capsys):
     shutil.copytree(ROOT / "data", "data")
-    blocks, names = BLOCK.findall(read(page)), {}
+    before = read(DOCS / "lesson.md") if page.name == "answers.md" else ""
+    blocks, names = BLOCK.findall(before + read(page)), {}
     for (kind, code), (next_kind, printed) in zip(blocks, [*blocks[1:], ("", "")], strict=False):
         if kind == "python":
             exec(compile(code, page.name, "exec"), names)
@@ -60,7 +61,7 @@ def test_links_lead_to_files_and_headings(page):
 
 
 def test_every_page_and_figure_is_linked():
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in read(PAGES[0])] == []
+    assert [page.name for page in PAGES[1:] if f"{page.name})" not in read(PAGES[0])] == []
     manual = "".join(map(read, PAGES))
     assert [path.name for path in (DOCS / "figures").iterdir() if f"figures/{path.name})" not in manual] == []
 
@@ -75,4 +76,5 @@ def test_the_references_name_every_flag_solver_sample_and_parameter():
     assert missing("commands.md", flags) == []
     assert missing("solvers.md", SOLVERS) == []
     assert missing("pictures.md", SAMPLES) == []
-    assert missing("python.md", {item.__name__ for item in public} | parameters - {"y"}) == []
+    described = " ".join(inspect.getdoc(item) for item in public)
+    assert [name for name in parameters if not re.search(rf"\b{name}\b", described)] == []

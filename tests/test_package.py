@@ -94,3 +94,8 @@ def test_the_wheel_works_anywhere_with_no_place_to_cache_in_the_package_or_at_ho
     assert first.returncode == 0 and "Compiling kernels" in first.stderr
     assert (second.returncode, second.stderr) == (0, "")
     assert (work / "csimage-out/text/comparison.png").is_file()
+
+
+def test_recovering_from_the_command_line_does_not_load_matplotlib():
+    code = "import sys, csimage.cli.recover; sys.exit('matplotlib' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

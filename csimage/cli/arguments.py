@@ -249,7 +249,9 @@ def _lab() -> Parser:
 
 
 def _explain() -> Parser:
-    description = "Write figures for slides: sparsity, FBP inside one tile, why random, and why l1."
+    description = (
+        "Write figures for slides: sparsity, FBP inside one tile, why random, why l1, and the phase transition."
+    )
     parser = Parser("explain", description, "IMAGE [--out DIR] [options]")
     parser.add_argument("image", metavar="IMAGE", help=_PICTURE)
     add_out(parser)
@@ -261,7 +263,7 @@ def _explain() -> Parser:
         metavar=("ROW", "COLUMN"),
         help="the tile, from 0 (default: one that FBP gets right and OMP wrong)",
     )
-    add_sensing(parser, "auto")
+    add_sensing(parser, "auto", tiles_only=True)
     add_solving(parser)
     add_reading(parser)
     return parser

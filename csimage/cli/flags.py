@@ -89,7 +89,7 @@ def add_peak_and_gray(group: Any) -> None:
     )
 
 
-def add_sensing(parser: Parser, K: str | None, *, sweeps: bool = False) -> None:
+def add_sensing(parser: Parser, K: str | None, *, sweeps: bool = False, tiles_only: bool = False) -> None:
     about = "With commas these take lists, and make a sweep; all but --phi, --seed and --pad do." if sweeps else None
     add = parser.add_argument_group("sensing", about).add_argument
     values = functools.partial(_list_of, several=sweeps)
@@ -99,15 +99,22 @@ def add_sensing(parser: Parser, K: str | None, *, sweeps: bool = False) -> None:
     add("--rate", type=values(RATE), metavar="R", help="the same as a share of the pixels, such as 0.25 or 25%%")
     usual = "3M/8 for tiles, else none" if K else "none"
     kept = f"coefficients to keep first; for a whole picture also a share; none keeps all (default {usual})"
-    add("--K", type=values(_SPARSITY), metavar="N|none", help=kept)
+    add(
+        "--K",
+        type=values(_SPARSITY),
+        metavar="N|none",
+        help="coefficients to keep first (default 3M/8)" if tiles_only else kept,
+    )
     parser.set_defaults(default_K=K)
     kinds = f"for tiles: {', '.join(MATRICES)}; for the whole picture: {', '.join(WHOLE)} (default gaussian)"
+    if tiles_only:
+        kinds = f"{', '.join(MATRICES)} (default gaussian)"
     add("--matrix", type=values(str), metavar="KIND", help=kinds)
     add(
         "--sampling",
         type=values(str),
         metavar="NAME|FILE",
-        help=f"{_SAMPLINGS}; or your own mask or list (default: the first)",
+        help=argparse.SUPPRESS if tiles_only else f"{_SAMPLINGS}; or your own mask or list (default: the first)",
     )
     add("--tile", type=values(INTEGER), metavar="N", help="the side of a tile (default 8)")
     add(

@@ -36,7 +36,8 @@ def run(args: Namespace) -> int:
 
     store = PictureStore()
     if args.image is not None:
-        store.start_with(args.image, picture_from(args.image, args).pixels, args.page)
+        picture = picture_from(args.image, args)
+        store.start_with(args.image, picture.pixels, args.page, picture.peak)
     with _listen(args.port) as listener:
         address = f"http://127.0.0.1:{listener.getsockname()[1]}/"
         say(f"The lab is at {address}\nCtrl-C stops it.")

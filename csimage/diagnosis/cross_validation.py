@@ -76,7 +76,9 @@ class Pilot:
         self.image = alternate(fold.window, start, partial(DctFilter, fold.window), fold.schedule, no_progress)
 
     def agreements(self) -> tuple[float, float]:
-        """That of the pilot, and that of the least-squares picture."""
+        """That of the pilot, and that of the least-squares picture, which is no yardstick where it amplifies noise."""
+        if self.fold.window.noise:
+            return self._agreement(self.image), 0.0
         shortest = np.zeros_like(self.image)
         self.fold.window.project(shortest, 0.0)
         return self._agreement(self.image), self._agreement(shortest)
@@ -142,9 +144,9 @@ def held_out_sets(operator: Operator, y: np.ndarray | None = None) -> list[np.nd
     return [held for held in folds if operator.phi is None or operator.phi[~held].any()]
 
 
-def make_fold(operator: Operator, y: np.ndarray, held: np.ndarray, each: ParallelMap) -> Fold:
+def make_fold(operator: Operator, y: np.ndarray, held: np.ndarray, each: ParallelMap, noise: float = 0.0) -> Fold:
     """y is one channel, of a picture that fits one window."""
-    windows = windows_for(InverseProblem(operator.subset(~held), y[None, ..., ~held]), noisy=True)
+    windows = windows_for(InverseProblem(operator.subset(~held), y[None, ..., ~held], noise), noisy=True)
     window = windows.window(range(operator.shape[0]), range(operator.shape[1]), 0, each, no_progress)
     rest = (y - windows.levels[0] * operator.flat_response())[..., held] / windows.contrast
 
@@ -162,10 +164,10 @@ def strongest_part(operator: Operator, y: np.ndarray) -> tuple[Operator, np.ndar
     return operator, np.tensordot(principal_mixing(y.reshape(len(y), -1))[0], y, 1)
 
 
-def cross_validate(operator: Operator, y: np.ndarray, workers: int) -> Validation:
-    """For what `strongest_part` returns."""
+def cross_validate(operator: Operator, y: np.ndarray, workers: int, known_noise: float = 0.0) -> Validation:
+    """For what `strongest_part` returns. Where the noise is known, the pilot does not fit it."""
     with workers_for_steps(workers) as each:
-        found = _validate([make_fold(operator, y, held, each) for held in held_out_sets(operator, y)])
+        found = _validate([make_fold(operator, y, held, each, known_noise) for held in held_out_sets(operator, y)])
     if operator.dependent_rows >= FEWEST:
         # Where rows depend on others, what no picture can explain is the noise itself.
         left = energy(unexplained(operator, y))

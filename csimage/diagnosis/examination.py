@@ -62,7 +62,12 @@ def _fits_nothing(m: Measurements, screening: Screening, validation: Validation)
 
 
 def examine(
-    m: Measurements, workers: int, *, level: bool, sparse_solver: Callable[[Measurements], np.ndarray] | None = None
+    m: Measurements,
+    workers: int,
+    *,
+    level: bool,
+    sparse_solver: Callable[[Measurements], np.ndarray] | None = None,
+    known_noise: float = 0.0,
 ) -> Findings:
     """Warns of the likeliest mistake, unless reading the data showed one. With `level`, a scan's tilt is taken off."""
     doubts = m.remarks.doubts if m.remarks else ()
@@ -76,7 +81,7 @@ def examine(
         y = y - offsets[:, None]
     if tilt is not None:
         y = y - operator.apply_all(np.moveaxis(tilt, 2, 0))
-    validation = cross_validate(*strongest_part(operator, y), workers)
+    validation = cross_validate(*strongest_part(operator, y), workers, known_noise)
     if whole is not m:  # It stays a tile, on which every sparse solver works.
         operator = Tiles(
             operator.shape, np.asarray(m.phi if clean is whole else operator.stored()["phi"], float), m.pad

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 import os
 import re
 import shlex
@@ -17,15 +16,16 @@ from csimage.lab.packing import Raster, data_url
 from csimage.lab.picture_store import UPLOAD_BYTES, Item
 from csimage.lab.query import TILES, Query, Scene, truth_of
 from csimage.measurements import Measurements
+from csimage.pipeline.caveats import is_preconditioned
 from csimage.pipeline.comparing import check_comparison
 from csimage.pipeline.options import Options, warn_of_k_max
 from csimage.pipeline.report import FIGURES, finite_or_none
 from csimage.pipeline.scoring import Result
-from csimage.pipeline.solver_table import SOLVERS, find_solver
+from csimage.pipeline.solver_table import SOLVERS, Solver, find_solver
 from csimage.pipeline.solving import recover_strips, warm_up
 from csimage.pipeline.sparse_problems import tiles_of
 from csimage.pipeline.user_solvers import listed
-from csimage.plots.display import block_means, error_map, visible
+from csimage.plots.display import error_map, visible
 from csimage.plots.labels import decibels, share, solver_title
 from csimage.studies.paper.donoho_tanner import donoho_tanner
 from csimage.studies.paper.trials import SIGNALS, Method
@@ -35,7 +35,6 @@ Answer = dict[str, Any]
 
 BASES = ("haar", "dct", "db2", "sym4", "coif1")
 ERROR_SCALE = 1 / 8  # Error maps saturate at this share of the picture's range, whatever the settings.
-MOST_OUTLINED = 0.08  # of the tiles
 SIDE, BRUSH_CELLS = 128, 32  # of the picture that is sensed as a whole, and of a painted mask
 
 
@@ -80,6 +79,7 @@ def sparsity(query: Query) -> Answer:
         "K": K,
         "N": tile * tile,
         "psnr": decibels(truth.psnr),
+        "peakNote": item.peak_note,
     }
 
 
@@ -98,16 +98,19 @@ def _command(scene: Scene, solvers: tuple[str, ...], options: Options) -> str:
     words = ["csimage", *scene.item.words]
     for flag, value in (flags | {"solver": ",".join(solvers)}).items():
         words += [] if value is None else [f"--{flag}", str(value)]
+    words += [] if options.precondition else ["--no-precondition"]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
-def _outlines(result: Result, error: np.ndarray, m: Measurements) -> Answer:
-    """The failed tiles; or the worst of them, where so many fail that outlines would say nothing."""
-    failed = np.flatnonzero(~result.exact)
-    most = math.ceil(MOST_OUTLINED * result.exact.size)
-    worst = failed[np.argsort(-block_means(error, tiles_of(m).tile).ravel()[failed], kind="stable")[:most]]
-    note = f"the {most} worst are outlined" if len(failed) > most else ""
-    return {"failed": failed.tolist(), "outlined": worst.tolist(), "outlineNote": note}
+def _outlines(result: Result) -> Answer:
+    failed = np.flatnonzero(~result.exact).tolist()
+    return {"failed": failed, "outlined": failed, "outlineNote": f"{len(failed):,} failed"}
+
+
+def _form(solver: Solver, options: Options, m: Measurements) -> str:
+    if is_preconditioned(solver, options, m):
+        return "preconditioned"
+    return "as published" if solver.takes("precondition") else ""
 
 
 def recovery(query: Query) -> Answer:
@@ -124,8 +127,9 @@ def recovery(query: Query) -> Answer:
     answer: Answer = {key: finite_or_none(getattr(result, key)) for key in FIGURES} | {
         "image": Raster(visible(result.image, item.shown)),
         "error": Raster(visible(error, (0, top)), "magma"),
-        **(_outlines(result, error, m) if m.K is not None and solver.sparse else {"failed": None}),
+        **(_outlines(result) if m.K is not None and solver.sparse else {"failed": None}),
         "capped": bool(notes),
+        "form": _form(solver, options, m),
         "tile": tiles_of(m).tile,
         "sparsified": m.K is not None,
         "text": {
@@ -143,6 +147,7 @@ def recovery(query: Query) -> Answer:
             "psnr": decibels(scene.truth.psnr),
             "command": _command(scene, solvers, options),
             "reduced": item.reduced,
+            "peakNote": item.peak_note,
             "errorTop": f"{top:.3g}",
             "errorScale": data_url(np.arange(256, dtype=np.uint8)[None], "magma"),
         }
@@ -208,7 +213,7 @@ def tile(query: Query) -> Answer:
 
 def norms(query: Query) -> Answer:
     scene, pursuit, about = _chosen_tile(query)
-    found = examples.three_answers(scene.measurements, query.options, about["row"], about["column"])
+    found = examples.tile_answers(scene.measurements, query.options, about["row"], about["column"])
     answers = {
         name: {
             "title": solver_title(name),
@@ -249,10 +254,13 @@ def sampling(query: Query) -> Answer:
         "isMask": one.is_mask,
         "pictures": {key: Raster(visible(image, (0, 255))) for key, image in one.pictures.items()},
         "psnr": {key: decibels(value) for key, value in one.psnr.items()},
-        "count": one.count,
+        "count": one.operator.count,
         "side": SIDE,
-        "coherence": one.coherence,
-        "ghost": one.ghost,
+        "spread": Raster(visible(one.spread.picture, (0, 1)), "magma"),
+        "profile": _numbers(one.spread.values.max(axis=1)),
+        "ghost": one.spread.side_lobe,
+        "ghostPlace": one.spread.place,
+        "coherence": samplings.coherence(one.operator),  # with Haar atoms; for programs, as the page does not show it
     }
 
 

@@ -57,7 +57,8 @@ class Query:
 
     @property
     def options(self) -> Options:
-        return Options(self.whole("alpha", 1, 256), self.whole("beta", 0, 256), self.whole("kmax", 1, 256))
+        steps = self.whole("alpha", 1, 256), self.whole("beta", 0, 256), self.whole("kmax", 1, 256)
+        return Options(*steps, precondition=self.whole("precondition", 0, 1) != 0)
 
     def scene(self, item: Item) -> Scene:
         M, K = self.whole("M", 1, 256), self.whole("K", 1, 256)
@@ -90,7 +91,7 @@ class Scene:
 def truth_of(item: Item, K: int | None, tile: int, basis: str) -> Truth:
     sensor = tile_sensor(M=K, K=K, tile=tile, basis=basis)
     tiles = list(sensor.scenes(item.pixels))
-    scorer = Scorer(item.pixels, sensor.measure(item.pixels, scenes=tiles), ssim=False)
+    scorer = Scorer(item.pixels, sensor.measure(item.pixels, scenes=tiles, peak=item.peak), ssim=False)
     pixels, psnr = (item.pixels, None) if K is None else scorer.sparsified()
     return Truth(secrets.token_hex(6), tiles, scorer, pixels, psnr)
 
@@ -99,4 +100,4 @@ def truth_of(item: Item, K: int | None, tile: int, basis: str) -> Truth:
 def _scene(item: Item, M: int | None, K: int | None, tile: int, basis: str, seed: int, snr: int | None) -> Scene:
     sensor = tile_sensor(M=M, K=K, tile=tile, basis=basis, seed=seed, snr=snr)
     truth = truth_of(item, K, tile, basis)
-    return Scene(item, sensor, sensor.measure(item.pixels, scenes=truth.tiles), truth)
+    return Scene(item, sensor, sensor.measure(item.pixels, scenes=truth.tiles, peak=item.peak), truth)

@@ -15,6 +15,7 @@ from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 from csimage.engine.parallel import Progress, no_progress
 from csimage.errors import InputError
 from csimage.io.encoders import encode
+from csimage.lab import manual
 from csimage.lab.answers import ANSWERS
 from csimage.lab.packing import pack
 from csimage.lab.picture_store import UPLOAD_BYTES, PictureStore
@@ -80,6 +81,14 @@ def create_app(store: PictureStore, port: int) -> flask.Flask:
     @app.get("/")
     def page() -> Any:
         return app.send_static_file("index.html")
+
+    @app.get("/manual/<page>")
+    def manual_page(page: str) -> Any:
+        return manual.rendered(manual.pages().get(page) or flask.abort(404))
+
+    @app.get("/manual/figures/<figure>")
+    def manual_figure(figure: str) -> Any:
+        return flask.send_from_directory(manual.FOLDER / "figures", figure)
 
     @app.get("/api/progress")
     def progress() -> Any:

@@ -71,7 +71,7 @@ def exact_tiles(truth: np.ndarray, recovered: np.ndarray, tile: int, peak: float
 def ssim_sum(original: np.ndarray, recovered: np.ndarray, peak: float) -> tuple[float, int]:
     """The sum of SSIM over all 7×7 windows that fit, and their number; sums of overlapping strips add up.
 
-    It equals scikit-image's, which takes longer to import than the main job takes to solve.
+    It equals scikit-image's, which takes longer to import than a small picture takes to solve.
     """
     if min(original.shape[:2]) < SSIM_WINDOW:
         return 0.0, 0

@@ -82,7 +82,8 @@ def _prepared(
     warm_up(SOLVERS["shrink"])
     sparse_solver = partial(recover_picture, solver=solver, options=options) if solver.sparse else None
     level = solver.has_prior and not solver.sparse
-    found = examine(m, worker_count(options.jobs), level=level, sparse_solver=sparse_solver)
+    known_noise = 0.0 if coils is None else coils.noise
+    found = examine(m, worker_count(options.jobs), level=level, sparse_solver=sparse_solver, known_noise=known_noise)
     m = found.measurements
     if not solver.sparse or (not solver.needs_tiles and (m.tile or 0) > limits.TILE):
         m = as_one_picture(m)

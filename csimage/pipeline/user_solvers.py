@@ -117,8 +117,8 @@ def denoiser(function: Callable[[np.ndarray, float], np.ndarray]) -> UserSolver:
     """Make a whole-image solver of function(image, sigma) -> image, for `compare`, `recover` and `sweep`.
 
     The function is given one grey picture at a time, and the standard deviation of the noise to remove from it. Both
-    are in units of the picture's peak, so the picture runs from about 0 to 1. It is called 36 times for each channel,
-    with a falling sigma.
+    are in units of the picture's peak, so the picture runs from about 0 to 1. It is called up to 36 times for each
+    channel, with a falling sigma.
     """
     if not callable(function):
         raise InputError(f"denoiser needs a function (image, sigma) -> image, not {type(function).__name__}.")

@@ -20,7 +20,6 @@ from csimage.plots.style import (
     Figure,
     Rectangle,
     plain_log_axis,
-    png,
     rendered,
     show_picture,
     styled,
@@ -44,7 +43,7 @@ def sparsity_figure(
     decay: dict[str, np.ndarray],
     K: int,
     basis: str,
-) -> bytes:
+) -> Figure:
     """The two pictures come ready for display."""
     with styled():
         figure = Figure((11, 10), 110, layout="constrained")
@@ -76,7 +75,7 @@ def sparsity_figure(
         plain_log_axis(curves)
         curves.grid(True)
         curves.legend()
-        return png(figure)
+        return figure
 
 
 def draw_coefficients(
@@ -163,7 +162,7 @@ def show_tile(axes: Axes, pursuit: Pursuit, x: np.ndarray) -> None:
     axes.add_patch(Rectangle((-0.5, -0.5), side, side, fill=False, color=GREY, clip_on=False))
 
 
-def tile_figure(pursuit: Pursuit, phi: np.ndarray, title: str) -> bytes:
+def tile_figure(pursuit: Pursuit, phi: np.ndarray, title: str) -> Figure:
     side = math.isqrt(len(pursuit.truth))
     with styled():
         figure = Figure((13, 9), 105, layout="constrained")
@@ -180,10 +179,10 @@ def tile_figure(pursuit: Pursuit, phi: np.ndarray, title: str) -> bytes:
         measured.bar(range(len(pursuit.y)), pursuit.y, color=INK)
         measured.set_title(f"y = Φx: {len(pursuit.y)} measurements")
         _outcomes(figure, [grid[1, :3], grid[2, :3], grid[1:, 3]], pursuit)
-        return png(figure)
+        return figure
 
 
-def sinusoids_figure(pursuit: Pursuit) -> bytes:
+def sinusoids_figure(pursuit: Pursuit) -> Figure:
     with styled():
         figure = Figure((13, 8), 105, layout="constrained")
         figure.suptitle("Two close sinusoids: the atom between them fits their sum best", weight="bold", size=14)
@@ -195,7 +194,7 @@ def sinusoids_figure(pursuit: Pursuit) -> bytes:
         axes.set(xlabel="sample", ylim=np.array([-1.1, 1.6]) * np.abs(pursuit.y).max())
         axes.legend(ncols=2, loc="upper right")
         _outcomes(figure, [grid[1, :3], grid[2, :3], grid[1:, 3]], pursuit)
-        return png(figure)
+        return figure
 
 
 def fbp_animation(pursuit: Pursuit) -> bytes:

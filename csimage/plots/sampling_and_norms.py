@@ -6,32 +6,33 @@ import numpy as np
 
 from csimage.plots.labels import decibels, solver_title
 from csimage.plots.lessons import draw_coefficients, show_tile
-from csimage.plots.style import BLUE, GREY, INK, ORANGE, Axes, Figure, png, show_picture, styled
+from csimage.plots.style import BLUE, GREY, INK, ORANGE, Axes, Figure, show_picture, styled
 from csimage.teaching.examples import Pursuit, atoms_in_use
 from csimage.teaching.samplings import SCHEMES, Sampled
 
 
-def random_figure(sampled: dict[str, Sampled], rate: float) -> bytes:
+def random_figure(sampled: dict[str, Sampled], rate: float) -> Figure:
     with styled():
-        figure = Figure((2.45 * len(sampled), 9.2), 100, layout="constrained")
-        figure.suptitle(
-            f"One picture, {100 * rate:g} % as many measurements as pixels, six ways to take them",
-            weight="bold",
-            size=15,
-        )
-        for (scheme, one), (top, *below) in zip(sampled.items(), figure.subplots(3, len(sampled)).T, strict=True):
+        figure = Figure((2.45 * len(sampled), 11.6), 100, layout="constrained")
+        title = f"One picture, {100 * rate:g} % as many measurements as pixels, and {len(sampled)} ways to take them"
+        figure.suptitle(title, weight="bold", size=15)
+        columns = figure.subplots(4, len(sampled)).T
+        for (scheme, one), (top, spread, *below) in zip(sampled.items(), columns, strict=True):
             show_picture(top, one.pattern, vmin=-1, vmax=1, interpolation="antialiased")
             what = "white: measured frequencies" if one.is_mask else "one of the patterns"
-            top.set_title(
-                f"{SCHEMES[scheme][0]}\ncoherence {one.coherence:.0f}, ghost {one.ghost:.2f}\n{what}", size=11
-            )
+            top.set_title(f"{SCHEMES[scheme][0]}\n{what}", size=11)
+            show_picture(spread, one.spread.picture, cmap="magma", vmin=0, vmax=1, interpolation="antialiased")
+            spread.plot(*one.spread.place[::-1], "o", markersize=13, fillstyle="none", color="white", scaley=False)
+            spread.set_title(f"largest side lobe: {one.spread.side_lobe:.2f}", size=11)
             for axes, name, title in zip(below, one.pictures, ("least squares", "sparse recovery"), strict=True):
                 show_picture(axes, one.pictures[name], interpolation="antialiased")
                 axes.set_title(f"{title}: {decibels(one.psnr[name])}", size=11)
-        side = len(one.pattern)
-        ghost = "Ghost: the strongest false copy of a point, where 1 is as bright as the point."
-        figure.supxlabel(f"Coherence with the Haar basis runs from 1 to {side}. {ghost}", size=11)
-        return png(figure)
+        figure.supxlabel(
+            "Second row: the point-spread function, what becomes of one bright point, on a square-root scale. "
+            "A side lobe (circled) of 1 is a copy as bright as the point.",
+            size=11,
+        )
+        return figure
 
 
 def _ball(axes: Axes, norm: int) -> None:
@@ -52,19 +53,21 @@ def _ball(axes: Axes, norm: int) -> None:
     axes.set_title("Least ℓ1 norm: a corner, so c₁ = 0" if norm == 1 else "Least ℓ2 norm: neither is zero")
 
 
-def l1_figure(pursuit: Pursuit, answers: dict[str, np.ndarray], title: str) -> bytes:
+def l1_figure(pursuit: Pursuit, answers: dict[str, np.ndarray], title: str) -> Figure:
     with styled():
-        figure = Figure((14, 8.5), 100, layout="constrained")
+        figure = Figure((14, 9.5), 100, layout="constrained")
         left, right = np.ravel(figure.subfigures(1, 2, width_ratios=(1, 2.4)))  # type: ignore[arg-type]
         left.suptitle("One measurement: every\npoint of the line fits it", weight="bold", size=12)
         for axes, norm in zip(left.subplots(2), (2, 1), strict=True):
             _ball(axes, norm)
         right.suptitle(title.replace(", chosen", ",\nchosen"), weight="bold", size=12)
-        for (chart, tile), (name, x) in zip(right.subplots(3, 2, width_ratios=(4, 1)), answers.items(), strict=True):
+        for (chart, tile), (name, x) in zip(
+            right.subplots(len(answers), 2, width_ratios=(4, 1)), answers.items(), strict=True
+        ):
             atoms = atoms_in_use(x)
             draw_coefficients(chart, pursuit, x, atoms)
             outcome = "exact" if pursuit.is_truth(x) else "not exact"
             chart.set_title(f"{solver_title(name)}: {len(atoms)} non-zeros, {outcome}", loc="left")
             show_tile(tile, pursuit, x)
         right.legend(*chart.get_legend_handles_labels(), loc="outside lower center", ncols=3)
-        return png(figure)
+        return figure

@@ -14,18 +14,37 @@ from csimage.plots import lessons as figures
 from csimage.plots import sampling_and_norms
 from csimage.plots.display import display_range, reduction, visible
 from csimage.plots.labels import decibels
-from csimage.teaching import examples, samplings
+from csimage.plots.phase_slide import phase_figure
+from csimage.plots.style import figure_file
+from csimage.sensing.matrices import MATRICES
+from csimage.teaching import examples, phase_map, samplings
 
-NAMES = ("sparsity.png", "tile.png", "sinusoids.png", "fbp.gif", "why-random.png", "why-l1.png")
+FIGURES, ANIMATION = ("sparsity", "tile", "sinusoids", "why-random", "why-l1", "phase"), "fbp.gif"
 SIDE, RATE = 256, 0.25  # of the lesson on randomness
+SCHEMES = ("regular", "lines", "variable-lines", "random", "scrambled", "designed")
+PHASE_TURNS = 2
+
+
+def file_names(kinds: tuple[str, ...]) -> list[str]:
+    return [*(f"{name}.{kind}" for name in FIGURES for kind in kinds), ANIMATION]
 
 
 def slides(
-    pixels: np.ndarray, sensor: Sensor, options: Options, at: tuple[int, int] | None, *, no_limits: bool = False
+    pixels: np.ndarray,
+    sensor: Sensor,
+    options: Options,
+    at: tuple[int, int] | None,
+    *,
+    no_limits: bool = False,
+    kinds: tuple[str, ...] = ("png",),
 ) -> dict[str, bytes]:
-    """For a grey picture. `at` is the tile to show."""
+    """For a grey picture. `at` is the tile to show, and `kinds` are the figures' formats."""
     if not isinstance(sensor, TileSensor) or sensor.scene.dictionary is not None:
-        raise InputError("explain shows tiles in a named basis. Leave out --matrix and --basis, or give such ones.")
+        raise InputError(
+            "explain shows tiles in a named basis. Leave out --basis, or name one; and choose --matrix from "
+            + ", ".join(MATRICES)
+            + "."
+        )
     if sensor.K is None:
         raise InputError("explain shows sparse tiles, so it needs a number for --K.")
     options.check(len(sensor.phi))
@@ -35,7 +54,8 @@ def slides(
     pursuit = examples.inside_tile(pixels, sensor, m, options, row, column)
     title = f"The tile at row {row}, column {column}" + (f", chosen as {how}" if how else "")
     shares = ", ".join(f"{name.upper()} {100 * survey.share(name):.0f} %" for name in examples.SURVEYED)
-    title += f"\nExact tiles over the picture: {shares}"
+    form = "preconditioned" if options.precondition else "as published"
+    title += f"\nExact tiles over the picture: {shares} (FBP and OMP {form})"
 
     scorer = Scorer(pixels, m)
     sparse, psnr = scorer.sparsified()
@@ -46,15 +66,15 @@ def slides(
     mosaic, decay = examples.atom_mosaic(m.basis, tiles_of(m).tile), examples.decay(pixels, tiles_of(m).tile, bases)
 
     square = samplings.square(pair[0], SIDE)
-    sampled = {
-        scheme: samplings.sample(square, scheme, int(RATE * SIDE**2), sensor.seed) for scheme in samplings.SCHEMES
-    }
-    contents = (
+    sampled = {scheme: samplings.sample(square, scheme, int(RATE * SIDE**2), sensor.seed) for scheme in SCHEMES}
+    maps = {name: phase_map.whole_map(name, PHASE_TURNS) for name in ("bp", "fbp", "omp")}
+    drawn = (
         figures.sparsity_figure(*pair, caption, mosaic, decay, sensor.K, m.basis),
         figures.tile_figure(pursuit, tiles_of(m).phi, title),
         figures.sinusoids_figure(examples.two_sinusoids()),
-        figures.fbp_animation(pursuit),
         sampling_and_norms.random_figure(sampled, RATE),
-        sampling_and_norms.l1_figure(pursuit, examples.three_answers(m, options, row, column), title),
+        sampling_and_norms.l1_figure(pursuit, examples.tile_answers(m, options, row, column), title),
+        phase_figure(maps, PHASE_TURNS * phase_map.TRIALS),
     )
-    return dict(zip(NAMES, contents, strict=True))
+    contents = [*(figure_file(figure, kind) for figure in drawn for kind in kinds), figures.fbp_animation(pursuit)]
+    return dict(zip(file_names(kinds), contents, strict=True))

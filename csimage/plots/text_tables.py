@@ -8,8 +8,8 @@ from statistics import fmean
 from typing import NamedTuple
 
 from csimage.pipeline.report import Report, figure_in
+from csimage.plots.captions import caption, shown_setting, value_text
 from csimage.plots.labels import decibels, share
-from csimage.plots.sweep_figure import caption, shown_setting, value_text
 from csimage.studies.intervals import Estimate
 from csimage.studies.record import Study, caveats, form_of, groups, varied
 

@@ -116,10 +116,10 @@ def atoms_in_use(x: np.ndarray) -> tuple[int, ...]:
     return tuple(np.flatnonzero(np.abs(x) > 1e-9 * np.abs(x).max()).tolist())
 
 
-def three_answers(m: Measurements, options: Options, row: int, column: int) -> dict[str, np.ndarray]:
-    """One tile's coefficients by least squares, BP and FBP. All three fit the same measurements."""
+def tile_answers(m: Measurements, options: Options, row: int, column: int) -> dict[str, np.ndarray]:
+    """One tile's coefficients by least squares, BP, FBP and OMP, from the same measurements."""
     problem, y = TileProblem(m, options), m.y[row * grid(m.shape, tiles_of(m).tile)[1] + column]
-    sparse = {name: problem.solve(SOLVERS[name], y[None])[0][0] for name in ("bp", "fbp")}
+    sparse = {name: problem.solve(SOLVERS[name], y[None])[0][0] for name in ("bp", "fbp", "omp")}
     return {"least-squares": np.linalg.lstsq(tiles_of(m).phi @ m.psi, y)[0]} | sparse
 
 

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 
-from csimage.engine.parallel import Progress
+import numpy as np
+
+from csimage.engine.parallel import Progress, no_progress
 from csimage.studies.paper.trials import Method, Trials
 
 N = 100
@@ -22,3 +24,10 @@ def column(method: Method, signal: str, index: int, turn: int, progress: Progres
         progress(0.0)
         successes[K] = Trials((method,), signal, N, M, K, M, 0, numbers).run()[method.label][0]
     return [successes[K] for K in Ks]
+
+
+def whole_map(solver: str, turns: int) -> np.ndarray:
+    """The share of successes with Gaussian non-zeros; rows are K/M, and columns M/N."""
+    method = Method.parse(solver)
+    counts = [[column(method, "gaussian", index, turn, no_progress) for index in range(CELLS)] for turn in range(turns)]
+    return np.mean(counts, axis=0).T / TRIALS

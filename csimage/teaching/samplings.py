@@ -15,30 +15,48 @@ from csimage.pipeline.metrics import psnr, squared_error
 from csimage.pipeline.options import Options
 from csimage.pipeline.solver_table import SOLVERS
 from csimage.pipeline.solving import recover_picture
+from csimage.sensing.fourier import Fourier
 from csimage.sensing.kinds import WHOLE
-from csimage.sensing.operator import Masked, Operator
+from csimage.sensing.operator import Masked, Operator, Sampling
 
-# For each scheme: its title, and its values of matrix and sampling.
+# For each scheme: its title, and its values of matrix and sampling. Each of the first four changes one thing.
 SCHEMES = {
-    "regular": ("Regular Fourier lines", "fourier", "regular"),
-    "random": ("Random frequencies", "fourier", "variable"),
+    "regular": ("Regular lines", "fourier", "regular"),
+    "lines": ("Random lines", "fourier", None),
+    "variable-lines": ("Variable-density lines", "fourier", "lines"),
+    "random": ("Variable-density points", "fourier", "variable"),
     "low": ("Low frequencies", "fourier", "low"),
     "scrambled": ("Random patterns", "scrambled", None),
     "walsh": ("Walsh patterns", "walsh", "zigzag"),
     "designed": ("Our design", "designed", None),
 }
-NEAR = 4  # pixels, within which a point's spread is blur rather than a ghost
+MAIN_LOBE = 4  # pixels each way, within which a point's spread is blur rather than aliasing
+
+
+@dataclass(frozen=True)
+class PointSpread:
+    """What the measurements make of a single bright point: |ΦᵀΦδ|, as a share of its value at that point."""
+
+    values: np.ndarray
+    side_lobe: float  # the largest value outside the main lobe
+    place: tuple[int, int]  # of that side lobe: row and column
+
+    @property
+    def picture(self) -> np.ndarray:
+        """For display: the square root, with each pixel widened so that a lone one can be seen."""
+        from scipy.ndimage import maximum_filter
+
+        return np.sqrt(maximum_filter(self.values, 3))
 
 
 @dataclass(frozen=True)
 class Sampled:
-    count: int
+    operator: Operator
     pattern: np.ndarray  # the mask if there is one, and else the last pattern; from −1 to 1
     is_mask: bool
     pictures: dict[str, np.ndarray]  # by least squares, and by the sparse recovery
     psnr: dict[str, float]
-    coherence: float  # from 1 to the picture's side
-    ghost: float  # the strongest false copy of a point, against the point
+    spread: PointSpread
 
 
 def square(pixels: np.ndarray, side: int) -> np.ndarray:
@@ -64,20 +82,36 @@ def coherence(operator: Operator) -> float:
     return side * max(float(np.abs(operator.apply(atom)).max()) for atom in _haar_atoms(side)) / operator.row_length
 
 
-def strongest_ghost(operator: Operator) -> float:
+def point_spread(operator: Operator) -> PointSpread:
     point, middle = np.zeros(operator.shape), operator.shape[0] // 2 + 1
     point[middle, middle] = 1.0
     seen = np.abs(operator.adjoint(operator.apply(point)))
-    own = seen[middle, middle]
-    seen[middle - NEAR : middle + NEAR + 1, middle - NEAR : middle + NEAR + 1] = 0.0
-    return min(1.0, float(seen.max() / own)) if own else 1.0
+    values = np.minimum(1.0, seen / seen[middle, middle]) if seen[middle, middle] else np.ones_like(seen)
+    outside, main_lobe = values.copy(), slice(middle - MAIN_LOBE, middle + MAIN_LOBE + 1)
+    outside[main_lobe, main_lobe] = 0.0
+    largest = np.argwhere(outside >= outside.max() - 1e-9)
+    row, column = min(largest.tolist(), key=lambda place: math.dist(place, (middle, middle)))
+    return PointSpread(values, float(outside[row, column]), (row, column))
+
+
+def random_lines(side: int, M: int, seed: int) -> np.ndarray:
+    """A mask with as many lines as the regular one, and the same middle line. Only the places of the others differ."""
+    regular = Fourier.planned((side, side), M, "regular", seed).mask[:, 0]
+    middle, mask = side // 2, np.zeros((side, side), bool)
+    offsets = 1 + np.random.default_rng(seed).permutation(middle - 1)[: regular[middle + 1 :].sum()]
+    mask[middle + offsets] = mask[middle - offsets] = True
+    mask[[0, middle]] = regular[[0, middle], None]  # These two lines are their own conjugates.
+    return mask
 
 
 def sample(
     picture: np.ndarray, scheme: str | np.ndarray, M: int, seed: int = 0, progress: Progress = no_progress
 ) -> Sampled:
     """`picture` comes from `square`. `scheme` is one of ours, or a Fourier mask."""
+    sampling: Sampling
     _, matrix, sampling = SCHEMES[scheme] if isinstance(scheme, str) else ("", "fourier", scheme)
+    if isinstance(scheme, str) and scheme == "lines":
+        sampling = random_lines(len(picture), M, seed)
     operator = WHOLE[matrix].planned((len(picture), len(picture)), M, sampling, seed)
     m = Measurements(y=operator.apply(picture), sensing=operator, shape=picture.shape, basis="haar", noise=0.0)
     pictures = {
@@ -92,4 +126,4 @@ def sample(
         pattern = operator.pattern(operator.count - 1)
         pattern = np.clip(pattern / min(np.abs(pattern).max(), 2.5 * math.sqrt(np.mean(pattern**2))), -1, 1)
     is_mask = isinstance(operator, Masked)
-    return Sampled(operator.count, pattern, is_mask, pictures, scores, coherence(operator), strongest_ghost(operator))
+    return Sampled(operator, pattern, is_mask, pictures, scores, point_spread(operator))

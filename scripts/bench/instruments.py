@@ -92,7 +92,7 @@ def hadamard(scratch: Path) -> None:
     inverse = scipy.linalg.hadamard(1024) @ read_array(DATA / "hadamard-32.csv").ravel() / 1024
     error = np.abs(np.load(scratch / "x.npy").ravel() - inverse).max()
     table(
-        ["hadamard-32: off the inverse transform by", "time against the main job"],
+        ["hadamard-32: off the inverse transform by", "time against the default comparison"],
         [[f"{error:.0e}", f"{seconds / main:.2f}×"]],
     )
 

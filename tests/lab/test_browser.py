@@ -114,6 +114,8 @@ def test_m_pushes_k_and_solvers_that_need_k_wait_for_it(visit):
     page = visit("view=recover&M=12&solvers=omp,sp")
     page.locator("#M").press("ArrowLeft")
     expect(page.locator("#command")).to_contain_text("--M 11 --K 11")
+    expect(page.locator("[data-solver=omp]")).to_contain_text("too few measurements")
+    page.locator("#kmax").press("Home")
     expect(page.locator("[data-solver=omp]")).to_contain_text("K is over K_max")
     page.locator("#kmax").press("End")
     expect(page.locator("#command")).to_contain_text("--k-max 11")
@@ -129,6 +131,31 @@ def test_back_returns_to_the_view_before(visit):
     page.go_back()
     expect(page.locator("#sparse-note")).to_be_visible()
     expect(page.locator("#sparse-note")).to_contain_text("5 of 64")
+
+
+def test_k_returns_with_m_and_back_undoes_a_setting(visit):
+    page = visit("view=recover&solvers=omp")
+    for M, K in ((2, 2), (32, 12)):
+        page.locator("#M").fill(str(M))
+        expect(page.locator("#command")).to_contain_text(f"--M {M} --K {K} ")
+    page.locator("#precondition").uncheck()
+    expect(page.locator("[data-solver=omp]")).to_contain_text("as published")
+    page.go_back()
+    expect(page.locator("[data-solver=omp]")).to_contain_text("preconditioned")
+
+
+def test_a_quick_stroke_is_a_line_and_a_panel_fills_the_screen(visit):
+    page = visit("view=random&scheme=painted")
+    expect(page.locator("#budget")).to_contain_text("from 1 measurement")
+    box = page.locator("#pattern").bounding_box()
+    page.mouse.move(box["x"] + 1, box["y"] + 20)
+    page.mouse.down()
+    page.mouse.move(box["x"] + box["width"] - 1, box["y"] + 20)
+    page.mouse.up()
+    expect(page).to_have_url(re.compile("mask=0+f{8}0+f{8}0+"))
+    page.locator("figure:has(#shrink) .enlarge").click()
+    expect(page.locator(":fullscreen #shrink")).to_be_visible()
+    assert page.locator("#shrink").bounding_box()["height"] > 500
 
 
 def test_the_chosen_tile_stays_says_so_and_marks_its_clipped_mean(visit):
@@ -148,7 +175,7 @@ def test_the_chosen_tile_stays_says_so_and_marks_its_clipped_mean(visit):
 
 def test_ghosts_a_painted_mask_and_the_camera(visit):
     page = visit("view=random")
-    expect(page.locator("#ghost")).to_have_text("Strongest ghost: 1.00")
+    expect(page.locator("#ghost")).to_have_text("Largest side lobe: 1.00")
     page.locator("#scheme").select_option("scrambled")
     expect(page.locator("#ghost")).to_contain_text("0.0")
     page.locator("#paint").click()

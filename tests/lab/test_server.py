@@ -1,5 +1,6 @@
 import io
 import json
+import re
 import shlex
 
 import numpy as np
@@ -121,18 +122,45 @@ def test_the_lab_never_loads_code(client, tmp_path):
     assert not (tmp_path / "ran").exists()
 
 
-def test_where_most_tiles_fail_only_the_worst_are_outlined(client):
+def test_every_failed_tile_is_outlined(client):
     few, noisy = ask(client, "recovery?M=36&K=12"), ask(client, "recovery?M=32&K=12&snr=40")
-    assert sorted(few["outlined"]) == few["failed"] != []
-    assert (len(noisy["failed"]), len(noisy["outlined"]), noisy["outlineNote"]) == (
-        144,
-        12,
-        "the 12 worst are outlined",
-    )
+    assert few["outlined"] == few["failed"] != []
+    assert (len(noisy["outlined"]), noisy["outlineNote"]) == (144, "144 failed")
 
 
-def test_coherence_and_ghosts_tell_the_samplings_apart(client):
-    regular, scrambled, walsh = (ask(client, f"sampling?scheme={name}") for name in ("regular", "scrambled", "walsh"))
-    assert regular["ghost"] == pytest.approx(1) and scrambled["ghost"] < 0.1
+def test_the_switch_gives_the_published_algorithm_and_says_so(client):
+    ours, published = ask(client, "recovery?M=28&K=12"), ask(client, "recovery?M=28&K=12&precondition=0")
+    assert (ours["form"], published["form"]) == ("preconditioned", "as published")
+    assert len(published["failed"]) > len(ours["failed"])
+    assert published["shared"]["command"].endswith("--no-precondition")
+
+
+@pytest.mark.parametrize("count", [164, 1311, 4096, 5461, 16384])
+def test_random_lines_are_as_many_as_regular_ones(client, count):
+    regular, random = (ask(client, f"sampling?scheme={name}&count={count}") for name in ("regular", "lines"))
+    assert random["count"] == regular["count"]
+
+
+def test_the_point_spread_function_shows_aliasing(client):
+    names = ("regular", "lines", "scrambled", "walsh")
+    regular, lines, scrambled, walsh = (ask(client, f"sampling?scheme={name}") for name in names)
+    assert np.flatnonzero(np.array(regular["profile"]) > 0.5).tolist() == [1, 33, 65, 97]  # every fourth line
+    assert regular["ghost"] == pytest.approx(1) and lines["ghost"] < 0.7 and scrambled["ghost"] < 0.1
     assert walsh["coherence"] == pytest.approx(128) and scrambled["coherence"] < 6
     assert client.get("/api/sampling?scheme=painted&mask=zz").status_code == 400
+
+
+def test_each_view_links_to_a_heading_of_the_lesson(client):
+    anchors = set(re.findall(r'href="/manual/lesson.md#(.*?)"', client.get("/").text))
+    lesson = client.get("/manual/lesson.md").text
+    assert len(anchors) == 6 and all(f'id="{anchor}"' in lesson for anchor in anchors)
+    assert client.get("/manual/figures/why-l1.png").status_code == 200
+    assert client.get("/manual/nothing.md").status_code == 404
+
+
+def test_twelve_bits_in_sixteen_get_a_word_on_the_peak(client, face):
+    content = io.BytesIO()
+    Image.fromarray(face.astype(np.uint16) * 16).save(content, "png")
+    key = json.loads(client.post("/api/upload?name=a.png", data=content.getvalue()).data.partition(b"\n")[0])["key"]
+    assert "peak 65,535" in ask(client, f"sparsity?picture={key}")["peakNote"]
+    assert ask(client, "sparsity")["peakNote"] == ""

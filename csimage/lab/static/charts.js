@@ -7,7 +7,8 @@ function ticks(low, high, count) {
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
   const first = Math.ceil(low / step - 1e-9);
-  return Array.from({ length: Math.floor(high / step + 1e-9) - first + 1 }, (_, i) => (first + i) * step);
+  const values = Array.from({ length: Math.floor(high / step + 1e-9) - first + 1 }, (_, i) => (first + i) * step);
+  return values.length < 3 && count < 10 ? ticks(low, high, count + 1) : values;
 }
 
 function tickText(value) {
@@ -39,7 +40,7 @@ export class Chart {
     for (const value of ticks(x[0], x[1], Math.max(2, Math.min(x[1] > 1 && !square ? x[1] : 10, (right - left) / (4 * em))))) {
       this.add("text", { x: this.x(value), y: bottom + 1.1 * em, "text-anchor": "middle" }, tickText(value));
     }
-    this.add("text", { x: (left + right) / 2, y: height - 0.3 * em, "text-anchor": "middle" }, xLabel);
+    this.keepInside(this.add("text", { x: (left + right) / 2, y: height - 0.3 * em, "text-anchor": "middle" }, xLabel));
     this.add("text", { transform: `translate(${0.8 * em} ${(top + bottom) / 2}) rotate(-90)`, "text-anchor": "middle" }, yLabel);
   }
 
@@ -70,7 +71,17 @@ export class Chart {
   }
 
   label(x, y, text, anchor = "start") {
-    return this.add("text", { x: this.x(x), y: this.y(y), "text-anchor": anchor, class: "label" }, text);
+    this.keepInside(this.add("text", { x: this.x(x), y: this.y(y), "text-anchor": anchor, class: "label" }, text));
+  }
+
+  // On a narrow screen a text moves inwards, and shrinks if it must.
+  keepInside(text) {
+    const room = this.svg.clientWidth - 4;
+    if (room <= 0) return;
+    const excess = text.getBBox().width / room;
+    if (excess > 1) text.style.fontSize = `${parseFloat(getComputedStyle(text).fontSize) / excess}px`;
+    const { x, width } = text.getBBox();
+    text.setAttribute("dx", Math.max(2 - x, Math.min(0, room + 2 - x - width)));
   }
 
   // Entries of [text, colour, dashes], listed down from a point.
@@ -78,7 +89,7 @@ export class Chart {
     entries.forEach(([text, stroke, dashes], i) => {
       const [left, level] = [this.x(x), this.y(y) + (i + 0.6) * 1.25 * this.em];
       this.add("line", { x1: left, x2: left + 1.8 * this.em, y1: level, y2: level, stroke, "stroke-dasharray": dashes, class: "curve" });
-      this.add("text", { x: left + 2.2 * this.em, y: level + 0.3 * this.em, class: "label" }, text);
+      this.keepInside(this.add("text", { x: left + 2.2 * this.em, y: level + 0.3 * this.em, class: "label" }, text));
     });
   }
 }

@@ -22,7 +22,8 @@ export function drawCoefficients(svg, { truth, support }, { atoms, x, added = []
   for (const atom of support.filter((one) => Math.abs(truth[one]) > edge)) {
     const text = (value) => Number(value.toPrecision(4));
     arrow(atom, truth[atom]);
-    chart.label(atom + 2, cut(truth[atom]), `off the scale: ${text(truth[atom])}${atoms.includes(atom) ? `, estimate ${text(x[atom])}` : ""}`);
+    const estimate = atoms.includes(atom) && svg.clientWidth > 330 ? `, estimate ${text(x[atom])}` : "";
+    chart.label(atom + 2, cut(truth[atom]), `off the scale: ${text(truth[atom])}${estimate}`);
   }
 }
 
@@ -35,5 +36,6 @@ export function keepTile(answer, settings) {
 
 export function describeTile(section, { row, column, shares }) {
   const chosen = state.how ? ` was chosen as ${state.how}` : " is your choice";
-  section.querySelector(".how").textContent = `The tile at row ${row}, column ${column}${chosen}. At these settings FBP gets about ${shares.fbp} of all tiles, BP ${shares.bp} and OMP ${shares.omp}.`;
+  const form = state.precondition === "1" ? "preconditioned: they run on whitened rows and scaled columns" : "as published";
+  section.querySelector(".how").textContent = `FBP and OMP are ${form}. The tile at row ${row}, column ${column}${chosen}. At these settings FBP gets about ${shares.fbp} of all tiles, BP ${shares.bp} and OMP ${shares.omp}.`;
 }

@@ -35,7 +35,7 @@ export function showControls() {
   }
   for (const tab of document.querySelectorAll("[data-view]")) tab.ariaCurrent = tab.dataset.view === state.view;
   for (const id of ["basis", "example", "method", "signal", "seed", "scheme"]) $(id).value = state[id];
-  for (const id of ["sparsify", "marks", "colour"]) $(id).checked = state[id] === "1";
+  for (const id of ["sparsify", "marks", "colour", "precondition"]) $(id).checked = state[id] === "1";
   $("picture").value = state.picture || choices.first;
   slider("tile", choices.tiles.indexOf(Number(state.tile)), choices.tiles.length - 1, `${state.tile}×${state.tile}`);
   slider("M", state.M, N, `${state.M} of ${N}`);
@@ -44,12 +44,25 @@ export function showControls() {
   slider("alpha", alpha, Math.max(alpha, state.M), alpha);
   slider("beta", beta, alpha - 1, beta);
   const kmax = state.kmax || Math.max(1, Math.floor((5 * state.M) / 8));
-  slider("kmax", kmax, Math.max(kmax, state.M), kmax);
+  slider("kmax", kmax, Math.max(kmax, state.M), state.kmax || `${kmax}, follows M`);
   const budget = BUDGETS.findIndex((count) => count >= state.count);
   slider("count", budget, BUDGETS.length - 1, state.scheme === "painted" ? "as painted" : `${Number(((100 * state.count) / PIXELS).toPrecision(2))} %`);
-  slider("angle", state.angle, 359, `${state.angle}°`);
+  const direction = (Number(state.angle) + 90) % 360; // The state holds the line's normal.
+  slider("angle", direction, 359, `${direction % 180}°`);
   $("count").disabled = state.scheme === "painted";
   $("K").disabled = state.view === "recover" && state.sparsify !== "1";
+}
+
+// The settings of this view in words, for a saved picture.
+export function describeSettings() {
+  const words = (control) => {
+    const label = control.labels[0];
+    if (control.type === "checkbox") return `${label.textContent.trim()}: ${control.checked ? "yes" : "no"}`;
+    const value = label.querySelector("output")?.textContent ?? control.selectedOptions?.[0]?.text ?? control.value;
+    return `${label.firstChild.data.trim()}: ${value}`;
+  };
+  const controls = [...document.querySelectorAll("aside :is(input, select)")];
+  return controls.filter((control) => control.checkVisibility() && !control.disabled).map(words).join(" · ");
 }
 
 async function upload(file) {
@@ -68,7 +81,7 @@ async function upload(file) {
 
 function resize(tile) {
   const scaled = (value) => Math.min(tile ** 2, Math.max(1, Math.round((value * tile ** 2) / state.tile ** 2) || 1));
-  return { tile, M: scaled(state.M), K: scaled(state.K), ...DEFAULT_STEPS, ...NO_TILE };
+  return { tile, M: scaled(state.M), K: scaled(state.K), wantedK: state.wantedK && scaled(state.wantedK), ...DEFAULT_STEPS, ...NO_TILE };
 }
 
 // Without sparsifying, the adaptive solver has nothing to be exact about; a whole-image solver takes its place.
@@ -85,20 +98,23 @@ export function setUpControls(offered) {
   fill($("basis"), choices.bases.map((name) => [name, { haar: "Haar", dct: "DCT" }[name] ?? `${name} wavelet`]));
   fill($("scheme"), [...choices.schemes, ["painted", "Your painted mask"]]);
   const on = (id, changes) => $(id).addEventListener("input", ({ target }) => update(changes(target.value, target)));
-  for (const id of ["basis", "method", "signal", "kmax", "scheme", "angle"]) on(id, (value) => ({ [id]: value }));
-  // M measurements fix at most M coefficients, so each slider pushes the other.
-  on("K", (K) => (state.view === "sparsity" ? { K } : { K, M: Math.max(K, state.M) }));
+  for (const id of ["basis", "method", "signal", "kmax", "scheme"]) on(id, (value) => ({ [id]: value }));
+  on("angle", (direction) => ({ angle: (Number(direction) + 270) % 360 }));
+  // M measurements fix at most M coefficients, so each slider pushes the other. K returns when M does.
+  on("K", (K) => ({ K, wantedK: "", M: state.view === "sparsity" ? state.M : Math.max(K, state.M) }));
+  on("M", (M) => {
+    const wanted = Number(state.wantedK || state.K);
+    return { M, K: Math.min(M, wanted), wantedK: wanted > M ? wanted : "" };
+  });
   on("count", (index) => ({ count: BUDGETS[index] }));
-  on("colour", (_, box) => ({ colour: Number(box.checked) }));
+  for (const id of ["colour", "marks", "precondition"]) on(id, (_, box) => ({ [id]: Number(box.checked) }));
   on("seed", (seed) => (seed === "" ? {} : { seed }));
   on("example", (example) => ({ example, step: 0 }));
   on("picture", (picture) => ({ picture, ...NO_TILE }));
   on("tile", (index) => resize(choices.tiles[index]));
-  on("M", (M) => ({ M, K: Math.min(M, state.K) }));
   on("snr", (index) => ({ snr: NOISES[index] }));
   on("alpha", (alpha) => ({ alpha, beta: Math.max(0, alpha - Math.max(1, steps()[0] - steps()[1])) }));
   on("beta", (beta) => ({ alpha: steps()[0], beta }));
-  on("marks", (_, box) => ({ marks: Number(box.checked) }));
   on("sparsify", (_, box) => sparsify(box.checked));
   for (const tab of document.querySelectorAll("[data-view]")) tab.onclick = () => update({ view: tab.dataset.view, M: Math.max(state.M, state.K) });
   for (const button of document.querySelectorAll("[data-want]")) button.onclick = () => update({ ...NO_TILE, want: button.dataset.want });

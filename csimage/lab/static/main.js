@@ -1,7 +1,8 @@
 // Each view has `needs`, the settings that call for new numbers; `load`, which fetches them; and `draw`.
 
 import { request, schedule } from "./api.js";
-import { setUpControls, showControls } from "./controls.js";
+import { describeSettings, setUpControls, showControls } from "./controls.js";
+import { setUpFullscreen } from "./fullscreen.js";
 import { $, showMessage } from "./page.js";
 import { saveView } from "./saving.js";
 import { onChange, state } from "./state.js";
@@ -30,9 +31,11 @@ try {
   if (!Object.hasOwn(VIEWS, state.view)) state.view = "sparsity";
   setUpControls(choices);
   recover.setUp(choices);
-  $("save").onclick = () => saveView($(`view-${state.view}`), `csimage-${state.view}.png`).catch((error) => showMessage(error.message));
+  $("save").onclick = () => saveView($(`view-${state.view}`), `csimage-${state.view}.png`, describeSettings()).catch((error) => showMessage(error.message));
   onChange(refresh);
-  addEventListener("resize", () => VIEWS[state.view].draw());
+  const redraw = () => VIEWS[state.view].draw();
+  addEventListener("resize", redraw);
+  setUpFullscreen(redraw);
   refresh(["view"]);
 } catch (error) {
   showMessage(error.message);

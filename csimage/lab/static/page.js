@@ -6,3 +6,9 @@ export function showMessage(text) {
   $("message").textContent = text ?? "";
   $("message").hidden = !text;
 }
+
+export const counted = (n, noun) => `${n.toLocaleString("en")} ${noun}${n === 1 ? "" : "s"}`;
+
+export function showPeak(view, note) {
+  Object.assign($(`view-${view}`).querySelector(".peak"), { textContent: note, hidden: !note });
+}

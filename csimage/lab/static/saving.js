@@ -1,4 +1,4 @@
-// A view as one PNG: its figures, with their captions, where they stand on the page.
+// A view as one PNG: its figures, with their captions, legend and settings, where they stand on the page.
 
 const SCALE = 2;
 const MARGIN = 12;
@@ -44,8 +44,8 @@ async function drawPicture(context, element) {
   context.drawImage(source, box.left + (box.width - wide) / 2, box.top + (box.height - high) / 2, wide, high);
 }
 
-export async function saveView(section, name) {
-  const parts = [...section.querySelectorAll("figure, .how")].filter((part) => part.checkVisibility());
+async function drawView(section) {
+  const parts = [...section.querySelectorAll("figure, .how, .legend, .peak, .saved")].filter((part) => part.checkVisibility());
   const boxes = parts.map((part) => part.getBoundingClientRect());
   const [left, top] = ["left", "top"].map((side) => Math.min(...boxes.map((box) => box[side])) - MARGIN);
   const [right, bottom] = ["right", "bottom"].map((side) => Math.max(...boxes.map((box) => box[side])) + MARGIN);
@@ -57,9 +57,15 @@ export async function saveView(section, name) {
     for (const element of part.querySelectorAll("canvas, img, svg")) await drawPicture(context, element);
     const walker = document.createTreeWalker(part, NodeFilter.SHOW_TEXT);
     while (walker.nextNode()) {
-      if (!walker.currentNode.parentElement.closest("svg, label, .hint")) drawText(context, walker.currentNode);
+      if (!walker.currentNode.parentElement.closest("svg, label, button, .hint")) drawText(context, walker.currentNode);
     }
   }
+  return canvas;
+}
+
+export async function saveView(section, name, settings) {
+  const footer = section.appendChild(Object.assign(document.createElement("p"), { className: "saved", textContent: settings }));
+  const canvas = await drawView(section).finally(() => footer.remove());
   const link = Object.assign(document.createElement("a"), { download: name });
   link.href = URL.createObjectURL(await new Promise((resolve) => canvas.toBlob(resolve)));
   link.click();

@@ -4,20 +4,22 @@ const DEFAULTS = {
   view: "sparsity", picture: "", basis: "haar", tile: "8", M: "32", K: "12", sparsify: "1", snr: "", alpha: "",
   beta: "", seed: "0", solvers: "fbp,bp,fbp-adaptive", marks: "1", example: "tile", row: "", column: "", step: "0",
   method: "fbp", signal: "gaussian", colour: "0", kmax: "", want: "win", how: "", scheme: "regular", count: "4096",
-  mask: "", angle: "60", reach: "90",
+  mask: "", angle: "60", reach: "90", precondition: "1", wantedK: "",
 };
 
 function fromAddress() {
   const given = [...new URLSearchParams(location.search)].filter(([key]) => Object.hasOwn(DEFAULTS, key));
   const settings = { ...DEFAULTS, ...Object.fromEntries(given) };
-  if (settings.view !== "sparsity" && Number(settings.K) > Number(settings.M)) settings.K = settings.M;
+  if (settings.view !== "sparsity" && Number(settings.K) > Number(settings.M)) [settings.wantedK, settings.K] = [settings.K, settings.M];
   return settings;
 }
 
 export const state = fromAddress();
 
 const listeners = [];
+const PAUSE = 1000; // ms. Changes of one setting that follow sooner, as in a drag, are one step of the history.
 let saving;
+let last = {};
 
 export function onChange(listener) {
   listeners.push(listener);
@@ -34,25 +36,33 @@ function apply(changes) {
   if (changed.length) for (const listener of listeners) listener(changed);
 }
 
-// A listener is told which keys changed. The URL follows a moment later, as browsers limit how often it may change.
-// A new view or picture is a new entry in the history, so that Back returns to the one before.
-export function update(changes) {
+// The URL follows a moment later, as browsers limit how often it may change.
+function saveSoon() {
   clearTimeout(saving);
-  const isNewPage = ["view", "picture"].some((key) => key in changes && changes[key] !== state[key]);
-  if (isNewPage) history.replaceState(null, "", address());
+  saving = setTimeout(() => history.replaceState(null, "", address()), 100);
+}
+
+// A listener is told which keys changed. Each new choice is a new entry in the history, so that Back undoes it.
+export function update(changes) {
+  const [setting] = Object.keys(changes);
+  if (Object.entries(changes).every(([key, value]) => state[key] === String(value))) return;
+  const goesOn = setting === last.setting && performance.now() - last.time < PAUSE && !["view", "picture"].includes(setting);
+  last = { setting, time: performance.now() };
+  if (!goesOn) history.replaceState(null, "", address());
   apply(changes);
-  if (isNewPage) history.pushState(null, "", address());
-  else saving = setTimeout(() => history.replaceState(null, "", address()), 100);
+  if (goesOn) saveSoon();
+  else history.pushState(null, "", address());
 }
 
 // For what the server chose: it is kept and goes into the URL, but calls for no new numbers.
 export function remember(changes) {
   for (const key of Object.keys(changes)) state[key] = String(changes[key]);
-  update({});
+  saveSoon();
 }
 
 addEventListener("popstate", () => {
   clearTimeout(saving);
+  last = {};
   apply(fromAddress());
 });
 
@@ -64,4 +74,4 @@ export function pick(...keys) {
   return Object.fromEntries(keys.map((key) => [key, state[key]]));
 }
 
-export const SENSING = ["picture", "basis", "tile", "M", "K", "snr", "alpha", "beta", "kmax", "seed"];
+export const SENSING = ["picture", "basis", "tile", "M", "K", "snr", "alpha", "beta", "kmax", "seed", "precondition"];

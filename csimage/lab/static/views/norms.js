@@ -1,10 +1,10 @@
 import { succeeded } from "../api.js";
 import { BLUE, Chart, INK, ORANGE } from "../charts.js";
 import { describeTile, drawCoefficients, keepTile } from "../coefficients.js";
-import { $ } from "../page.js";
+import { $, counted } from "../page.js";
 import { pick, state, update } from "../state.js";
 
-export const needs = ["picture", "basis", "tile", "M", "K", "kmax", "seed", "row", "column", "want"];
+export const needs = ["picture", "basis", "tile", "M", "K", "kmax", "seed", "precondition", "row", "column", "want"];
 
 const EXTENT = 1.7;
 let shown = null;
@@ -51,7 +51,7 @@ export function draw() {
     const figure = document.querySelector(`[data-answer="${name}"]`);
     const norm = answer.x.reduce((sum, value) => sum + Math.abs(value), 0);
     figure.querySelector("h2").textContent = `${answer.title}: ${answer.exact ? "exact" : "not exact"}`;
-    figure.querySelector("p").textContent = `${answer.atoms.length} non-zeros for ${shown.support.length} true ones (the bars); ℓ1 norm ${Number(norm.toPrecision(5))}`;
+    figure.querySelector("p").textContent = `${counted(answer.atoms.length, "non-zero")} for ${counted(shown.support.length, "true one")}; ℓ1 norm ${Number(norm.toPrecision(5))}`;
     figure.querySelector("img").src = answer.pixels;
     drawCoefficients(figure.querySelector("svg"), shown, answer);
   }

@@ -55,6 +55,7 @@ export function draw() {
     chart.dot(x, y, 0.55, { fill: ORANGE, stroke: INK, "stroke-width": 2, id: "setting" });
     chart.label(x + (x > 0.7 ? -0.015 : 0.015), Math.min(y, 0.97) - 0.01, `your setting: M = ${state.M}, K = ${state.K}`, x > 0.7 ? "end" : "start");
   }
+  $("phase-title").textContent = `${$("method").selectedOptions[0]?.text}: share of signals recovered exactly`;
   const trials = columns()[cells - 1]?.trials ?? 0;
   $("phase-note").textContent = `Signals of length ${N}, a fresh Gaussian Φ for each, the solver as published; ${trials ? `${trials} trials a cell` : "filling in"}`;
 }

@@ -1,7 +1,7 @@
 import { succeeded } from "../api.js";
-import { ORANGE } from "../charts.js";
+import { BLUE, Chart, ORANGE } from "../charts.js";
 import { PIXELS } from "../controls.js";
-import { $ } from "../page.js";
+import { $, counted } from "../page.js";
 import { pick, state, update } from "../state.js";
 
 export const needs = ["picture", "scheme", "count", "mask", "seed"];
@@ -10,6 +10,7 @@ const CELLS = 32; // A painted mask has this many each way.
 let shown = null;
 let playing = false;
 let brush = 1;
+let brushAt = null; // the cell under the pointer at its last event
 let cursor = [CELLS / 2, CELLS / 2];
 
 export async function load(job) {
@@ -38,13 +39,24 @@ export function draw() {
     Object.assign(context, { strokeStyle: ORANGE }).strokeRect(...cursor.map((at) => (at * side) / CELLS + 0.5), side / CELLS - 1, side / CELLS - 1);
   }
   for (const [name, picture] of Object.entries(shown.pictures)) show(name, picture);
-  $("budget").textContent = `${side}×${side} pixels, from ${count.toLocaleString("en")} measurement${count === 1 ? "" : "s"}`;
-  $("pattern-title").textContent = isMask ? "The Fourier mask" : `Pattern ${count.toLocaleString("en")}`;
-  $("pattern-note").textContent = isMask ? "White is measured; low frequencies are in the middle" : "Each gives one number: its light parts less its dark ones";
+  $("budget").textContent = `${side}×${side} pixels, from ${counted(count, "measurement")}`;
+  $("pattern-title").textContent = isMask ? $("scheme").selectedOptions[0]?.text : `Pattern ${count.toLocaleString("en")}`;
+  $("pattern-note").textContent = isMask ? "White frequencies are measured; the low ones are in the middle" : "Each gives one number: its light parts less its dark ones";
   $("least-squares-note").textContent = `${shown.psnr["least-squares"]}; it knows nothing about pictures`;
   $("shrink-note").textContent = `${shown.psnr.shrink}; by DCT shrinkage`;
-  $("coherence").textContent = `Coherence of Φ with Ψ: ${shown.coherence.toFixed(1)}, on a scale from 1 to ${side}`;
-  $("ghost").textContent = `Strongest ghost: ${shown.ghost.toFixed(2)}`;
+  drawSpread();
+}
+
+function drawSpread() {
+  const { spread, profile, side, ghost, ghostPlace: [row, column] } = shown;
+  const context = Object.assign(show("spread", spread), { strokeStyle: "#fff" });
+  context.arc(column + 0.5, row + 0.5, 6, 0, 2 * Math.PI);
+  context.stroke();
+  $("ghost").textContent = `Largest side lobe: ${ghost.toFixed(2)}`;
+  const point = side / 2 + 1;
+  const chart = new Chart($("profile"), { x: [-point, side - point], y: [0, 1], xLabel: "rows from the point", yLabel: "brightest value" });
+  chart.line(profile.map((value, i) => [i - point, value]), BLUE);
+  chart.dot(row - point, ghost, 0.35, { fill: ORANGE });
 }
 
 function play(on) {
@@ -69,12 +81,19 @@ $("camera").onclick = () => {
 
 const cells = () => [...state.mask.padEnd(CELLS ** 2 / 4, "0")].flatMap((digit) => [8, 4, 2, 1].map((bit) => Number((parseInt(digit, 16) & bit) > 0)));
 
+// A quick stroke jumps over cells, and those between are painted too.
+function stroke(from, to) {
+  const steps = Math.max(1, ...from.map((at, i) => Math.abs(to[i] - at)));
+  return Array.from({ length: steps + 1 }, (_, step) => from.map((at, i) => Math.round(at + ((to[i] - at) * step) / steps)));
+}
+
 // A real picture's sample says all about the opposite one, so both are painted.
-function paint([column, row], begins) {
+function paint(cell, begins) {
   const all = cells();
-  const place = row * CELLS + column;
-  if (begins) brush = 1 - all[place];
-  all[place] = all[all.length - 1 - place] = brush;
+  const places = stroke(begins ? cell : (brushAt ?? cell), cell).map(([column, row]) => row * CELLS + column);
+  if (begins) brush = 1 - all[places[0]];
+  brushAt = cell;
+  for (const place of places) all[place] = all[all.length - 1 - place] = brush;
   const digits = Array.from({ length: all.length / 4 }, (_, i) => parseInt(all.slice(4 * i, 4 * i + 4).join(""), 2).toString(16));
   update({ mask: digits.join("") });
 }

@@ -1,6 +1,6 @@
 import { succeeded } from "../api.js";
 import { ORANGE } from "../charts.js";
-import { $, showMessage } from "../page.js";
+import { $, showMessage, showPeak } from "../page.js";
 import { pick, SENSING, state, update } from "../state.js";
 import { Viewer } from "../viewer.js";
 
@@ -64,6 +64,7 @@ function showShared({ shared, sparsified }, settings) {
   if (shared.truth) Object.assign(truth, { image: shared.truth, name: shared.name }).draw();
   if (sparsified) caption($("truth-panel"), `Sparsified, K = ${settings.K}`, `${shared.psnr} against the original`);
   else caption($("truth-panel"), "Original", "measured as it is");
+  showPeak("recover", shared.peakNote);
   $("command").textContent = shared.command;
   $("download").hidden = !shared.reduced;
   $("download").href = `/api/download?${new URLSearchParams({ picture: $("picture").value, colour: state.colour })}`;
@@ -77,7 +78,10 @@ function showResult(panel, answer) {
   panel.picture.overlay = outlines(answer, panel.picture.image.width);
   const { text, seconds, sparsified } = answer;
   const quality = !sparsified ? `${text.original} against the original` : text.sparsified === "exact" ? "equal to sparsified" : `${text.sparsified} against sparsified`;
-  panel.figure.querySelector("figcaption p").textContent = `${quality}\n${sparsified ? `${text.exact} of tiles exact · ` : ""}${Math.round(1000 * seconds)} ms\n${answer.capped ? "K is over K_max: raise that" : (answer.outlineNote ?? "")}`;
+  const exact = sparsified ? `${text.exact} of tiles exact · ` : "";
+  const limit = state.kmax ? "K is over K_max: raise that" : "too few measurements for this K";
+  const remarks = [answer.form, answer.capped ? limit : answer.outlineNote].filter(Boolean).join(" · ");
+  panel.figure.querySelector("figcaption p").textContent = `${quality}\n${exact}${Math.round(1000 * seconds)} ms\n${remarks}`;
   panel.picture.draw();
   panel.error.draw();
 }
@@ -91,7 +95,7 @@ export async function load(job) {
       answer = await job.ask("recovery", { ...settings, solver: name, have: truth.name ?? "" }, panel.figure.querySelector("progress"));
     } catch (error) {
       if (!error.refused || !job.dispensable || job.outdated) throw error;
-      showMessage(error.message); // The settings are sound, but not for this solver.
+      showMessage(error.message); // The settings are valid, but not for this solver.
       continue;
     }
     showResult(panel, answer);
@@ -105,7 +109,8 @@ export async function load(job) {
 
 export function draw() {
   for (const box of $("solvers").querySelectorAll("input")) Object.assign(box, { checked: chosen().includes(box.value), disabled: !usable(box.value) });
-  const layout = `${state.marks} ${innerWidth} ${innerHeight} ${$("truth").clientWidth}`;
+  $("marks-key").hidden = state.marks !== "1" || state.sparsify !== "1";
+  const layout = `${state.marks} ${Boolean(document.fullscreenElement)} ${innerWidth} ${innerHeight} ${$("truth").clientWidth}`;
   if (layout === draw.layout) return;
   draw.layout = layout;
   for (const viewer of [truth, ...[...panels.values()].flatMap(({ picture, error }) => [picture, error])]) viewer.draw();

@@ -1,6 +1,6 @@
 import { succeeded } from "../api.js";
 import { BLUE, Chart, GREEN, INK, ORANGE, RED } from "../charts.js";
-import { $ } from "../page.js";
+import { $, showPeak } from "../page.js";
 import { pick } from "../state.js";
 import { Viewer } from "../viewer.js";
 
@@ -15,6 +15,7 @@ export async function load(job) {
   [viewers[0].image, viewers[1].image] = [answer.original, answer.sparse];
   $("atoms").src = answer.atoms;
   $("sparse-note").textContent = `${answer.K} of ${answer.N} coefficients in each tile: ${answer.psnr}`;
+  showPeak("sparsity", answer.peakNote);
   shown = answer;
   succeeded();
   draw();

@@ -1,7 +1,7 @@
 import { succeeded } from "../api.js";
 import { BLUE, Chart, INK, ORANGE } from "../charts.js";
 import { describeTile, drawCoefficients, keepTile } from "../coefficients.js";
-import { $ } from "../page.js";
+import { $, counted } from "../page.js";
 import { pick, SENSING, state, update } from "../state.js";
 
 export const needs = [...SENSING, "example", "row", "column", "want"];
@@ -26,7 +26,6 @@ export async function load(job) {
 // Step 0 is the start. Then each iteration has two steps: forward, and backward.
 const lastStep = () => 2 * Math.max(shown.steps.fbp.length, shown.steps.omp.length);
 const currentStep = () => Math.min(lastStep(), Math.max(0, Math.trunc(state.step) || 0));
-const count = (n, noun) => `${n} ${noun}${n === 1 ? "" : "s"}`;
 
 function moment(solver, step) {
   const steps = shown.steps[solver];
@@ -34,14 +33,14 @@ function moment(solver, step) {
   if (!number) return { atoms: [], added: [], dropped: [], done: 0, text: steps.length ? "No atoms yet.\nPress Step or Play." : "Nothing to recover." };
   const { added, dropped, support, x, expanded } = steps[number - 1];
   const right = (atoms) => atoms.filter((atom) => shown.support.includes(atom)).length;
-  const tally = `Holds ${right(support)} of ${count(shown.support.length, "true atom")}, and ${support.length - right(support)} wrong.`;
+  const tally = `Holds ${right(support)} of ${counted(shown.support.length, "true atom")}, and ${support.length - right(support)} wrong.`;
   if (step === 2 * number - 1 && solver === "fbp") {
-    const text = `Iteration ${number}, forward: adds ${count(added.length, "atom")}, ${right(added)} right.\n${count(dropped.length, "atom")} of least weight will go.`;
+    const text = `Iteration ${number}, forward: adds ${counted(added.length, "atom")}, ${right(added)} right.\n${counted(dropped.length, "atom")} of least weight will go.`;
     return { atoms: [...support, ...dropped], added, dropped, x: expanded, done: number - 1, text };
   }
   const finished = number === steps.length && step >= 2 * number;
   const action = solver === "fbp" ? `Iteration ${number}, backward: drops ${dropped.length} and refits.` : `Iteration ${number}: adds a ${right(added) ? "right" : "wrong"} atom, for good.`;
-  const text = `${finished ? `${shown.exact[solver] ? "Exact" : "Not exact"} after ${count(number, "iteration")}.` : action}\n${tally}`;
+  const text = `${finished ? `${shown.exact[solver] ? "Exact" : "Not exact"} after ${counted(number, "iteration")}.` : action}\n${tally}`;
   return { atoms: support, added: solver === "omp" && !finished ? added : [], dropped: [], x, done: number, text };
 }
 
@@ -62,7 +61,7 @@ function drawResiduals(moments) {
 }
 
 function drawMeasurements() {
-  $("y-title").textContent = shown.picture ? `y = Φx: ${shown.y.length} numbers` : "The signal y";
+  $("y-title").textContent = shown.picture ? `y = Φx: ${counted(shown.y.length, "number")}` : "The signal y";
   const limit = 1.1 * Math.max(...shown.y.map(Math.abs)) || 1;
   const chart = new Chart($("y"), { x: [-1, shown.y.length], y: [-limit, limit] });
   if (shown.picture) shown.y.forEach((value, i) => chart.box(i - 0.4, i + 0.4, 0, value, INK));
