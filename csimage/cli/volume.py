@@ -19,7 +19,7 @@ from csimage.io.files import check_writable
 from csimage.pipeline.user_solvers import as_solver
 from csimage.studies.volumes import FinishedSlices, Slice, Volume, recover_slices, stacked
 
-_NO_EFFECT = ("output", "json", "resume", "jobs", "scheduler")
+_NO_EFFECT = ("words", "output", "json", "resume", "jobs", "scheduler")
 
 
 def check_flags(args: Namespace, slices: int) -> None:

@@ -78,7 +78,7 @@ def read_picture(
 def read_image(path: PathLike, *, page: int | None = None, no_limits: bool = False) -> np.ndarray:
     """A picture file, or a sample such as "sample:camera", as an array: upright, as displayed, and at its full depth.
 
-    It is (H, W), or (H, W, C) where the last of 2 or 4 channels is alpha. Pages count from 1.
+    It is (H, W), or (H, W, C) where the last of 2 or 4 channels is alpha. `page` counts from 1.
     """
     return as_picture(path, page=page, no_limits=no_limits).pixels
 

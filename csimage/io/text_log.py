@@ -118,6 +118,16 @@ def _headings(above: Rows, layout: _Layout) -> list[str] | None:
     return lines[0] if lines else None
 
 
+def _check_first_line(above: Rows, layout: _Layout) -> None:
+    """Between the headings and the data, a line with digits in every column is a reading with a typo, not a remark."""
+    if len(above) < 2 or not layout.is_heading(above[-2][1]):
+        return
+    n, row = above[-1]
+    wrong = [at for at in layout.numeric if not cells.is_number(row[at])]
+    if 0 < len(wrong) < len(layout.numeric) and all(_has_digit(row[at]) for at in wrong):
+        raise cells.not_a_number(n, wrong[0], row[wrong[0]])
+
+
 def read_log(content: bytes) -> Labelled:
     """Every column of the file is kept, so that they can be chosen by number."""
     text = cells.decode(content)
@@ -134,6 +144,7 @@ def read_log(content: bytes) -> Labelled:
     )
     data = (_segments(rows, headings[-1], layout) if is_segmented else []) or _longest_run(rows, layout)
     above = [(n, row) for n, row in rows if n < data[0][0] and any(row)]
+    _check_first_line(above, layout)
     names, notes = _headings(above, layout), []
     if cells.numbers_the_columns([(n, row[: lengths[n]]) for n, row in data], has_header=names is not None):
         notes.append(f"line {data[0][0]} only numbers the columns")

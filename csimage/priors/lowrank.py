@@ -6,12 +6,13 @@ a matrix of similar patches is close to one of low rank.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from csimage.engine.compiled import aligned
-from csimage.engine.parallel import part_of
+from csimage.engine.parallel import no_progress, part_of
 from csimage.priors.filters.block_matching import GROUP, REACH, SEARCH, find_groups
 from csimage.priors.filters.groups import LARGE, SMALL, filter_large, filter_small, new_work
 from csimage.priors.loop.admm import Schedule, alternate, row_blocks
@@ -24,6 +25,7 @@ FINE = Schedule(first=0.7, last=0.07, steps=30, averaged=21, momentum=0.45)
 FINE_SHARE = 0.5  # of the answer; the coarse run has the rest
 # Against the strongest channel's contrast: below these, a colour or band does without the fine run, or without groups.
 WEAK, FAINT = 0.6, 0.12
+LOW_RATE = 0.05  # Below it the linear estimate is too rough to match patches in, and `shrink` goes first.
 REMATCH = 3  # Groups are found anew after this many steps.
 SMALLEST = 16  # Smaller pictures are mirrored up to this side, to have a group's worth of patches.
 
@@ -96,5 +98,6 @@ def lowrank(window: Window) -> np.ndarray:
         make_filter, progress = partial(_GroupFilter, window, patch), part_of(window.progress, part, runs)
         return alternate(window, start, make_filter, schedule.scaled(window.error_share), progress)
 
-    coarse = run(window.first_estimate(), LARGE, COARSE, 0)
+    start = shrink(replace(window, progress=no_progress)) if window.rate < LOW_RATE else window.first_estimate()
+    coarse = run(start, LARGE, COARSE, 0)
     return coarse if runs == 1 else coarse + FINE_SHARE * (run(coarse, SMALL, FINE, 1) - coarse)

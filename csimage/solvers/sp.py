@@ -44,8 +44,8 @@ def sp(
     """Find a k-sparse x with y ≈ Ax by Subspace Pursuit (Dai and Milenkovic, 2009).
 
     Each iteration adds k atoms, keeps the k of largest weight and projects again, until the residual meets the
-    bound or stops falling. `k` is required. Where 2k passes M, only M − k atoms are added, so that the projection
-    stays determined. The other parameters are those of `fbp`.
+    bound or stops falling, or after `max_iterations`. `k` is required. Where 2k passes M, only M − k atoms are added,
+    so that the projection stays determined. The other parameters are those of `fbp`.
     """
     problem = Problem(A, y, eps=eps)
     system = problem.dictionary.system(whiten=precondition, normalize=normalize)

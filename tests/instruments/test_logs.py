@@ -160,3 +160,10 @@ def test_an_operators_own_two_axes_are_not_bands():
     operator.dimsd = (4, 3)  # as PyLops has it
     m = Measurements.from_arrays(np.arange(12.0).reshape(4, 3), operator, shape=(4, 5))
     assert m.shape == (4, 5) and np.array_equal(m.y, np.arange(12))
+
+
+def test_a_typo_in_the_first_reading_does_not_lose_it_in_silence(tmp_path):
+    lines = ["Time,Light", "about 0.0,1.5", *(f"0.{n},1.{n * n % 7}" for n in range(1, 10))]
+    (tmp_path / "log.csv").write_text("\n".join(lines))
+    with pytest.raises(csimage.InputError, match="line 2, value 1"):
+        csimage.Measurements.from_file(tmp_path / "log.csv", matrix="walsh", shape=(4, 4))

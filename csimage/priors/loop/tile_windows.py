@@ -173,6 +173,7 @@ class TileWindows(Windows):
             each=each,
             progress=progress,
             strength=self.strengths[channel],
+            rate=self.tiles.rate,
             error_share=self.tiles.error_share,
             regions=regions,
         )

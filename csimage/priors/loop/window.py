@@ -26,7 +26,8 @@ class Window(ABC):
     progress: Progress
     is_complex: bool = False
     strength: float = 1.0  # this channel's contrast, against that of the strongest
-    error_share: float = 1.0  # as in `Operator`
+    rate: float = 1.0  # this and the next as in `Operator`
+    error_share: float = 1.0
     noise_floor: float = NOISE_FLOOR
     threshold_scale: float = (
         1.0  # the factor on a first threshold: less where the first estimate has no aliasing to remove

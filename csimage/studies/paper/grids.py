@@ -169,8 +169,8 @@ def study(
 ) -> Study:
     """Run a study of the FBP paper: "rates", "phase", "noise" or "image".
 
-    `solvers` are names such as "omp" and "fbp:20/17", or your own functions (A, y) -> x. The other parameters are the
-    flags of `csimage experiment`.
+    `solvers` are names such as "omp" and "fbp:20/17", or your own functions (A, y) -> x. `full` gives the
+    paper's size, and `trials` the number at each point. The other parameters are the flags of `csimage experiment`.
     """
 
     def several(sizes: Any) -> list[int] | None:

@@ -1,4 +1,4 @@
-"""Weak colour components take fewer steps, and lose nothing by it."""
+"""The steps that are spared, on weak colours and at the start, cost nothing."""
 
 import numpy as np
 import pytest
@@ -25,3 +25,8 @@ def test_a_picture_whose_detail_is_all_in_its_colours_is_recovered_as_well_as_gr
     coloured = np.dstack([grey, 255 - grey, 255 - grey])
     assert psnr(coloured, solver) > psnr(grey, solver) - 0.7
     assert psnr(coloured, solver) > psnr(coloured, "linear") + 1
+
+
+def test_lowrank_is_no_worse_than_shrink_at_a_very_low_rate():
+    results = csimage.compare(data.camera()[::2, ::2], matrix="scrambled", rate=0.02, solvers=["shrink", "lowrank"])
+    assert results["lowrank"].psnr_original > results["shrink"].psnr_original
