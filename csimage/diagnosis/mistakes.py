@@ -53,12 +53,12 @@ def _of_slip(slip: Slip, source: Source | None) -> str:
     return f"{seem} {cause} {where}, so the later ones are out of step by {count}. {cure}"
 
 
-def _better_reading(source: Source, operator: Operator, evidence: float) -> tuple[float, str]:
+def _better_reading(source: Source, operator: Operator, evidence: float, is_plain: bool) -> tuple[float, str]:
     """The best other way to read the data, if that is clearly better."""
     found = [(0.0, "")]
     for words, changes in source.instrument.alternatives(source.setup, operator):
         is_layout = "shape" in changes or "pixel_order" in changes  # In a wrong one, a picture stays half smooth.
-        if (is_layout or evidence < PLAINLY_RIGHT) and (other := source.read_with(changes)):
+        if (is_layout or not is_plain) and (other := source.read_with(changes)):
             whole = other.operator if other.operator.phi is None else Patterns(other.operator.shape, other.operator.phi)
             if other.y[0].size == whole.count and _can_model(whole):
                 found.append(
@@ -83,9 +83,11 @@ def _screen_readings(m: Measurements) -> Screening:
     cleaned = model.imputed(y, outliers) if len(outliers) else y
     gains, shortfall = model.gains(cleaned), source.reading.shortfall if source else 0
     evidence = t_statistic(gains)
+    is_plain = evidence >= PLAINLY_RIGHT
     if operator.pixels > 64**2 and t_statistic(gains[len(y) // 2 :]) < SURE:  # The later readings may be out of step.
         model = LeaveOneOut(operator, thorough=True)
-    other, advice = _better_reading(source, operator, evidence) if source else (0.0, "")
+        is_plain = is_plain or model.evidence(cleaned) >= PLAINLY_RIGHT
+    other, advice = _better_reading(source, operator, evidence, is_plain) if source else (0.0, "")
     slip = find_slip(model, cleaned, shortfall)
     if slip.evidence > max(other, SURE_IF_SHORT if slip.lost == shortfall else SURE_OF_SLIP):
         return Screening(m, _of_slip(slip, source))
