@@ -27,6 +27,6 @@ def test_a_picture_whose_detail_is_all_in_its_colours_is_recovered_as_well_as_gr
     assert psnr(coloured, solver) > psnr(coloured, "linear") + 1
 
 
-def test_lowrank_is_no_worse_than_shrink_at_a_very_low_rate():
-    results = csimage.compare(data.camera()[::2, ::2], matrix="scrambled", rate=0.02, solvers=["shrink", "lowrank"])
-    assert results["lowrank"].psnr_original > results["shrink"].psnr_original
+def test_lowrank_is_well_ahead_of_shrink_at_a_very_low_rate():
+    results = csimage.compare(data.camera()[::2, ::2], matrix="scrambled", rate=0.01, solvers=["shrink", "lowrank"])
+    assert results["lowrank"].psnr_original > results["shrink"].psnr_original + 1.3
