@@ -41,8 +41,8 @@ def measure(
         default Haar, or DCT if K is None and Haar does not fit the tile.
     seed : for Φ and the noise.
     snr : add white noise this many dB below the power of all measurements.
-    matrix : for tiles "gaussian" (the default), "bernoulli" or "hadamard"; for the whole picture "scrambled",
-        "designed", "walsh", "fourier" or "pixels".
+    matrix : for tiles "gaussian" (the default), "orthonormal", "bernoulli" or "hadamard"; for the whole picture
+        "scrambled", "designed", "walsh", "fourier" or "pixels".
     sampling : for the last three, the name of an order or a mask, or your own.
     phi : your own M×tile² matrix, in place of M, rate, tile and matrix.
     pad : "edge" or "zero", to fill the last tiles.

@@ -7,17 +7,20 @@ import math
 import numpy as np
 
 from csimage.bases.tile_basis import is_power_of_two
+from csimage.engine.blas import serial_blas
 from csimage.errors import InputError, dimensions, finite_number, one_of, real_array
 
-MATRICES = ("gaussian", "bernoulli", "hadamard")
+MATRICES = ("gaussian", "orthonormal", "bernoulli", "hadamard")
 
 
 def sensing_matrix(kind: str, M: int, tile: int, seed: int) -> np.ndarray:
-    """Φ, of shape (M, N = tile²). Entries have standard deviation 1/N, as in the paper."""
+    """Φ, of shape (M, N = tile²). Entries have standard deviation 1/N, as in the paper, unless ΦΦᵀ = I."""
     N = tile * tile
     rng = np.random.default_rng(seed)
     if one_of("matrix", kind, MATRICES) == "gaussian":
         return rng.standard_normal((M, N)) / N
+    if kind == "orthonormal":
+        return _gram_schmidt(sensing_matrix("gaussian", M, tile, seed))
     if kind == "bernoulli":
         return rng.choice([-1.0, 1.0], (M, N)) / N
     if not is_power_of_two(tile):
@@ -28,6 +31,14 @@ def sensing_matrix(kind: str, M: int, tile: int, seed: int) -> np.ndarray:
     # Unscrambled Walsh patterns are so close to Haar atoms that the rows left out would hide whole atoms.
     rows = np.concatenate([[0], 1 + rng.permutation(N - 1)[: M - 1]])
     return (-1.0) ** np.bitwise_count(rows[:, None] & rng.permutation(N)) / N
+
+
+def _gram_schmidt(rows: np.ndarray) -> np.ndarray:
+    """Each row less its part in those before it, at unit norm."""
+    with serial_blas():
+        Q, R = np.linalg.qr(rows.T)
+    signs = np.sign(np.diag(R))  # LAPACK chooses them freely.
+    return np.ascontiguousarray((Q * signs).T)
 
 
 def check_matrix(phi: object) -> np.ndarray:

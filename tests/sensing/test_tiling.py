@@ -51,3 +51,10 @@ def test_whitening_keeps_faint_rows_and_drops_dependent_ones():
     A = np.vstack([A, 3 * A[2], 0 * A[0]])
     whitened = whitener(A) @ A
     np.testing.assert_allclose(whitened @ whitened.T, np.eye(10), atol=1e-9)
+
+
+@pytest.mark.parametrize("M", [1, 32, 64])
+def test_orthonormal_rows_are_the_gaussian_ones_after_gram_schmidt(M):
+    phi, gaussian = sensing_matrix("orthonormal", M, 8, 3), sensing_matrix("gaussian", M, 8, 3)
+    np.testing.assert_allclose(phi @ phi.T, np.eye(M), atol=1e-13)
+    np.testing.assert_allclose(np.linalg.cholesky(gaussian @ gaussian.T) @ phi, gaussian, atol=1e-11)
