@@ -6,9 +6,14 @@ import math
 
 import numpy as np
 
+from csimage.errors import warn
 from csimage.sensing.kspace import KSpace
 from csimage.sensing.operator import Sampling, Shape, check_mask
 from csimage.sensing.shuffling import uniform
+
+# A core at a mask's edge is taken for a misplaced centre if it is this much less likely by chance than the centre's.
+UNLIKELY = 0.1
+UNLIKELY_BESIDE_MEAN = 0.005  # A mask that has the mean may well be meant as it is.
 
 
 def _conjugates(shape: Shape) -> np.ndarray:
@@ -84,6 +89,34 @@ def _mask(name: str, shape: Shape, M: int, seed: int) -> np.ndarray:
     return _symmetric(rows).repeat(shape[1], axis=1)
 
 
+def _chance_of_core(mask: np.ndarray) -> float:
+    """The probability that random sampling at this rate would measure the lowest frequencies as fully."""
+    for axis in (0, 1):
+        if (mask == mask.take([0], axis)).all():  # A whole line is one draw.
+            mask = mask.take([0], axis)
+    outwards = mask.ravel()[np.argsort(_radius(mask.shape), axis=None, kind="stable")]
+    core = np.logical_and.accumulate(outwards).sum()
+    draws = (core + 1) // 2  # A place and its conjugate are one.
+    return float(mask.mean() ** draws)
+
+
+def _warn_of_missing_centre(mask: np.ndarray) -> None:
+    """A mask in the layout of `fft2` has its fully sampled core at the edges, along one axis or both."""
+    height, width = mask.shape
+    has_mean = mask[height // 2, width // 2]
+    shifted = min(_chance_of_core(np.fft.fftshift(mask, axes)) for axes in (0, 1, (0, 1)))
+    if shifted < (UNLIKELY_BESIDE_MEAN if has_mean else UNLIKELY) * _chance_of_core(mask):
+        warn(
+            "The Fourier mask is probably not centred: it is dense at its edge, where the highest frequencies lie. "
+            "If it has the layout of fft2, shift it with fftshift."
+        )
+    elif not has_mean:
+        warn(
+            f"The Fourier mask leaves out the picture's mean, at row {height // 2} and column {width // 2} from 0, so "
+            "no solver can know its brightness."
+        )
+
+
 class Fourier(KSpace):
     """A real picture's sample says all about its conjugate. So of the two places, the first stands for √2 times its
     real part and the second for √2 times its imaginary part, and each place in the mask is one real number.
@@ -102,7 +135,9 @@ class Fourier(KSpace):
     @classmethod
     def planned(cls, shape: Shape, M: int, sampling: Sampling, seed: int) -> Fourier:
         if isinstance(sampling, np.ndarray):
-            return cls(shape, _symmetric(check_mask(sampling, shape)))
+            mask = _symmetric(check_mask(sampling, shape))
+            _warn_of_missing_centre(mask)
+            return cls(shape, mask)
         return cls(shape, _mask(sampling or cls.samplings[0], shape, M, seed))
 
     def apply(self, image: np.ndarray) -> np.ndarray:
