@@ -27,6 +27,9 @@ PLAINLY_RIGHT = 10.0  # From here on, no other order is tried.
 NO_EVIDENCE = 2.0
 CHECKABLE = 4.0  # A picture from the prior must show this much, or a lack of evidence means nothing.
 
+NO_FIT, CLEAR_FIT = 0.7, 0.35  # of `_misfit_of_tiles`, which is about 1 for a wrong Φ
+FEWEST_DISTINCT = 6  # readings that differ from the median, without which there is nothing to check
+
 
 class Screening(NamedTuple):
     measurements: Measurements  # without outliers
@@ -76,8 +79,15 @@ def _is_negative(operator: Operator, y: np.ndarray) -> bool:
     return bool(level < 0 and level**2 * energy(flat) > 0.2 * energy(y))
 
 
+def _is_a_few_patterns(y: np.ndarray) -> bool:
+    """Whether all but a few readings are equal. Those few decide every residual, so these are not independent."""
+    return np.count_nonzero(y != np.median(y)) < FEWEST_DISTINCT
+
+
 def _screen_readings(m: Measurements) -> Screening:
     operator, source, y = m.sensing, m.given, _strongest(by_channel(m))
+    if _is_a_few_patterns(y):
+        return Screening(m)
     model = LeaveOneOut(operator)
     outliers = find_outliers(model, y)
     cleaned = model.imputed(y, outliers) if len(outliers) else y
@@ -106,11 +116,17 @@ def _screen_readings(m: Measurements) -> Screening:
     return Screening(m, fits=False if model.expected_evidence() > CHECKABLE else None)
 
 
-def _tiles_fit(model: LeaveOneOut, y: np.ndarray) -> bool | None:
-    """False if the tiles' measurements predict each other hardly better than they do in another order."""
+def _misfit_of_tiles(model: LeaveOneOut, y: np.ndarray) -> float:
+    """The error with which the tiles' measurements predict each other, over that in other orders."""
     rolled = np.stack([np.roll(y, shift, axis=1) for shift in (0, 2, 3, 5, 7)])
     given, *decoys = np.mean(model.residuals(rolled) ** 2, axis=(1, 2))
-    return False if given > 0.7 * np.median(decoys) else None
+    return float(given / (np.median(decoys) or 1.0))
+
+
+def _has_tiles_in_columns(model: LeaveOneOut, y: np.ndarray) -> bool:
+    """With as many tiles as each has measurements, the shape of y cannot tell."""
+    is_square = y.shape[0] == y.shape[1]
+    return is_square and _misfit_of_tiles(model, y) > NO_FIT and _misfit_of_tiles(model, y.T) < CLEAR_FIT
 
 
 def _screen_tiles(m: Measurements, tiles: Tiles) -> Screening:
@@ -118,12 +134,16 @@ def _screen_tiles(m: Measurements, tiles: Tiles) -> Screening:
     fits = None
     if _can_model(one_tile):
         model = LeaveOneOut(one_tile)
+        if _has_tiles_in_columns(model, _strongest(y)):
+            doubt = "y is square, and each row was read as one tile. Its columns fit Φ far better, so transpose it."
+            return Screening(m, doubt)
         mended, found = map(np.stack, zip(*(mend_tiles(model, channel) for channel in y), strict=True))
         if found.any():
             places = [f"measurement {row + 1} of tile {tile + 1}" for tile, row in np.argwhere(found.any(axis=0))]
             warn(f"Left out as an outlier: {listing(places, 4)}, which the others contradict.")
             m, y = with_operator(m, tiles, mended), mended
-        fits = _tiles_fit(model, _strongest(y)[:: 1 + y.shape[1] // 4096])
+        if _misfit_of_tiles(model, _strongest(y)[:: 1 + y.shape[1] // 4096]) > NO_FIT:
+            fits = False
     if fits is False or (layout := better_layout(tiles, _strongest(y))) is None:
         return Screening(m, fits=fits)
     other = "row" if m.given and m.given.setup.pixel_order == "column" else "column"

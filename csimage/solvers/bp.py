@@ -29,6 +29,7 @@ from csimage.solvers.kernels.qr import (
 from csimage.solvers.kernels.selection import FLOOR
 from csimage.solvers.matrix_free import primal_dual
 from csimage.solvers.matrix_free.systems import is_matrix_free, is_operator, matrix_free_system, norm_of
+from csimage.solvers.orientation import warns_of_columns
 from csimage.solvers.problem import Batch, Dictionary, Problem, Solution, System, prepare, primed, row_norms
 
 ROUNDING = 1e-11  # Correlations and weights below this share of ‖y‖ are zero.
@@ -198,6 +199,7 @@ def _second_try(dictionary: Dictionary, y: np.ndarray, sigma: float) -> np.ndarr
     return None
 
 
+@warns_of_columns
 def bp(A: ArrayLike | Dictionary, y: ArrayLike, *, sigma: ArrayLike = 0.0) -> Solution:
     """Basis Pursuit: the x of least ‖x‖₁ with ‖y − Ax‖ ≤ sigma.
 

@@ -11,6 +11,7 @@ from csimage.solvers.defaults import EPS
 from csimage.solvers.kernels.qr import Fit, begin, capacity_of, finish, new_fit, residual_norm
 from csimage.solvers.kernels.selection import best_atoms
 from csimage.solvers.kernels.steps import Trial, backward_step, correlate_weights, new_trial, project_with_candidates
+from csimage.solvers.orientation import warns_of_columns
 from csimage.solvers.problem import Batch, Dictionary, Problem, Solution, System
 
 PATIENCE = 10  # The residual does not fall at every iteration; give up after this many without a new low.
@@ -45,6 +46,7 @@ def _merge(system: System, fit: Fit, size: int, trial: Trial, width: int) -> int
     return min(count, len(system.matrix) - size)
 
 
+@warns_of_columns
 def cosamp(
     A: ArrayLike | Dictionary,
     y: ArrayLike,

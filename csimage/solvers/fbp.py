@@ -30,6 +30,7 @@ from csimage.solvers.kernels.steps import (
 )
 from csimage.solvers.matrix_free import pursuit
 from csimage.solvers.matrix_free.systems import is_matrix_free, is_operator, matrix_free_system
+from csimage.solvers.orientation import warns_of_columns
 from csimage.solvers.problem import Batch, Dictionary, Problem, Solution, System, primed
 
 
@@ -101,6 +102,7 @@ def run_fbp(
     _pursue(system, fit, trial, primed(system, batch), alpha, alpha - growth, k_max, bool(reproject), log)
 
 
+@warns_of_columns
 def fbp(
     A: ArrayLike | Dictionary,
     y: ArrayLike,

@@ -28,6 +28,7 @@ from csimage.solvers.kernels.qr import (
     projection_meets,
 )
 from csimage.solvers.kernels.selection import best_atoms, most_helpful
+from csimage.solvers.orientation import warns_of_columns
 from csimage.solvers.problem import Batch, Dictionary, Problem, Solution, System, prepare
 
 NOISY = 1e-4  # With a larger eps, meeting the bound no longer proves an answer right.
@@ -267,6 +268,7 @@ def _estimate(run: _Run, prior: Prior, signals: np.ndarray, *, sparse: bool) -> 
     run.retry(belief, signals, slice(1), 6 if sparse else 1, certify=False)
 
 
+@warns_of_columns
 def fbp_adaptive(
     A: ArrayLike | Dictionary, y: ArrayLike, *, k_max: int | None = None, eps: ArrayLike = EPS
 ) -> Solution:

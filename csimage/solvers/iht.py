@@ -23,6 +23,7 @@ from csimage.solvers.kernels.qr import (
     subtract_rows,
 )
 from csimage.solvers.kernels.selection import best_atoms
+from csimage.solvers.orientation import warns_of_columns
 from csimage.solvers.problem import Batch, Dictionary, Problem, Solution, System
 
 
@@ -108,6 +109,7 @@ def _accept(fit: Fit, it: _Iterate, size: int) -> bool:
     return moved > 1e-16 * length
 
 
+@warns_of_columns
 def iht(
     A: ArrayLike | Dictionary,
     y: ArrayLike,

@@ -24,6 +24,7 @@ from csimage.solvers.kernels.qr import (
 from csimage.solvers.kernels.selection import best_atom, most_helpful
 from csimage.solvers.matrix_free import pursuit
 from csimage.solvers.matrix_free.systems import is_matrix_free, matrix_free_system
+from csimage.solvers.orientation import warns_of_columns
 from csimage.solvers.problem import Batch, Dictionary, Problem, Solution, System, primed
 
 
@@ -56,6 +57,7 @@ def run_omp(
     _pursue(system, fit, primed(system, batch), k_max, bool(recursive), np.empty(len(fit.free)), log)
 
 
+@warns_of_columns
 def omp(
     A: ArrayLike | Dictionary,
     y: ArrayLike,

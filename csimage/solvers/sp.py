@@ -9,6 +9,7 @@ from csimage.errors import whole_number
 from csimage.solvers.defaults import EPS
 from csimage.solvers.kernels.qr import Fit, begin, capacity_of, explained_energy, finish, new_fit, project
 from csimage.solvers.kernels.steps import Trial, backward_step, fastest_trial, forward_step, project_with_candidates
+from csimage.solvers.orientation import warns_of_columns
 from csimage.solvers.problem import Batch, Dictionary, Problem, Solution, System
 
 
@@ -31,6 +32,7 @@ def _pursue(system: System, fit: Fit, trial: Trial, batch: Batch, k: int, max_it
             best = explained
 
 
+@warns_of_columns
 def sp(
     A: ArrayLike | Dictionary,
     y: ArrayLike,

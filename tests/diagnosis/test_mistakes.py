@@ -127,3 +127,10 @@ def test_a_real_block_cameras_pixel_order_is_told(shared, name):
     assert csimage.recover(Measurements.from_file(path, pixel_order="column", **how)).warnings == []
     with pytest.warns(InputWarning, match="--pixel-order column"):
         csimage.recover(Measurements.from_file(path, **how))
+
+
+def test_as_many_tiles_as_measurements_are_told_from_their_transpose(face):
+    m = csimage.measure(face[:32, :64], M=32)
+    assert recovered(m.y, {"phi": m.phi, "shape": (32, 64)}).warnings == []
+    with pytest.warns(InputWarning, match="y is square.*transpose it"):
+        recovered(m.y.T, {"phi": m.phi, "shape": (32, 64)})

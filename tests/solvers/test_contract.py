@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from reference import planted
 
-from csimage import InputError, solvers
+from csimage import InputError, InputWarning, solvers
 from csimage.pipeline.solver_table import SOLVERS
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -116,3 +116,18 @@ def test_residual_and_convergence_are_true_on_any_problem(solve, seed, M, N, coa
 def test_bad_input_is_named(solve, A, y, cause):
     with pytest.raises(InputError, match=cause):
         solve(A, y)
+
+
+def test_exactly_m_signals_given_as_columns_get_a_warning(solve):
+    A, X, Y = planted(2, 40, 64, K, 40)
+    with pytest.warns(InputWarning, match=r"40×40.*pass y\.T"):
+        solve(A, Y.T)
+    np.testing.assert_allclose(solve(A, Y).x, X, atol=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["noisy rows", "nothing sparse", "zeros"])
+def test_other_square_batches_get_none(solve, kind):
+    A, _, Y = planted(2, 40, 64, K, 40)
+    noise = np.random.default_rng(0).standard_normal(Y.shape)
+    y = {"noisy rows": Y + 0.05 * Y.std() * noise, "nothing sparse": noise, "zeros": 0 * Y}[kind]
+    assert solve(A, y).x.shape == (40, 64)  # Warnings are errors here.
