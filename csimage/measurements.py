@@ -17,6 +17,7 @@ from csimage.errors import (
     finite_number,
     number_array,
     one_of,
+    positive_number,
     real_array,
     recorded_warnings,
     whole_number,
@@ -266,6 +267,11 @@ def with_operator(m: Measurements, operator: Operator, y: np.ndarray) -> Measure
         K=m.K and min(m.K, operator.y_shape[-1]),
         alpha=m.alpha if operator.shape == m.shape[:2] else None,
     )
+
+
+def with_peak(m: Measurements, peak: float | None) -> Measurements:
+    """For an instrument whose user says which intensity is white."""
+    return m if peak is None else replace(m, value_range=(0.0, positive_number("peak", peak)), peak=peak)
 
 
 def split_basis(basis: str | ArrayLike | None) -> tuple[str | None, np.ndarray | None]:

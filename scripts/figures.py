@@ -1,7 +1,7 @@
 """Redraw the figures in docs/figures. Usage: python scripts/figures.py [NAME...]
 
 With no names it draws all of them, which takes about a quarter of an hour on two cores.
-`lab` needs the test extra and Chromium. `image` and `exactness` use the bridge where ../shared/data has it.
+`lab` needs the test extra and Chromium. `image` needs ../shared/data, and `exactness` uses its bridge if it is there.
 """
 
 from __future__ import annotations
@@ -12,10 +12,11 @@ import sys
 import tempfile
 from pathlib import Path
 
-from bench.common import ROOT, default_picture
+from bench.common import ROOT, SHARED
 from PIL import Image
 
 FIGURES = ROOT / "docs" / "figures"
+PAPERS_PICTURE = SHARED / "walkbridge.png"
 STUDIES = ROOT / "csimage-out" / "studies"  # Kept, so that an interrupted study resumes.
 
 
@@ -24,7 +25,8 @@ def csimage(*words: object) -> None:
 
 
 def study(name: str) -> None:
-    csimage("experiment", name, *([default_picture()] if name == "image" else []), "--full", "--out", STUDIES)
+    picture = [PAPERS_PICTURE] if name == "image" else []
+    csimage("experiment", name, *picture, "--full", "--out", STUDIES)
     for suffix in (".png", ".csv"):
         shutil.copy(STUDIES / f"{name}{suffix}", FIGURES)
 

@@ -105,7 +105,7 @@ def _run_interruptibly(args: Namespace) -> int:
                 thread.join(0.1)
             if isinstance(outcome[0], BaseException):
                 raise outcome[0]
-            if getattr(args, "show", False):
+            if args.figures and args.show:
                 from csimage.cli.console import show_figures
 
                 show_figures(args.figures)  # Windows belong to the main thread.

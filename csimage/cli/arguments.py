@@ -15,8 +15,8 @@ from csimage.cli.flags import (
     RATE,
     Parser,
     add_format,
+    add_labels,
     add_out,
-    add_peak_and_gray,
     add_reading,
     add_sensing,
     add_solving,
@@ -60,6 +60,7 @@ examples:
   csimage photo.jpg --matrix designed --rate 10% --solver tv,lowrank
   csimage sample:camera --M 16,24,32 --K 12 --seeds 5
   csimage photos/ --out results --resume"""
+_WALSH_ORDERS = ", ".join(WHOLE["walsh"].samplings)
 _PAIRS = "each pattern is shown as its positive part, and then as its negative part"
 _PICTURE = f"a picture file, or sample:NAME with one of {', '.join(SAMPLES)}"
 
@@ -73,6 +74,7 @@ def _compare() -> Parser:
         metavar="A,B",
         help="default fbp,bp,fbp-adaptive; with --K none, fbp,bp,shrink; without tiles, least-squares,tv,shrink",
     )
+    add_labels(parser)
     add_out(parser)
     add_format(parser, pictures=True)
     parser.add_argument("--json", action="store_true", help="print a line of JSON for each picture, not a table")
@@ -80,7 +82,7 @@ def _compare() -> Parser:
     parser.add_argument("--resume", action="store_true", help="skip the work already finished with these settings")
     add_sensing(parser, "auto", sweeps=True)
     add_workers(add_solving(parser, sweeps=True))
-    add_peak_and_gray(add_reading(parser))
+    add_reading(parser, without=())
     return parser
 
 
@@ -91,7 +93,7 @@ def _measure() -> Parser:
     parser.add_argument("image", metavar="IMAGE", help=_PICTURE)
     parser.add_argument("-o", "--output", required=True, metavar="FILE.npz", help="the measurement file to write")
     add_sensing(parser, None)
-    add_peak_and_gray(add_reading(parser))
+    add_reading(parser, without=())
     return parser
 
 
@@ -107,6 +109,10 @@ def _recover() -> Parser:
     usage = "\n       csimage recover ".join(f"{form} -o IMAGE" for form in forms)
     parser = Parser("recover", "Recover a picture from its measurements.", usage, _SOLVER_LIST)
     add = parser.add_argument
+
+    def add_file(flag: str, metavar: str, about: str) -> None:
+        parser.names_file(add(flag, metavar=metavar, help=about))
+
     add(
         "file",
         metavar="FILE",
@@ -123,20 +129,14 @@ def _recover() -> Parser:
         "--solver", metavar="NAME", help="default shrink, or a sparse solver for a sparsified file; lowrank is the best"
     )
     add("--snr", type=NUMBER, metavar="DB", help="the noise on the measurements (default: from the file, or estimated)")
-    add("--reference", metavar="IMAGE", help="the original, to score the recovery against; no solver sees it")
+    add_file("--reference", "IMAGE", "the original, to score the recovery against; no solver sees it")
     add("--json", action="store_true", help="print JSON, not text")
     add = parser.add_argument_group("your own measurements").add_argument
-    add("--plan", metavar="FILE", help="the plan.npz that `csimage patterns` wrote")
-    add(
-        "--phi", metavar="FILE", help="the patterns, for a tile or for the whole picture: a matrix, a stack or a folder"
-    )
+    add_file("--plan", "FILE", "the plan.npz that `csimage patterns` wrote")
+    add_file("--phi", "FILE", "the patterns, for a tile or for the whole picture: a matrix, a stack or a folder")
     instruments = "walsh: readings of Walsh patterns; fourier: centred k-space, zero where unmeasured; pixels: a scan"
     add("--matrix", type=str.lower, choices=("walsh", "fourier", "pixels"), help=f"{instruments}, NaN where unmeasured")
-    add(
-        "--sampling",
-        metavar="NAME|FILE",
-        help=f"the Walsh order ({', '.join(WHOLE['walsh'].samplings)}) or its rows; or a mask",
-    )
+    add_file("--sampling", "NAME|FILE", f"the Walsh order ({_WALSH_ORDERS}) or its rows; or a mask")
     add("--pairs", action="store_true", help=_PAIRS)
     add("--seed", type=INTEGER, default=0, metavar="N", help="of the random Walsh order (default 0)")
     add("--shape", type=INTEGER, nargs=2, metavar=("H", "W"), help="the picture's height and width")
@@ -154,10 +154,10 @@ def _recover() -> Parser:
     )
     add("--axes", metavar="A,B,C", help=f"names for an array's axes: {', '.join(AXES)} (real and imaginary)")
     add("--slice", type=INTEGER, metavar="N", help="one slice, from 0 (default: all, to a .npy or .tif stack)")
-    add("--maps", metavar="FILE", help="your own coil sensitivities (default: estimated by ESPIRiT)")
+    add_file("--maps", "FILE", "your own coil sensitivities (default: estimated by ESPIRiT)")
     add("--missing", type=NUMBER, metavar="V", help="the value that marks unmeasured pixels")
-    add("--holes", metavar="MASK", help="a mask that marks what is missing, where --sampling marks what is measured")
-    add("--basis", metavar="NAME|FILE", help="for sparse solvers (default haar if it fits the tile, else dct)")
+    add_file("--holes", "MASK", "a mask that marks what is missing, where --sampling marks what is measured")
+    add_file("--basis", "NAME|FILE", "for sparse solvers (default haar if it fits the tile, else dct)")
     add("--pad", choices=PADDINGS, help="what filled tiles past the picture's edge (default: more of the scene)")
     add("--peak", type=NUMBER, metavar="P", help="the intensity that is white, where they are calibrated")
     add("--resume", action="store_true", help="skip the slices of a volume that are already finished")
@@ -173,10 +173,8 @@ def _patterns() -> Parser:
     add("--shape", type=INTEGER, nargs=2, required=True, metavar=("H", "W"), help="the picture's height and width")
     add("--out", type=Path, required=True, metavar="DIR", help="where to write")
     add("--matrix", type=str.lower, choices=("walsh", "scrambled"), default="walsh", help="default walsh")
-    add(
-        "--sampling",
-        metavar="NAME|FILE",
-        help=f"the Walsh order: {', '.join(WHOLE['walsh'].samplings)}; or a list of rows",
+    parser.names_file(
+        add("--sampling", metavar="NAME|FILE", help=f"the Walsh order: {_WALSH_ORDERS}; or a list of rows")
     )
     add("--rate", type=RATE, metavar="R", help="patterns or pairs for each pixel, such as 0.25 or 25%% (default half)")
     add("--M", type=INTEGER, metavar="N", help="the same as a number")
@@ -215,6 +213,7 @@ Redraw a study of Karahanoglu and Erdogan's paper, as a figure and a CSV.
         metavar="A,B",
         help="your own list, such as omp,fbp:20/17,mine.py:solve; fbp:0.2/0.8 gives shares of M and of alpha",
     )
+    add_labels(parser)
     add("--trials", type=INTEGER, metavar="N", help="trials at each point; for image, draws of the matrix")
     add(
         "--sweep-trials",
@@ -231,7 +230,7 @@ Redraw a study of Karahanoglu and Erdogan's paper, as a figure and a CSV.
     add("--seed", type=INTEGER, default=0, metavar="N", help="default 0")
     add("--resume", action="store_true", help="always on: the same command picks up an interrupted run")
     add_workers(parser)
-    add_reading(parser)
+    add_reading(parser, without=["gray"])
     return parser
 
 

@@ -5,73 +5,72 @@ from __future__ import annotations
 import os
 from argparse import Namespace
 
-import numpy as np
-
 from csimage.cli import printing
 from csimage.cli.console import log, progress_bar, say, say_json
-from csimage.cli.settings import cluster_from, formats, inputs, options_from, sensor_from, swept_sensing, swept_steps
-from csimage.errors import InputError, whole_number
+from csimage.cli.settings import cluster_from, inputs, is_sweep, options_from, sensor_from
+from csimage.errors import InputError, warn
 from csimage.io.files import check_writable, make_folder
 from csimage.pipeline.comparing import check_comparison
-from csimage.pipeline.metrics import value_scale
+from csimage.pipeline.report import Report
+from csimage.pipeline.settings import PictureSettings
 from csimage.plots.comparison import comparison_file
-from csimage.studies.batches import Batch, Request
+from csimage.plots.style import formats
+from csimage.studies.batches import FIGURE, PictureFolders
+from csimage.studies.comparisons import Request
 from csimage.studies.folders import SUMMARY, list_pictures
+from csimage.studies.runner import Runner
+
+
+def _compare(
+    args: Namespace, names: list[str], request: Request, store: PictureFolders, is_batch: bool
+) -> list[Report]:
+    """A report for each picture, with its error if it failed. Each is announced as it comes."""
+    tasks, reports, warned = store.tasks(names, request), [], set()
+    with cluster_from(args) as cluster, progress_bar("Comparing") as progress:
+        if is_batch:
+            make_folder(args.out)
+        runner = Runner(store=store, jobs=1, cluster=cluster, progress=progress, tolerant=True)
+        for name, outcome in zip(names, runner.outcomes(tasks), strict=True):
+            if outcome.error is not None and not is_batch:
+                raise InputError(outcome.error)
+            if outcome.error is not None:
+                log.error("%s", outcome.error)
+                reports.append({"image": name, "error": outcome.error})
+                continue
+            for warning in outcome.result["warnings"]:
+                if warning not in warned:
+                    warned.add(warning)
+                    warn(warning)
+            if args.json:
+                say_json(outcome.result)
+            reports.append(outcome.result)
+    return reports
 
 
 def run(args: Namespace) -> int:
-    if args.seeds is not None or any(len(values) > 1 for values in (swept_sensing(args) | swept_steps(args)).values()):
+    if is_sweep(args):
         from csimage.cli import sweep
 
         return sweep.run(args)
     sensor, options = sensor_from(args), options_from(args)
-    solvers = check_comparison(sensor, args.solver, options)
-    value_scale(np.zeros(1), args.peak)
-    if args.page is not None:
-        whole_number("page", args.page)
-    request = Request(
-        sensor, solvers, options, args.gray, args.page, args.peak, args.no_limits, comparison_file, formats(args)
-    )
+    solvers = check_comparison(sensor, args.solver, options, args.labels)
+    request = Request(sensor, solvers, options, PictureSettings.picked(vars(args)))
     names = list_pictures(args.images)
     is_batch = len(names) > 1 or os.path.isdir(args.images[0])
     protected = inputs(args, *(name for name in names if not name.startswith("sample:")))
-    work = Batch(names, request, args.out, protected)
     if is_batch:
         protected.protect(args.out / SUMMARY)
     check_writable(args.out / SUMMARY)
-    if args.resume:
-        work.resume()
-    announced = 0
-
-    def announce() -> None:
-        """Reports go out in the order of the names, as soon as that allows."""
-        nonlocal announced
-        while announced < len(names) and (report := work.reports.get(names[announced])) is not None:
-            announced += 1
-            if "error" not in report:
-                if args.json:
-                    say_json(report)
-            elif is_batch:
-                log.error("%s", report["error"])
-            else:
-                raise InputError(report["error"])
-
-    announce()
-    with cluster_from(args) as cluster, progress_bar("Comparing") as progress:
-        if is_batch:
-            make_folder(args.out)
-        for outcome in work.outcomes(cluster, progress):
-            work.keep(outcome)
-            announce()
-    reports = [work.reports[name] for name in names]
+    store = PictureFolders(args.out, protected, comparison_file, formats(args.format), args.resume)
+    reports = _compare(args, names, request, store, is_batch)
     good = [report for report in reports if "error" not in report]
-    args.figures = [work.folders[report["image"]] / "comparison.png" for report in good]
+    args.figures = [store.folders[report["image"]] / f"{FIGURE}.png" for report in good]
     if not good:
         return 2
     if is_batch:
-        work.write_summary()
+        store.write_summary(reports)
     if not args.json and is_batch:
-        printing.print_batch(reports, [solver.name for solver in solvers])
+        printing.print_batch(reports)
         say(f"Wrote a folder for each picture, and {args.out / SUMMARY}")
     elif not args.json:
         printing.print_report(good[0])

@@ -107,7 +107,7 @@ def show_figures(paths: Sequence[Path]) -> None:
     import matplotlib.pyplot as plt
 
     if plt.get_backend().lower() == "agg":
-        print("csimage: --show found no display to open a window on. Open comparison.png instead.", file=sys.stderr)
+        print("csimage: --show found no display to open a window on. Open the PNG instead.", file=sys.stderr)
         return
     for path in paths:
         figure = plt.figure(str(path), figsize=(13, 9))

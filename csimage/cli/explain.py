@@ -5,19 +5,23 @@ from __future__ import annotations
 from argparse import Namespace
 
 from csimage.cli.console import say
-from csimage.cli.settings import formats, inputs, options_from, picture_from, sensor_from
+from csimage.cli.settings import inputs, options_from, picture_from, sensor_from
 from csimage.io.files import check_writable, write_together
 from csimage.io.pictures import split_alpha, to_gray
 from csimage.plots.slides import file_names, slides
+from csimage.plots.style import formats
 
 
 def run(args: Namespace) -> int:
     sensor, options, protected = sensor_from(args), options_from(args), inputs(args, args.image)
-    for name in file_names(formats(args)):
+    for name in file_names(formats(args.format)):
         protected.protect(args.out / name)
         check_writable(args.out / name)
-    pixels = split_alpha(to_gray(picture_from(args.image, args).pixels))[0]
-    files = slides(pixels, sensor, options, args.at, no_limits=args.no_limits, kinds=formats(args))
+    picture = picture_from(args.image, args)
+    pixels = split_alpha(to_gray(picture.pixels))[0]
+    files = slides(
+        pixels, sensor, options, args.at, peak=picture.peak, no_limits=args.no_limits, kinds=formats(args.format)
+    )
     write_together({args.out / name: content for name, content in files.items()})
     say(f"Wrote {', '.join(files)} in {args.out}")
     return 0

@@ -3,14 +3,46 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from statistics import fmean
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from csimage.cli.console import say, say_table
-from csimage.pipeline.report import Report, figure_in
-from csimage.plots.labels import decibels, describe, share
-from csimage.plots.text_tables import results_table, study_table
+from csimage.pipeline.report import Report, figure_in, is_one_draw
+from csimage.pipeline.solver_table import SOLVERS
+from csimage.plots.labels import decibels, describe
+from csimage.plots.text_tables import Table, batch_table, results_table, study_tables
 from csimage.studies.record import Study
+
+_ONE_DRAW = "One draw is no verdict: --seeds 20 compares the solvers over draws, with intervals."
+
+
+def _print_table(table: Table) -> None:
+    say(f"{table.title}:\n")
+    say_table(table.headings, table.lines, left=table.left, footer=table.footer)
+    _print_lines(["", *table.notes])
+
+
+def _print_lines(lines: Sequence[str]) -> None:
+    for line in lines:
+        say(line)
+
+
+def _print_advice(runs: Sequence[Mapping[str, Any]], *, one_draw: bool) -> None:
+    """On flags, which belong in no figure or file."""
+    advice = []
+    if any(run["K"] for run in runs):
+        advice.append("--K none measures a picture as it is.")
+    preconditioned = {SOLVERS[run["solver"].partition(":")[0]] for run in runs if run["preconditioned"]}
+    if any(not solver.always_preconditioned for solver in preconditioned):
+        advice.append("--no-precondition runs greedy solvers as published.")
+    if advice:
+        say(" ".join(advice))
+    if one_draw:
+        say(_ONE_DRAW)
+
+
+def _print_advice_on(report: Report) -> None:
+    _print_advice([report["settings"] | result for result in report["results"]], one_draw=is_one_draw(report))
 
 
 def print_results(report: Report) -> None:
@@ -24,41 +56,27 @@ def print_results(report: Report) -> None:
     say("")
 
 
-def print_study(study: Study) -> None:
-    table = study_table(study)
-    if table.title:
-        say(f"{table.title}:\n")
-    say_table(table.headings, table.lines, left=table.left)
-    print_notes(["", *table.notes])
-
-
 def print_report(report: Report) -> None:
     height, width = report["shape"][:2]
     say(f"{report['image']}: {width}×{height} pixels, peak {report['settings']['peak']:g}")
     say(describe(report["settings"]))
     print_results(report)
-    print_notes(report["notes"])
+    _print_lines(report["notes"])
+    _print_advice_on(report)
 
 
-def print_notes(notes: Sequence[str]) -> None:
-    for note in notes:
-        say(note)
+def print_batch(reports: Sequence[Report]) -> None:
+    first = next(report for report in reports if "error" not in report)
+    say(describe(first["settings"]))
+    _print_table(batch_table(reports))
+    _print_advice_on(first)
 
 
-def print_batch(reports: Sequence[Report], solvers: Sequence[str]) -> None:
-    done = [report for report in reports if "error" not in report]
-
-    def cells(some: Sequence[Report]) -> list[str]:
-        row = []
-        for index in range(len(solvers)):
-            results = [(report, report["results"][index]) for report in some]
-            row.append(decibels(fmean(figure_in(*pair, "psnr_original") or 0.0 for pair in results)))
-            row.append(share(fmean(result["exact_fraction"] for _, result in results)))
-        return row
-
-    say(describe(done[0]["settings"]))
-    say("PSNR against the original, and the share of exact tiles:\n")
-    headings = ["\npicture", *(f"{solver}\n{what}" for solver in solvers for what in ("PSNR", "exact"))]
-    rows = [[report["image"], *(["failed"] if "error" in report else cells([report]))] for report in reports]
-    say_table(headings, rows, footer=[f"mean of {len(done)}", *cells(done)])
-    print_notes(["", *done[0]["notes"]])
+def print_study(study: Study) -> None:
+    for table in study_tables(study):
+        _print_table(table)
+        say("")
+    if study.name == "sweep":
+        seeds, solvers = ({row[key] for row in study.rows} for key in ("seed", "solver"))
+        is_random = any(row["random"] for row in study.rows)
+        _print_advice(study.rows, one_draw=is_random and len(seeds) == 1 and len(solvers) > 1)

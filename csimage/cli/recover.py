@@ -5,8 +5,6 @@ from __future__ import annotations
 from argparse import Namespace
 from dataclasses import asdict, fields, replace
 
-import numpy as np
-
 from csimage.cli.console import log, progress_bar, say, say_json
 from csimage.cli.printing import print_results
 from csimage.cli.settings import basis_from, inputs, options_from, picture_from
@@ -14,8 +12,7 @@ from csimage.errors import InputError
 from csimage.instruments.instrument import Setup
 from csimage.instruments.table import open_instrument
 from csimage.io.instrument_files import count_slices
-from csimage.measurements import Measurements, split_basis
-from csimage.pipeline.metrics import value_scale
+from csimage.measurements import Measurements, split_basis, with_peak
 from csimage.pipeline.recovering import default_solver, recover
 from csimage.pipeline.references import fit_reference, on_one_scale, recovery_report
 from csimage.pipeline.saving import check_picture_file, save_recovery
@@ -51,8 +48,7 @@ def _from_instrument(args: Namespace) -> Measurements | int:
         volume.check_flags(args, slices)
         with open_instrument(args.file, **reading) as source:
             return volume.run(args, source)
-    m = Measurements.from_file(args.file, basis=basis_from(args), slice=args.slice, **reading)
-    return m if args.peak is None else replace(m, value_range=value_scale(np.zeros(1), args.peak)[0], peak=args.peak)
+    return with_peak(Measurements.from_file(args.file, basis=basis_from(args), slice=args.slice, **reading), args.peak)
 
 
 def run(args: Namespace) -> int:

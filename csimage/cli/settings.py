@@ -17,11 +17,15 @@ from csimage.io.pattern_files import pattern_files, read_patterns
 from csimage.io.pictures import Picture, as_picture
 from csimage.io.samples import locate
 from csimage.pipeline.options import Options
-from csimage.pipeline.sensors import Sensor, make_sensor
+from csimage.pipeline.sensors import Sensor, sensor_for
+from csimage.pipeline.settings import SWEPT, SensingSettings, Settings
 from csimage.pipeline.solver_settings import split_settings
 from csimage.pipeline.user_solvers import listed, names_a_file
 from csimage.sensing.matrices import check_matrix
 from csimage.studies.folders import source_of
+
+_OUTPUT_FLAGS = ("out", "output", "json", "show", "format", "pictures")
+_NO_EFFECT = (*_OUTPUT_FLAGS, "resume", "jobs", "scheduler", "words", "figures", "file_flags")
 
 
 def _basis(name: str | None, no_limits: bool) -> Any:
@@ -34,37 +38,41 @@ def basis_from(args: Namespace) -> Any:
     return _basis(args.basis, args.no_limits)
 
 
-def fixed_sensing(args: Namespace) -> dict[str, Any]:
-    """The settings that no sweep varies."""
-    phi = None if args.phi is None else read_patterns(args.phi, no_limits=args.no_limits)
+def _phi(args: Namespace) -> Any:
+    if args.phi is None:
+        return None
+    patterns = read_patterns(args.phi, no_limits=args.no_limits)
     with blaming(args.phi, "matrix"):
-        phi = None if phi is None else check_matrix(phi)
-    return {"phi": phi, "pad": args.pad, "no_limits": args.no_limits}
+        return check_matrix(patterns)
 
 
-def swept_sensing(args: Namespace) -> dict[str, list[Any]]:
-    lists = {name: getattr(args, name) or [None] for name in ("matrix", "M", "rate", "snr", "tile", "sampling")}
-    bases = [_basis(name, args.no_limits) for name in args.basis or [None]]
-    return lists | {"K": args.K or [args.default_K], "basis": bases}
+def is_sweep(args: Namespace) -> bool:
+    return args.seeds is not None or any(len(getattr(args, name) or ()) > 1 for name in SWEPT)
 
 
-def swept_steps(args: Namespace) -> dict[str, list[Any]]:
-    return {"alpha": args.alpha or [None], "beta": args.beta or [None]}
+def arguments_from(args: Namespace) -> dict[str, Any]:
+    """The sensing and solving flags as `sweep` takes them: with their files read, and a list for each swept one."""
+    lists = {name: getattr(args, name, None) or [None] for name in SWEPT}
+    lists["K"] = args.K or [args.default_K]
+    lists["basis"] = [_basis(name, args.no_limits) for name in lists["basis"]]
+    return vars(args) | lists | {"phi": _phi(args)}
+
+
+def _first_values(arguments: dict[str, Any], kind: type[Settings]) -> dict[str, Any]:
+    return arguments | {name: (arguments[name] or [None])[0] for name in kind.declared() if name in SWEPT}
 
 
 def sensor_from(args: Namespace) -> Sensor:
-    point = {name: values[0] for name, values in swept_sensing(args).items()}
-    return make_sensor(**point, **fixed_sensing(args), seed=args.seed)
+    return sensor_for(SensingSettings.picked(_first_values(arguments_from(args), SensingSettings)))
 
 
 def options_from(args: Namespace) -> Options:
-    (alpha, *_), (beta, *_) = swept_steps(args).values()
-    return Options(alpha, beta, args.k_max, args.eps, args.precondition, getattr(args, "jobs", None))
+    return Options.picked(_first_values(vars(args), Options))
 
 
-def formats(args: Namespace) -> tuple[str, ...]:
-    """A vector figure comes beside the PNG."""
-    return tuple(dict.fromkeys(["png", args.format]))
+def effective_flags(args: Namespace) -> dict[str, Any]:
+    """Those that decide the results."""
+    return {name: value for name, value in sorted(vars(args).items()) if name not in _NO_EFFECT}
 
 
 def picture_from(name: str, args: Namespace, *, whole: bool = False) -> Picture:
@@ -82,7 +90,7 @@ def inputs(args: Namespace, *names: str | None) -> Inputs:
 
 def input_files(args: Namespace, *names: str | None) -> list[Any]:
     """These, and every file that a flag names."""
-    flags = [getattr(args, flag, None) for flag in ("phi", "sampling", "basis", "plan", "reference", "maps", "holes")]
+    flags = [getattr(args, flag) for flag in args.file_flags]
     flags = [name for given in flags for name in (given if isinstance(given, list) else [given])]
     own = [
         split_settings(name)[0].rpartition(":")[0]

@@ -81,7 +81,7 @@ def _is_negative(operator: Operator, y: np.ndarray) -> bool:
 
 def _is_a_few_patterns(y: np.ndarray) -> bool:
     """Whether all but a few readings are equal. Those few decide every residual, so these are not independent."""
-    return np.count_nonzero(y != np.median(y)) < FEWEST_DISTINCT
+    return int(np.count_nonzero(y != np.median(y))) < FEWEST_DISTINCT
 
 
 def _screen_readings(m: Measurements) -> Screening:

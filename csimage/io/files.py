@@ -162,6 +162,10 @@ class Inputs:
 
 
 def write_csv(path: PathLike, rows: Sequence[dict[str, Any]]) -> None:
+    write_bytes(path, csv_bytes(rows))
+
+
+def csv_bytes(rows: Sequence[dict[str, Any]]) -> bytes:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
 
     def cell(value: Any) -> Any:
@@ -173,4 +177,4 @@ def write_csv(path: PathLike, rows: Sequence[dict[str, Any]]) -> None:
     writer.writerows({key: cell(value) for key, value in row.items()} for row in rows)
     content = text.getvalue()
     # Without a byte-order mark Excel misreads α. With one, plain readers misread the first heading: so only if needed.
-    write_bytes(path, content.encode("utf-8" if content.isascii() else "utf-8-sig", errors="replace"))
+    return content.encode("utf-8" if content.isascii() else "utf-8-sig", errors="replace")

@@ -14,12 +14,15 @@ SAMPLES = {
     "rocket": "rocket.jpg",
 }
 HINT = f" Or try a sample: {', '.join(PREFIX + name for name in SAMPLES)}."
-BRIDGE = " The FBP paper's bridge is not ours to ship: it is in Set14, at https://github.com/jbhuang0604/SelfExSR."
+BRIDGE = (
+    " The bridge is not ours to ship. The FBP paper's is walkbridge, at https://github.com/jwcalder/TestImages;"
+    " bridge.png is another crop of it, in Set14, at https://github.com/jbhuang0604/SelfExSR."
+)
 
 
 def hint(name: str) -> str:
     """What to tell someone whose picture is missing."""
-    return (BRIDGE if Path(name).stem.lower() == "bridge" else "") + HINT
+    return (BRIDGE if Path(name).stem.lower() in ("bridge", "walkbridge") else "") + HINT
 
 
 def locate(name: str) -> Path:

@@ -15,13 +15,11 @@ from csimage.errors import InputError, one_of, warnings_to
 from csimage.lab.packing import Raster, data_url
 from csimage.lab.picture_store import UPLOAD_BYTES, Item
 from csimage.lab.query import TILES, Query, Scene, truth_of
-from csimage.measurements import Measurements
-from csimage.pipeline.caveats import is_preconditioned
 from csimage.pipeline.comparing import check_comparison
 from csimage.pipeline.options import Options, warn_of_k_max
 from csimage.pipeline.report import FIGURES, finite_or_none
 from csimage.pipeline.scoring import Result
-from csimage.pipeline.solver_table import SOLVERS, Solver, find_solver
+from csimage.pipeline.solver_table import SOLVERS, find_solver
 from csimage.pipeline.solving import recover_strips, warm_up
 from csimage.pipeline.sparse_problems import tiles_of
 from csimage.pipeline.user_solvers import listed
@@ -102,15 +100,11 @@ def _command(scene: Scene, solvers: tuple[str, ...], options: Options) -> str:
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
-def _outlines(result: Result) -> Answer:
+def _outlines(result: Result, *, noisy: bool) -> Answer:
+    if noisy:  # No tile is exact then, however good it is.
+        return {"failed": [], "outlined": [], "outlineNote": ""}
     failed = np.flatnonzero(~result.exact).tolist()
     return {"failed": failed, "outlined": failed, "outlineNote": f"{len(failed):,} failed"}
-
-
-def _form(solver: Solver, options: Options, m: Measurements) -> str:
-    if is_preconditioned(solver, options, m):
-        return "preconditioned"
-    return "as published" if solver.takes("precondition") else ""
 
 
 def recovery(query: Query) -> Answer:
@@ -127,9 +121,10 @@ def recovery(query: Query) -> Answer:
     answer: Answer = {key: finite_or_none(getattr(result, key)) for key in FIGURES} | {
         "image": Raster(visible(result.image, item.shown)),
         "error": Raster(visible(error, (0, top)), "magma"),
-        **(_outlines(result) if m.K is not None and solver.sparse else {"failed": None}),
+        **(_outlines(result, noisy=bool(m.noise)) if m.K is not None and solver.sparse else {"failed": None}),
+        "noisy": bool(m.noise),
         "capped": bool(notes),
-        "form": _form(solver, options, m),
+        "form": options.used_by(solver, m)["form"] or "",
         "tile": tiles_of(m).tile,
         "sparsified": m.K is not None,
         "text": {
@@ -188,7 +183,7 @@ def _chosen_tile(query: Query) -> tuple[Scene, examples.Pursuit, Answer]:
     row, column, how = query.whole("row", 0, 1024), query.whole("column", 0, 1024), None
     if row is None or column is None:
         row, column, how = survey.choose(fbp_fails=query.text("want", "") == "failure")
-    about = {"row": row, "column": column, "tile": tiles_of(m).tile, "M": m.M, "how": how}
+    about = {"row": row, "column": column, "tile": tiles_of(m).tile, "M": m.M, "how": how, "noisy": bool(m.noise)}
     about |= {"shares": {name: f"{100 * survey.share(name):.0f} %" for name in survey.exact}}  # type: ignore[dict-item]
     return scene, examples.inside_tile(pixels, scene.sensor, m, options, row, column), about
 

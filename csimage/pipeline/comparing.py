@@ -12,16 +12,17 @@ from numpy.typing import ArrayLike
 from csimage.engine.parallel import Progress, no_progress, part_of
 from csimage.io.pictures import PictureLike, as_picture, split_alpha
 from csimage.measurements import Measurements
-from csimage.pipeline.caveats import is_preconditioned
+from csimage.pipeline.forms import PRECONDITIONED
 from csimage.pipeline.metrics import settled_peak
 from csimage.pipeline.options import Options, check_solver, warn_of_k_max
 from csimage.pipeline.plottable import Plottable
-from csimage.pipeline.report import build_report, figures_of
+from csimage.pipeline.report import build_report, figures_of, solving_settings
 from csimage.pipeline.scoring import Result, Scorer
-from csimage.pipeline.sensors import Sensor, Sparsity, make_sensor
+from csimage.pipeline.sensors import Sensor, Sparsity, sensor_for
+from csimage.pipeline.settings import SensingSettings
 from csimage.pipeline.solver_table import Solver
 from csimage.pipeline.solving import recover_strips, warm_up
-from csimage.pipeline.user_solvers import Choice, choose
+from csimage.pipeline.user_solvers import Choice, Labels, choose
 
 
 @dataclass(frozen=True)
@@ -49,11 +50,15 @@ def default_solvers(sensor: Sensor) -> tuple[str, ...]:
     return ("least-squares", "tv", "shrink") if sensor.K is None else ("fbp", "bp")
 
 
-def check_comparison(sensor: Sensor, solvers: Choice | Iterable[Choice] | None, options: Options) -> tuple[Solver, ...]:
+def check_comparison(
+    sensor: Sensor, solvers: Choice | Iterable[Choice] | None, options: Options, labels: Labels = None
+) -> tuple[Solver, ...]:
     """Refuse impossible settings before any work is done."""
-    chosen, tiled = choose(default_solvers(sensor) if solvers is None else solvers), sensor.tile is not None
+    chosen = choose(default_solvers(sensor) if solvers is None else solvers, labels)
     for solver in chosen:
-        check_solver(solver, options, sensor.settings()["M"], sparsified=sensor.K is not None, tiled=tiled)
+        check_solver(
+            solver, options, sensor.settings()["M"], sparsified=sensor.K is not None, tiled=sensor.tile is not None
+        )
     return chosen
 
 
@@ -68,7 +73,7 @@ def run_comparison(
     progress: Progress = no_progress,
 ) -> Comparison:
     m = sensor.measure(original, peak=peak, no_limits=no_limits)
-    settings = sensor.settings(m) | options.settings(m, bool(m.noise)) | {"peak": m.peak}
+    shared = options.filled_in(m)
     warn_of_k_max(m, solvers, options)
     scorer = Scorer(split_alpha(original)[0], m, jobs=options.jobs)
     sparsified, sparsified_psnr = (None, None) if m.K is None else scorer.sparsified()
@@ -76,7 +81,12 @@ def run_comparison(
     for index, solver in enumerate(solvers):
         warm_up(solver, m)
         strips = recover_strips(m, solver, options, part_of(progress, index, len(solvers)))
-        results.append(replace(scorer.score(solver.name, strips), preconditioned=is_preconditioned(solver, options, m)))
+        result, used = scorer.score(solver.name, strips), options.used_by(solver, m)
+        results.append(
+            replace(result, preconditioned=used["form"] == PRECONDITIONED, settings=used, label=solver.label)
+        )
+    solving = solving_settings(shared, [result.settings for result in results])
+    settings = sensor.settings(m) | solving | {"peak": m.peak}
     return Comparison(original, sparsified, sparsified_psnr, m, settings, tuple(results))
 
 
@@ -84,6 +94,7 @@ def compare(
     image: PictureLike,
     *,
     solvers: Choice | Iterable[Choice] | None = None,
+    labels: Labels = None,
     M: int | None = None,
     rate: float | None = None,
     K: Sparsity = "auto",
@@ -110,23 +121,10 @@ def compare(
     The parameters are those of `measure` and `recover`, but for tiles K is 3 M / 8 by default, as in the paper.
     `solvers` may mix our names, your own functions (A, y) -> x, and denoisers. By default they are fbp, bp and
     fbp-adaptive, or fbp, bp and shrink with K=None; for the whole picture least-squares, tv and shrink, or with a K
-    fbp and bp.
+    fbp and bp. `labels` are what figures and tables call the solvers, in their order.
     """
-    sensor = make_sensor(
-        M=M,
-        rate=rate,
-        K=K,
-        tile=tile,
-        basis=basis,
-        seed=seed,
-        snr=snr,
-        matrix=matrix,
-        sampling=sampling,
-        phi=phi,
-        pad=pad,
-        no_limits=no_limits,
-    )
-    options = Options(alpha, beta, k_max, eps, precondition, jobs)
-    chosen, picture = check_comparison(sensor, solvers, options), as_picture(image, no_limits=no_limits)
+    arguments = locals()
+    sensor, options = sensor_for(SensingSettings.picked(arguments)), Options.picked(arguments)
+    chosen, picture = check_comparison(sensor, solvers, options, labels), as_picture(image, no_limits=no_limits)
     peak, progress = settled_peak(picture, peak), progress or no_progress
     return run_comparison(picture.pixels, sensor, chosen, options, peak=peak, no_limits=no_limits, progress=progress)

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 from csimage.io.pictures import PictureLike, as_picture
 from csimage.measurements import Measurements
 from csimage.pipeline.metrics import settled_peak
-from csimage.pipeline.sensors import make_sensor
+from csimage.pipeline.sensors import sensor_for
+from csimage.pipeline.settings import SensingSettings
 
 
 def measure(
@@ -49,19 +50,6 @@ def measure(
     peak : the peak for PSNR; by default the range of the data type.
     no_limits : accept pictures and tiles past the usual limits.
     """
-    sensor = make_sensor(
-        M=M,
-        rate=rate,
-        K=K,
-        tile=tile,
-        basis=basis,
-        seed=seed,
-        snr=snr,
-        matrix=matrix,
-        sampling=sampling,
-        phi=phi,
-        pad=pad,
-        no_limits=no_limits,
-    )
+    sensor = sensor_for(SensingSettings.picked(locals()))
     picture = as_picture(image, no_limits=no_limits)
     return sensor.measure(picture.pixels, peak=settled_peak(picture, peak), no_limits=no_limits)

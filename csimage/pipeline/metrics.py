@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from csimage.errors import InputError, finite_number, warn
+from csimage.errors import positive_number, warn
 from csimage.io.pictures import Picture, split_alpha
 from csimage.sensing.tiling import to_tiles
 
@@ -30,8 +30,7 @@ def value_scale(pixels: np.ndarray, peak: float | None = None) -> tuple[tuple[fl
         natural = (0.0, tops[0]) if tops else (low, high)
     if peak is None:
         return natural, natural[1] - natural[0]
-    if finite_number("peak", peak) <= 0:
-        raise InputError(f"peak must be positive, not {peak}.")
+    positive_number("peak", peak)
     fits = high <= low + peak and (kind == "f" or low + peak <= natural[1])
     return ((low, low + peak) if fits else natural), float(peak)
 

@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 from csimage.engine.parallel import worker_count
-from csimage.errors import InputError, finite_number, warn
+from csimage.errors import InputError, warn
 from csimage.measurements import Measurements
+from csimage.pipeline.forms import PRECONDITIONED, PUBLISHED, form_name
+from csimage.pipeline.settings import SolvingSettings
 from csimage.pipeline.solver_table import SHARED_OPTIONS, SOLVERS, Solver
-from csimage.solvers.defaults import EPS, operator_steps, step_sizes, support_limit
+from csimage.solvers.defaults import EPS, operator_steps, step_sizes
+from csimage.solvers.matrix_free.systems import SMALL
+
+NUMERIC_OPTIONS = tuple(name for name in SHARED_OPTIONS if name != "precondition")  # Each is a column of the tables.
 
 
 def _is_share(value: object) -> bool:
@@ -16,14 +22,9 @@ def _is_share(value: object) -> bool:
 
 
 @dataclass(frozen=True)
-class Options:
-    """Settings for the sparse solvers. Each takes those that it has a use for."""
+class Options(SolvingSettings):
+    """The solvers' settings, and the number of threads."""
 
-    alpha: int | None = None
-    beta: int | None = None
-    k_max: int | None = None
-    eps: float | None = None
-    precondition: bool = True
     jobs: int | None = None
 
     def of(self, solver: Solver, M: int) -> Options:
@@ -39,20 +40,47 @@ class Options:
     def check(self, M: int | None, *, tiled: bool = True) -> None:
         """M is None while it waits for a picture's size."""
         (step_sizes if tiled else operator_steps)(M or 2**40, self.alpha, self.beta)
-        support_limit(M or 1, self.k_max)
         worker_count(self.jobs)
-        if self.eps is not None and not 0 <= finite_number("eps", self.eps) < 1:
-            raise InputError(f"eps is a share of ‖y‖, so it must be at least 0 and below 1, not {self.eps}.")
 
     def largest_support(self, solver: Solver, M: int) -> int:
         return self.k_max or max(1, int(solver.support_share * M))
 
-    def settings(self, m: Measurements, noisy: bool, solver: Solver = SOLVERS["fbp"]) -> dict[str, object]:
-        """For reports: the values that a solver ends up with. Under noise, eps differs from tile to tile."""
-        alpha, beta = (step_sizes if m.tile else operator_steps)(m.M, self.alpha, self.beta)
-        eps = self.eps if self.eps is not None or noisy else EPS
-        k_max = self.largest_support(solver, m.M)
-        return {"alpha": alpha, "beta": beta, "k_max": k_max, "eps": eps, "precondition": bool(self.precondition)}
+    def filled_in(self, m: Measurements, solver: Solver = SOLVERS["fbp"]) -> dict[str, Any]:
+        """With the defaults that a solver has for these measurements. Under noise, eps differs from tile to tile."""
+        values = {name: getattr(self, name) for name in SHARED_OPTIONS}
+        values["alpha"], values["beta"] = (step_sizes if m.tile else operator_steps)(m.M, self.alpha, self.beta)
+        values["k_max"] = self.largest_support(solver, m.M)
+        values["precondition"] = bool(self.precondition)
+        if self.eps is None and not m.noise:
+            values["eps"] = EPS
+        return values
+
+    def used_by(self, solver: Solver, m: Measurements) -> dict[str, Any]:
+        """The values of those that a solver takes, with its own settings; and its form, if it has one."""
+        if not solver.sparse:
+            return {"form": None}
+        own = self.of(solver, m.M)
+        used = {name: value for name, value in own.filled_in(m, solver).items() if solver.takes(name)}
+        return used | {"form": own._form(solver, m)}
+
+    def _form(self, solver: Solver, m: Measurements) -> str | None:
+        form = form_of(solver, self)
+        if form is None or m.tile is not None:
+            return form
+        # A whole picture's rows are taken as they are, and only a small one's columns are normalised.
+        is_normalised = dict(solver.settings).get("normalize", self.precondition) and m.sensing.pixels <= SMALL
+        return PRECONDITIONED if is_normalised else PUBLISHED
+
+
+def form_of(solver: Solver, options: Options) -> str | None:
+    """On a matrix. `options` already hold the solver's own."""
+    if solver.always_preconditioned:
+        return PRECONDITIONED
+    if not solver.takes("precondition"):
+        return None
+    own = dict(solver.settings)
+    normalize = own.get("normalize", options.precondition) or own.get("order_recursive", False)
+    return form_name(whiten=options.precondition, normalize=normalize)
 
 
 def check_solver(solver: Solver, options: Options, M: int | None, *, sparsified: bool, tiled: bool) -> None:

@@ -12,17 +12,16 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_VIEWS = "csimage.plots.records"
-
 
 class Plottable:
     def plot(self) -> Figure:
         """A matplotlib Figure. It is made without pyplot, and leaves matplotlib's settings as they are."""
-        return _view("figure")(self)
+        return view("records:figure")(self)
 
     def _repr_html_(self) -> str:
-        return _view("html")(self)
+        return view("records:html")(self)
 
 
-def _view(name: str) -> Any:
-    return pkgutil.resolve_name(f"{_VIEWS}:{name}")
+def view(name: str) -> Any:
+    """A function in `plots`, as MODULE:FUNCTION."""
+    return pkgutil.resolve_name(f"csimage.plots.{name}")

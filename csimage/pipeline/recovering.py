@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from csimage.errors import InputError, recorded_warnings, warn
 from csimage.instruments.coils import CoilModel
 from csimage.io.pictures import with_alpha
 from csimage.measurements import Measurements, with_operator
-from csimage.pipeline.caveats import is_preconditioned, preconditioning_notes
+from csimage.pipeline.forms import PRECONDITIONED, form_notes
 from csimage.pipeline.options import Options, check_solver, warn_of_k_max
 from csimage.pipeline.parallel_mri import calibrate
 from csimage.pipeline.plottable import Plottable
@@ -43,7 +44,8 @@ class Recovery(Plottable):
     offset : the constant that was found on every reading, and taken off.
     notes : sentences on how the input was read, and on what was found in it.
     warnings : sentences on why the picture may be wrong, or on what was left out. Each was also an `InputWarning`.
-    preconditioned : whether the solver ran with our preconditioning, rather than as published.
+    preconditioned : whether the solver's form was "preconditioned".
+    settings : the values of alpha, beta, k_max, eps and precondition that the solver took, and its `form`.
     """
 
     image: np.ndarray = field(repr=False)
@@ -56,6 +58,7 @@ class Recovery(Plottable):
     notes: list[str] = field(default_factory=list, repr=False)
     warnings: list[str] = field(default_factory=list, repr=False)
     preconditioned: bool = field(default=False, repr=False)
+    settings: dict[str, Any] = field(default_factory=dict, repr=False)
 
 
 def default_solver(m: Measurements) -> tuple[str, str]:
@@ -128,7 +131,7 @@ def recover(
         "fbp-adaptive", or "fbp" without tiles; and for a complete scan "least-squares".
     alpha, beta, k_max, eps : as in `csimage.solvers.fbp`, for the solvers that have them. Under noise, eps is set
         for each tile from the noise, unless it is given.
-    precondition : whiten the rows and scale the columns for greedy solvers. False runs them as published.
+    precondition : whiten the rows and normalise the columns for greedy solvers. False runs them as published.
     snr : states the noise on y in dB, in place of what the measurements say. Where neither does, it is
         estimated from held-out measurements, for all but the sparse solvers on tiles.
     jobs : the number of threads; by default one for each core. The result does not depend on it.
@@ -136,7 +139,7 @@ def recover(
     """
     if not isinstance(measurements, Measurements):
         raise InputError("recover needs Measurements, from measure, Measurements.load or Measurements.from_arrays.")
-    m, options = measurements, Options(alpha, beta, k_max, eps, precondition, jobs)
+    m, options = measurements, Options.picked(locals())
     if snr is not None:
         m = replace(m, noise=noise_level(m.y, snr) / math.sqrt(1 + 10 ** (-snr / 10)))  # y holds the noise already
     chosen = as_solver(solver or default_solver(m)[0])
@@ -147,8 +150,8 @@ def recover(
         warn_of_k_max(m, (chosen,), options)
         coils, found, notes = _prepared(m, chosen, options, is_own=measurements.noise is None)
         image = recover_picture(found.measurements, chosen, options, progress or no_progress)
-    preconditioned = is_preconditioned(chosen, options, found.measurements)
-    notes += preconditioning_notes([chosen.name] if preconditioned else [])
+    used = options.used_by(chosen, found.measurements)
+    notes += form_notes([(chosen.name, used["form"])])
     if found.tilt is not None:
         image += found.tilt.reshape(image.shape)
     if coils is not None:
@@ -165,5 +168,6 @@ def recover(
         has_alpha=m.alpha is not None,
         notes=[*(m.remarks.notes if m.remarks else ()), *notes],
         warnings=[*(m.remarks.warnings if m.remarks else ()), *warnings],
-        preconditioned=preconditioned,
+        preconditioned=used["form"] == PRECONDITIONED,
+        settings=used,
     )

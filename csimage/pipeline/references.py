@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from csimage.measurements import Measurements, with_operator
 from csimage.pipeline.metrics import value_scale
 from csimage.pipeline.options import Options
 from csimage.pipeline.recovering import Recovery
-from csimage.pipeline.report import FIGURES, Report, build_report, figures_of
+from csimage.pipeline.report import FIGURES, Report, build_report, figures_of, solving_settings
 from csimage.pipeline.saving import picture_shape
 from csimage.pipeline.scoring import Scorer
 from csimage.sensing.pixels import Pixels
@@ -80,7 +81,8 @@ def _as_picture(m: Measurements) -> Measurements:
 
 def recovery_report(m: Measurements, recovery: Recovery, options: Options, reference: Reference | None) -> Report:
     """The report of `compare` for one recovery. Without a reference, its figures are None."""
-    figures, sparsified_psnr = {"solver": recovery.solver} | dict.fromkeys(FIGURES), None
+    figures: dict[str, Any] = {"solver": recovery.solver} | dict.fromkeys(FIGURES)
+    sparsified_psnr = None
     if reference is not None:
         one = m if picture_shape(m) == m.shape else _as_picture(m)
         scorer = Scorer(reference.pixels, one, jobs=options.jobs)
@@ -95,12 +97,8 @@ def recovery_report(m: Measurements, recovery: Recovery, options: Options, refer
         "noise": recovery.noise,
         "peak": m.peak,
     }
-    settings |= options.settings(m, bool(recovery.noise))
-    report = build_report(
-        recovery.image.shape,
-        settings,
-        sparsified_psnr,
-        [figures | {"seconds": recovery.seconds, "preconditioned": recovery.preconditioned}],
-    )
+    settings |= solving_settings(options.filled_in(replace(m, noise=recovery.noise)), [recovery.settings])
+    figures |= {"seconds": recovery.seconds, "preconditioned": recovery.preconditioned, "settings": recovery.settings}
+    report = build_report(recovery.image.shape, settings, sparsified_psnr, [figures])
     scale = None if reference is None else [reference.gain, reference.shift]
     return report | {"held_out_error": recovery.held_out_error, "offset": recovery.offset, "reference_scale": scale}

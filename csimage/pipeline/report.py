@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from csimage.pipeline.caveats import preconditioning_notes, sparsifying_notes
+from csimage.pipeline.forms import form_notes
 from csimage.pipeline.scoring import Result
+from csimage.pipeline.sensors import is_random
 
 Report = dict[str, Any]
 FIGURES = ("psnr_sparsified", "psnr_original", "ssim_original", "exact_fraction", "seconds")
@@ -18,11 +19,46 @@ def finite_or_none(value: float | None) -> float | None:
 
 
 def figures_of(result: Result) -> dict[str, Any]:
-    return (
-        {"solver": result.solver}
-        | {name: finite_or_none(getattr(result, name)) for name in FIGURES}
-        | {"preconditioned": result.preconditioned}
-    )
+    entry: dict[str, Any] = {"solver": result.solver}
+    entry |= {name: finite_or_none(getattr(result, name)) for name in FIGURES}
+    entry |= {"preconditioned": result.preconditioned, "settings": dict(result.settings)}
+    return with_label(entry, result.label)
+
+
+def with_label(entry: dict[str, Any], label: str | None) -> dict[str, Any]:
+    return entry if label is None else entry | {"label": label}
+
+
+def label_of(entry: Mapping[str, Any]) -> str:
+    """What figures and tables call the solver of a report's result, or of a study's row."""
+    return entry.get("label") or entry["solver"]
+
+
+def solving_settings(shared: Mapping[str, Any], used: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """Each option as the first solver that takes it had it; where none does, as it was given or is by default."""
+    return {name: next((own[name] for own in used if name in own), value) for name, value in shared.items()}
+
+
+def is_noisy(settings: Mapping[str, Any]) -> bool:
+    """Under noise no solver's tiles are exact, however good they are, so that their share says nothing."""
+    return settings.get("snr") is not None or bool(settings.get("noise"))
+
+
+def is_one_draw(report: Report) -> bool:
+    """Whether it compares solvers, and another seed might rank them otherwise."""
+    return len(report["results"]) > 1 and is_random(report["settings"])
+
+
+def sparsifying_notes(runs: Sequence[Mapping[str, Any]]) -> list[str]:
+    """For the settings of each run."""
+    sparsified = [run for run in runs if run["K"] is not None]
+    if not sparsified:
+        return []
+    part = "tile" if sparsified[0]["tile"] else "picture"
+    counts = {run["K"] for run in sparsified}
+    K = f"K = {min(counts):,}" if len(counts) == 1 else "K"
+    unless = "" if len(sparsified) == len(runs) else ", unless K is none"
+    return [f"Each {part} was sparsified to {K} coefficients before it was measured{unless}."]
 
 
 def build_report(
@@ -32,13 +68,13 @@ def build_report(
     results: Iterable[dict[str, Any]],
 ) -> Report:
     results = list(results)
-    preconditioned = [result["solver"] for result in results if result.get("preconditioned")]
+    forms = [(label_of(result), result["settings"].get("form")) for result in results]
     return {
         "shape": list(shape),
         "settings": dict(settings),
         "sparsified_psnr": finite_or_none(sparsified_psnr),
         "results": results,
-        "notes": preconditioning_notes(preconditioned) + sparsifying_notes(settings["K"] is not None),
+        "notes": form_notes(forms) + sparsifying_notes([settings]),
     }
 
 
@@ -61,4 +97,8 @@ def csv_row(report: Report) -> dict[str, Any]:
     for result in report["results"]:
         row |= {f"{result['solver']}_{key}": figure_in(report, result, key) for key in FIGURES}
     row |= {f"{result['solver']}_preconditioned": result["preconditioned"] for result in report["results"]}
-    return row | report["settings"]
+    row |= report["settings"]
+    for result in report["results"]:
+        own = with_label(result["settings"], result.get("label"))
+        row |= {f"{result['solver']}_{name}": value for name, value in own.items() if name != "precondition"}
+    return row

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,8 +32,11 @@ class Result:
     psnr_sparsified : against the K-sparse picture, neither clipped nor rounded. This is the paper's figure.
     psnr_original, ssim_original : against the input, after clipping and before rounding.
     exact : (tile rows, tile columns), true where ‖x − x̂‖ ≤ 1e-5 ‖x‖ in every channel. Without tiles, for 8×8 blocks.
-    exact_fraction : the share of exact tiles, each channel counted on its own.
-    preconditioned : whether the solver ran with our preconditioning, rather than as published.
+    exact_fraction : the share of exact tiles, each channel counted on its own. Under noise next to none are, so tables
+        and figures then leave it out.
+    preconditioned : whether the solver's form was "preconditioned".
+    settings : the values of alpha, beta, k_max, eps and precondition that the solver took, and its `form`.
+    label : what figures and tables call the solver, if `labels` were given.
     """
 
     solver: str
@@ -45,6 +48,8 @@ class Result:
     exact_fraction: float
     seconds: float
     preconditioned: bool = False
+    settings: dict[str, Any] = field(default_factory=dict, repr=False)
+    label: str | None = field(default=None, repr=False)
 
 
 class _Sums(NamedTuple):

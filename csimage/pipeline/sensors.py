@@ -4,27 +4,27 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from csimage import limits
 from csimage.bases.tile_basis import check_basis, check_name, default_basis
 from csimage.engine.blas import serial_blas
-from csimage.errors import InputError, dimensions, finite_number, one_of, whole_number
+from csimage.errors import InputError, dimensions, one_of, whole_number
 from csimage.io.instrument_files import read_sampling
 from csimage.io.labelled import Labelled
 from csimage.io.pictures import split_alpha
 from csimage.measurements import Measurements, split_basis
 from csimage.pipeline.metrics import value_scale
+from csimage.pipeline.settings import SensingSettings
 from csimage.pipeline.sparsifying import TileScene, whole_count, whole_scene
 from csimage.sensing.kinds import WHOLE
 from csimage.sensing.matrices import MATRICES, check_matrix, noise_level, sensing_matrix
 from csimage.sensing.operator import Operator, Sampling, Shape
-from csimage.sensing.tiling import PADDINGS, chunks, grid
+from csimage.sensing.tiling import chunks, grid
 
 Sparsity = int | float | Literal["auto"] | None
 
@@ -63,13 +63,13 @@ class TileSensor:
         return self.scene.K
 
     @property
-    def is_random(self) -> bool:
-        """Whether the seed changes the measurements."""
-        return self.matrix != "own" or self.snr is not None
-
-    @property
     def tile(self) -> int:
         return self.scene.tile
+
+    def with_seed(self, seed: int) -> TileSensor:
+        if self.matrix == "own":
+            return replace(self, seed=seed)
+        return replace(self, seed=seed, phi=sensing_matrix(self.matrix, len(self.phi), self.tile, seed))
 
     def settings(self, m: Measurements | None = None) -> dict[str, Any]:
         scene = self.scene
@@ -120,10 +120,8 @@ class WholeSensor:
     snr: float | None
     tile: ClassVar[None] = None
 
-    @property
-    def is_random(self) -> bool:
-        is_fixed = isinstance(self.sampling, np.ndarray) or self.sampling in WHOLE[self.matrix].fixed_samplings
-        return not is_fixed or self.snr is not None
+    def with_seed(self, seed: int) -> WholeSensor:
+        return replace(self, seed=seed)
 
     def settings(self, m: Measurements | None = None) -> dict[str, Any]:
         """As they were given, or as they came out for these measurements."""
@@ -173,20 +171,18 @@ class WholeSensor:
 Sensor = TileSensor | WholeSensor
 
 
+def is_random(settings: Mapping[str, Any]) -> bool:
+    """Whether the seed changes the measurements of a sensor with these settings."""
+    matrix = settings["matrix"]
+    is_fixed = settings["sampling"] in ("own", *WHOLE[matrix].fixed_samplings) if matrix in WHOLE else matrix == "own"
+    return not is_fixed or settings["snr"] is not None
+
+
 def _check_sparsity(K: int | None, M: int) -> None:
     if K is not None and K > M:
         raise InputError(
             f"K ({K}) cannot exceed M ({M}): M measurements fix at most M coefficients. Lower K, or raise M."
         )
-
-
-def _check_budget(M: int | None, rate: float | None) -> None:
-    if rate is not None and M is not None:
-        raise InputError("Give M or rate, not both.")
-    if rate is not None and not 0 < finite_number("rate", rate) <= 1:
-        raise InputError(f"rate is M/N, so it must be above 0 and at most 1, not {rate:g}. For 25 %, give 0.25.")
-    if M is not None:
-        whole_number("M", M)
 
 
 def _tile_count(M: int | None, rate: float | None, tile: int) -> int:
@@ -215,67 +211,63 @@ def _sampling(matrix: str, sampling: Any, budget: bool) -> Sampling:
     return chosen
 
 
-def make_sensor(
-    *,
-    M: int | None = None,
-    rate: float | None = None,
-    K: Sparsity = None,
-    tile: int | None = None,
-    basis: str | ArrayLike | None = None,
-    seed: int = 0,
-    snr: float | None = None,
-    matrix: str | None = None,
-    sampling: str | ArrayLike | None = None,
-    phi: ArrayLike | None = None,
-    pad: str = "edge",
-    no_limits: bool = False,
-) -> Sensor:
-    own = None if phi is None else check_matrix(phi)
-    if own is not None:
-        if (
-            matrix is not None
-            or rate is not None
-            or M not in (None, len(own))
-            or (tile or 0) ** 2 not in (0, own.shape[1])
-        ):
-            raise InputError(f"phi ({dimensions(own.shape)}) fixes M and the tile. Leave out M, rate, tile and matrix.")
-        M, tile = len(own), math.isqrt(own.shape[1])
-    kind = "own" if own is not None else one_of("matrix", str(matrix or "gaussian").lower(), [*MATRICES, *WHOLE])
-    _check_budget(M, rate)
-    seed, pad = whole_number("seed", seed, 0), one_of("pad", pad, PADDINGS)
-    if snr is not None:
-        noise_level(np.ones(1), snr)
-        snr = float(snr)
-    name, dictionary = split_basis(basis)
+def _whole_sensor(given: SensingSettings, kind: str) -> WholeSensor:
+    basis, dictionary = split_basis(given.basis)
+    if given.tile is not None:
+        raise InputError(f"--matrix {kind} senses the whole picture, so it has no tiles. Leave out --tile.")
+    if dictionary is not None:
+        raise InputError(f"A basis of your own is for tiles. With --matrix {kind}, name a wavelet or dct.")
+    check_name(basis or "haar")
+    K = None if isinstance(given.K, str) and given.K == "auto" else given.K
+    if K is not None:
+        whole_count(K, 2**62)
+    sampling = _sampling(kind, given.sampling, given.M is not None or given.rate is not None)
+    return WholeSensor(kind, sampling, given.M, given.rate, K, basis or "haar", given.seed, given.snr)
 
-    if kind in WHOLE:
-        if tile is not None:
-            raise InputError(f"--matrix {kind} senses the whole picture, so it has no tiles. Leave out --tile.")
-        if dictionary is not None:
-            raise InputError(f"A basis of your own is for tiles. With --matrix {kind}, name a wavelet or dct.")
-        check_name(name or "haar")
-        share = None if K is None or isinstance(K, str) and K == "auto" else K
-        if share is not None:
-            whole_count(share, 2**62)  # type: ignore[arg-type]
-        chosen = _sampling(kind, sampling, M is not None or rate is not None)
-        return WholeSensor(kind, chosen, M, rate, share, name or "haar", seed, snr)  # type: ignore[arg-type]
 
-    if sampling is not None:
+def _tile_sensor(given: SensingSettings, kind: str) -> TileSensor:
+    (basis, dictionary), tile = split_basis(given.basis), given.tile
+    if given.sampling is not None:
         choosers = ", ".join(key for key, operator in WHOLE.items() if operator.samplings)
         raise InputError(f"--sampling goes with one of these values of --matrix: {choosers}.")
     if tile is None:
         tile = 8 if dictionary is None else math.isqrt(len(dictionary))
-    limits.check_limit("the tile's side", whole_number("tile", tile), limits.TILE, no_limits)
-    M = _tile_count(M, rate, tile)
-    count = max(1, 3 * M // 8) if K == "auto" else None if K is None else whole_number("K", K)
-    _check_sparsity(count, M)
-    name = name or ("haar" if count is not None else default_basis(tile))
+    limits.check_limit("the tile's side", whole_number("tile", tile), limits.TILE, given.no_limits)
+    M = _tile_count(given.M, given.rate, tile)
+    if given.K == "auto":
+        K: int | None = max(1, 3 * M // 8)
+    else:
+        K = None if given.K is None else whole_number("K", given.K)
+    _check_sparsity(K, M)
+    basis = basis or ("haar" if K is not None else default_basis(tile))
     if dictionary is None:
-        check_basis(name, tile)
+        check_basis(basis, tile)
     elif len(dictionary) != tile * tile:
         raise InputError(f"The basis has {len(dictionary)} rows, but a {tile}×{tile} tile has {tile * tile} pixels.")
-    rows = sensing_matrix(kind, M, tile, seed) if own is None else own
-    return TileSensor(rows, TileScene(int(tile), count, name, dictionary, pad), seed, snr, kind)
+    phi = given.phi if kind == "own" else sensing_matrix(kind, M, tile, given.seed)
+    return TileSensor(phi, TileScene(int(tile), K, basis, dictionary, given.pad), given.seed, given.snr, kind)
+
+
+def _with_own_matrix(given: SensingSettings) -> SensingSettings:
+    phi = check_matrix(given.phi)
+    M, tile = len(phi), math.isqrt(phi.shape[1])
+    if given.matrix is not None or given.rate is not None or given.M not in (None, M) or given.tile not in (None, tile):
+        raise InputError(f"phi ({dimensions(phi.shape)}) fixes M and the tile. Leave out M, rate, tile and matrix.")
+    return replace(given, phi=phi, M=M, tile=tile)
+
+
+def sensor_for(given: SensingSettings) -> Sensor:
+    given = replace(given, seed=int(given.seed), snr=None if given.snr is None else float(given.snr))
+    if given.phi is not None:
+        return _tile_sensor(_with_own_matrix(given), "own")
+    if given.rate is not None and given.M is not None:
+        raise InputError("Give M or rate, not both.")
+    kind = one_of("matrix", str(given.matrix or "gaussian").lower(), [*MATRICES, *WHOLE])
+    return _whole_sensor(given, kind) if kind in WHOLE else _tile_sensor(given, kind)
+
+
+def make_sensor(**settings: Any) -> Sensor:
+    return sensor_for(SensingSettings(**settings))
 
 
 def tile_sensor(**settings: Any) -> TileSensor:

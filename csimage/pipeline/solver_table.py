@@ -7,12 +7,13 @@ import inspect
 import pkgutil
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from csimage.errors import one_of
+from csimage.pipeline.settings import SolvingSettings
 
-SHARED_OPTIONS = ("alpha", "beta", "k_max", "eps", "precondition")  # A solver's own values replace these in `Options`.
+SHARED_OPTIONS = tuple(SolvingSettings.declared())  # A solver's own values replace these in `Options`.
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Solver:
     acronym: str = ""  # in the paper's figures, where that is not its name in capitals
     compiler: str = ""  # module:function that compiles only the kernels that no other solver has
     settings: tuple[tuple[str, Any], ...] = ()  # those that came with its name
+    label: str | None = field(default=None, repr=False)  # what its user calls it in figures and tables
 
     @property
     def file_stem(self) -> str:

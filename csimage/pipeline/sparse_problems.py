@@ -14,7 +14,7 @@ from csimage.bases.picture_basis import PictureBasis
 from csimage.engine.blas import serial_blas
 from csimage.engine.parallel import Progress, in_threads
 from csimage.measurements import Measurements, by_channel
-from csimage.pipeline.options import Options
+from csimage.pipeline.options import NUMERIC_OPTIONS, Options
 from csimage.pipeline.solver_table import Solver
 from csimage.priors.loop.restoring import Strip
 from csimage.sensing.tiles import Tiles
@@ -30,8 +30,8 @@ def _offered(options: Options, K: int | None, y: np.ndarray, sigma: float) -> di
     eps: Any = EPS if options.eps is None else options.eps
     if sigma and options.eps is None:
         eps = sigma / np.maximum(np.linalg.norm(y, axis=-1), sigma)
-    steps = {"alpha": options.alpha, "beta": options.beta, "k_max": options.k_max}
-    return steps | {"k": K, "eps": eps, "sigma": sigma, "normalize": options.precondition}
+    given = {name: getattr(options, name) for name in NUMERIC_OPTIONS}
+    return given | {"k": K, "eps": eps, "sigma": sigma, "normalize": options.precondition}
 
 
 class TileProblem:

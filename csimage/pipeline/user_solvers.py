@@ -9,7 +9,7 @@ import re
 import sys
 import traceback
 import types
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -17,12 +17,13 @@ from typing import Any
 
 import numpy as np
 
-from csimage.errors import InputError, dimensions
+from csimage.errors import InputError, counted, dimensions
 from csimage.io.files import open_input
 from csimage.pipeline.solver_settings import split_settings, with_settings
 from csimage.pipeline.solver_table import SOLVERS, Solver, find_solver
 
 Choice = str | Callable[..., Any] | Solver
+Labels = str | Iterable[str] | None
 _TAKEN = {*SOLVERS, "sparsified", "comparison", "report"}  # Results are files of these names.
 
 
@@ -209,5 +210,25 @@ def distinct(solvers: Iterable[Solver]) -> tuple[Solver, ...]:
     return tuple(found)
 
 
-def choose(choices: Choice | Iterable[Choice]) -> tuple[Solver, ...]:
-    return distinct(map(as_solver, listed(choices)))
+def labels_for(names: Sequence[str], labels: Labels) -> dict[str, str]:
+    """For each of these solvers, what figures and tables call it; nothing if no labels are given."""
+    if labels is None:
+        return {}
+    given = labels.split(",") if isinstance(labels, str) else labels
+    if not isinstance(given, Iterable) or isinstance(given, Mapping):
+        raise InputError(f"labels must be a list, with one for each solver in their order, not {labels!r}.")
+    words = [" ".join(str(label).split()) for label in given]
+    if len(words) != len(names):
+        raise InputError(
+            f"There must be one label for each solver, but there {'is' if len(words) == 1 else 'are'} "
+            f"{counted(len(words), 'label')} for {counted(len(names), 'solver')}: {', '.join(names)}."
+        )
+    if not all(words) or len(set(words)) < len(words):
+        raise InputError("Labels tell the solvers apart, so none may be empty, and no two the same.")
+    return dict(zip(names, words, strict=True))
+
+
+def choose(choices: Choice | Iterable[Choice], labels: Labels = None) -> tuple[Solver, ...]:
+    solvers = distinct(map(as_solver, listed(choices)))
+    called = labels_for([solver.name for solver in solvers], labels)
+    return tuple(replace(solver, label=called[solver.name]) if called else solver for solver in solvers)

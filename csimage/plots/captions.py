@@ -1,10 +1,16 @@
-"""What a sweep compared, in words for its tables and its figure."""
+"""What a sweep or the image study compared, in words for its tables and its figure."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from statistics import fmean
 from typing import Any
 
+from csimage.errors import counted
+from csimage.pipeline.report import is_noisy
+from csimage.pipeline.solver_table import SOLVERS
+from csimage.plots.labels import MEASURES, basis_name, matrix_name
+from csimage.studies.intervals import Estimate
 from csimage.studies.record import Study, groups, varied
 from csimage.studies.summaries import UNITS, Group
 
@@ -19,24 +25,85 @@ def shown_setting(group: Group) -> dict[str, Any]:
     return group.setting | measured
 
 
-def _about_k(study: Study) -> str:
-    asked, kept = {point["K"] for point in study.asked}, {row["K"] for row in study.rows}
+def shown_estimate(group: Group, figure: str) -> Estimate | None:
+    return None if figure == "exact_fraction" and is_noisy(group.rows[0]) else group.estimate(figure)
+
+
+def measure_name(group: Group, figure: str) -> str:
+    """In two lines, and without its unit."""
+    return ("pooled " if figure in group.pooled else "") + MEASURES[figure].name
+
+
+def pooling_notes(some: Sequence[Group], figures: Sequence[str]) -> list[str]:
+    pooled = [figure for figure in figures if figure in some[0].pooled]
+    if not pooled:
+        return []
+    exact = max(sum(group.exact_runs(figure) for group in some) for figure in pooled)
+    runs = sum(len(group.runs) for group in some)
+    return [
+        f"With {counted(exact, 'exact run')} among {runs:,}, a mean of decibels would be infinite. A pooled PSNR is "
+        "that of the mean squared error."
+    ]
+
+
+def _about_k(study: Study) -> list[str]:
+    kept = {row["K"] for row in study.rows}
+    asked = {point["K"] for point in study.asked}
     if kept == {None}:
-        return "not sparsified"
+        return ["not sparsified"]
     if len(asked) > 1:
-        return "K as shown"
-    if asked == {"auto"} and len(kept) > 1:
-        return "K follows M: it is 3M/8"
-    return f"K is fixed at {min(kept)}" if len(kept) == 1 else f"K is fixed at {100 * min(asked):g} % of the pixels"
+        return []
+    if len(kept) == 1:
+        return [f"K = {min(kept):,}"]
+    return ["K = 3M/8" if asked == {"auto"} else f"K = {100 * min(asked):g} % of the pixels"]
+
+
+def _about_budget(study: Study) -> list[str]:
+    counts = {row["M"] for row in study.rows}
+    if len(counts) == 1:
+        return [f"M = {min(counts):,}"]
+    if {"M", "rate"} & set(varied(study)):
+        return []
+    rates = [row["rate"] for row in study.rows]
+    return ["rate " + " to ".join(dict.fromkeys([f"{min(rates):.3g}", f"{max(rates):.3g}"]))]
+
+
+def _uses_basis(row: dict[str, Any]) -> bool:
+    ours = SOLVERS.get(row["solver"].partition(":")[0])
+    return bool(row["K"]) or ours is None or ours.sparse
+
+
+def conditions(study: Study) -> str:
+    """What holds for every row."""
+
+    def shared(name: str) -> Any:
+        values = {row.get(name) for row in study.rows}
+        return values.pop() if len(values) == 1 else None
+
+    parts = []
+    if tile := shared("tile"):
+        parts.append(f"{tile}×{tile} tiles")
+    elif not any(row["tile"] for row in study.rows):
+        parts.append("sensed as a whole")
+    if matrix := shared("matrix"):
+        parts.append(f"{matrix_name(matrix)} Φ")
+    if sampling := shared("sampling"):
+        parts.append(f"{sampling} sampling")
+    parts += _about_budget(study) + _about_k(study)
+    if shared("basis") and any(map(_uses_basis, study.rows)):
+        parts.append(basis_name(shared("basis")))
+    if shared("snr") is not None:
+        parts.append(f"SNR {shared('snr'):g} dB")
+    return f"{study.subject}: {', '.join(parts)}"
+
+
+def over_units(study: Study, count: int, unit: str) -> str:
+    return f"over {count} {'draws of Φ' if study.name == 'image' else UNITS[unit]}"
 
 
 def caption(study: Study) -> str:
-    """What holds for every row."""
-    first, names, some = study.rows[0], varied(study), groups(study)
-    rates = sorted({f"{row['rate']:.3g}" for row in study.rows}, key=float)
-    fixed = [] if "matrix" in names else [f"{first['matrix']} Φ"]
-    fixed += [] if {"M", "rate"} & set(names) else [f"rate {' to '.join(dict.fromkeys([rates[0], rates[-1]]))}"]
-    fixed += [] if "snr" in names or first["snr"] is None else [f"SNR {first['snr']:g} dB"]
+    some = groups(study)
     count = max(len(group.values("psnr_original")) for group in some)
-    means = f"; means and 95 % intervals over {count} {UNITS[some[0].unit]}" if count > 1 else ""
-    return f"{study.subject}: {', '.join([*fixed, _about_k(study)])}{means}"
+    if count == 1:
+        return conditions(study)
+    return f"{conditions(study)}; averages and 95 % intervals {over_units(study, count, some[0].unit)}"

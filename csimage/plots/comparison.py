@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -12,6 +13,7 @@ from matplotlib.colors import Normalize
 from PIL import Image
 
 from csimage.pipeline.comparing import Comparison
+from csimage.pipeline.report import is_noisy
 from csimage.pipeline.scoring import BLOCK, Result
 from csimage.plots.display import block_means, display_range, error_map, reduction, visible
 from csimage.plots.labels import decibels, describe, share, solver_title
@@ -70,13 +72,17 @@ def _crop(shape: tuple[int, ...], tile: int, errors: np.ndarray, factor: int) ->
     return slice(top, min(top + side, shape[0])), slice(left, min(left + side, shape[1]))
 
 
-def _note(result: Result, part: str) -> str:
+def _note(result: Result, settings: dict[str, Any]) -> str:
+    part = "tile" if settings["tile"] else "block"
     if result.psnr_sparsified is None:
         ssim = "" if result.ssim_original is None else f", SSIM {result.ssim_original:.3f}"
         return decibels(result.psnr_original) + ssim
     if result.psnr_sparsified == math.inf:
         return f"equal to sparsified\nevery {part} exact"
-    return f"{decibels(result.psnr_sparsified)} against sparsified\n{share(result.exact_fraction)} of {part}s exact"
+    quality = f"{decibels(result.psnr_sparsified)} against sparsified"
+    if is_noisy(settings):
+        return f"{quality}\n{decibels(result.psnr_original)} against original"
+    return f"{quality}\n{share(result.exact_fraction)} of {part}s exact"
 
 
 def comparison_figure(comparison: Comparison, name: str) -> Figure:
@@ -90,8 +96,8 @@ def comparison_figure(comparison: Comparison, name: str) -> Figure:
         note = f"{decibels(comparison.sparsified_psnr)} against original"
         columns.append((f"Sparsified, K = {comparison.settings['K']}", note, sparsified, None))
     for result in comparison.results:
-        note = _note(result, "tile" if comparison.settings["tile"] else "block")
-        columns.append((solver_title(result.solver), note, result.image, error_map(result.image, truth, factor)))
+        heading, note = safe(result.label or solver_title(result.solver)), _note(result, comparison.settings)
+        columns.append((heading, note, result.image, error_map(result.image, truth, factor)))
     errors = [error for *_, error in columns if error is not None]
     top_error = (
         max(float(np.quantile(error, 0.995)) or float(error.max()) for error in errors) or (shown[1] - shown[0]) / 255
@@ -156,24 +162,30 @@ def comparison_figure(comparison: Comparison, name: str) -> Figure:
         return figure
 
 
-def column_figure(comparison: Comparison, name: str) -> Figure:
-    """The pictures alone, two in a row, at the width of a journal's column."""
-    original, part = comparison.original, "tile" if comparison.settings["tile"] else "block"
-    panels = [("Original", original)]
+def pictures_figure(
+    comparison: Comparison, name: str, notes: Sequence[str], *, column: bool = True, with_original: bool = True
+) -> Figure:
+    """The pictures alone, two in a row; with `column`, at the width of a journal's column."""
+    original, settings = comparison.original, comparison.settings
+    panels = [("Original", original)] if with_original else []
     if comparison.sparsified is not None:
         panels.append((f"Sparsified\n{decibels(comparison.sparsified_psnr)} against original", comparison.sparsified))
-    panels += [(f"{result.solver}\n{_note(result, part)}", result.image) for result in comparison.results]
+    panels += [(f"{one.label or one.solver}\n{_note(one, settings)}", one.image) for one in comparison.results]
     shown, rows = display_range(original, comparison.measurements.value_range or (0, 1)), -(-len(panels) // 2)
-    tall = 0.5 + 1.7 * float(np.clip(original.shape[0] / original.shape[1], 0.3, 1.5))
-    with styled(column=True):
-        figure = Figure((COLUMN, 1.4 + rows * tall), layout="constrained")
-        add_texts(figure, name, [describe(comparison.settings), *comparison.report()["notes"]])
+    width = COLUMN if column else 9.0
+    tall = 0.5 + 0.485 * width * float(np.clip(original.shape[0] / original.shape[1], 0.3, 1.5))
+    with styled(column=column):
+        figure = Figure((width, 1.4 + rows * tall), 120, layout="constrained")
+        add_texts(figure, name, [describe(settings), *notes])
         for index, (title, pixels) in enumerate(panels, 1):
             axes = figure.add_subplot(rows, 2, index)
-            show_picture(axes, visible(pixels, shown, reduction(original.shape, 1024)), interpolation="none")
-            axes.set_title(safe(title), size=7.5)
+            levels = visible(pixels, shown, reduction(original.shape, 1024))
+            show_picture(axes, levels, interpolation="none" if column else "antialiased")
+            axes.set_title(safe(title), size=7.5 if column else 12)
         return figure
 
 
 def comparison_file(comparison: Comparison, name: str, kind: str) -> bytes:
-    return figure_file((comparison_figure if kind == "png" else column_figure)(comparison, name), kind)
+    if kind == "png":
+        return figure_file(comparison_figure(comparison, name), kind)
+    return figure_file(pictures_figure(comparison, name, comparison.report()["notes"]), kind)

@@ -3,8 +3,28 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from csimage.pipeline.solver_table import SOLVERS
+
+
+class Measure(NamedTuple):
+    """How a column of results is shown."""
+
+    name: str  # broken where a table's heading breaks it
+    unit: str = ""
+    factor: float = 1.0
+    digits: int = 2
+
+
+MEASURES = {
+    "psnr_sparsified": Measure("PSNR against\nsparsified", "dB"),
+    "psnr_original": Measure("PSNR against\noriginal", "dB"),
+    "ssim_original": Measure("SSIM", digits=3),
+    "exact_fraction": Measure("exact\ntiles", "%", 100, 1),
+    "exact_rate": Measure("exact\nrecoveries", "%", 100, 1),
+}
+_PROPER_NAMES = ("gaussian", "bernoulli", "hadamard", "walsh", "fourier", "haar")
 
 
 def decibels(value: float | None) -> str:
@@ -20,19 +40,25 @@ def solver_title(name: str) -> str:
     return SOLVERS[name].title if name in SOLVERS else name
 
 
+def matrix_name(kind: str) -> str:
+    return "supplied" if kind == "own" else kind.capitalize() if kind in _PROPER_NAMES else kind
+
+
+def basis_name(basis: str) -> str:
+    return f"{'DCT' if basis == 'dct' else matrix_name(basis)} basis"
+
+
 def describe(settings: dict) -> str:
     tile, M, K, snr = settings["tile"], settings["M"], settings["K"], settings["snr"]
-    matrix = "your own" if settings["matrix"] == "own" else settings["matrix"].capitalize()
+    matrix = matrix_name(settings["matrix"])
     if tile:
         sensing = f"{tile}×{tile} tiles, M = {M} of {tile * tile} ({matrix} Φ, seed {settings['seed']})"
     else:
         sampling = f", {settings['sampling']} sampling" if settings["sampling"] else ""
         budget = f"M = {M:,} or {100 * settings['rate']:.3g} %"
         sensing = f"Whole picture, {budget} ({matrix} Φ{sampling}, seed {settings['seed']})"
-    basis = "your own" if settings["basis"] == "own" else f"the {settings['basis']}"
     return (
         sensing
-        + (", not sparsified" if K is None else f", K = {K:,} in {basis} basis")
+        + (", not sparsified" if K is None else f", K = {K:,} in the {basis_name(settings['basis'])}")
         + ("" if snr is None else f", SNR {snr:g} dB")
-        + ("" if settings["precondition"] else ", not preconditioned")
     )

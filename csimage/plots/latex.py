@@ -1,62 +1,132 @@
-"""A table for LaTeX, with booktabs."""
+"""Tables for LaTeX, with booktabs."""
 
 from __future__ import annotations
 
+import itertools
 import unicodedata
+from collections.abc import Sequence
 
+from csimage.errors import listing, warn
 from csimage.plots.text_tables import Table
+
+_LETTERS = dict(zip("ŁłØøÆæŒœßı", ("L", "l", "O", "o", "AE", "ae", "OE", "oe", "ss", "i"), strict=True))
+_T1_LETTERS = dict(zip("ĐđÐðÞþŊŋ", ("DJ", "dj", "DH", "dh", "TH", "th", "NG", "ng"), strict=True))
+_GREEK = {letter: unicodedata.name(letter).split()[-1].lower() for letter in "αβγδεζηθικμνξπρστυφχψωΓΔΘΞΠΣΦΨΩ"}
+_MATHEMATICS = {
+    **{letter: "\\" + (name.title() if letter.isupper() else name) for letter, name in _GREEK.items()},
+    "λ": r"\lambda",
+    "Λ": r"\Lambda",
+    "µ": r"\mu",
+    "ℓ": r"\ell",
+    "∞": r"\infty",
+    "≤": r"\le",
+    "≥": r"\ge",
+    "±": r"\pm",
+    "×": r"\times",
+    "−": "-",
+    "<": "<",
+    ">": ">",
+    "|": "|",
+    "°": r"^\circ",
+    **{mark: f"_{digit}" for digit, mark in enumerate("₀₁₂₃₄₅₆₇₈₉")},
+    **{mark: f"^{digit}" for digit, mark in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
+}
+_ACCENTS = {
+    "GRAVE ACCENT": "`",
+    "ACUTE ACCENT": "'",
+    "CIRCUMFLEX ACCENT": "^",
+    "TILDE": "~",
+    "MACRON": "=",
+    "BREVE": "u",
+    "DOT ABOVE": ".",
+    "DIAERESIS": '"',
+    "RING ABOVE": "r",
+    "DOUBLE ACUTE ACCENT": "H",
+    "CARON": "v",
+    "DOT BELOW": "d",
+    "COMMA BELOW": "textcommabelow",
+    "CEDILLA": "c",
+    "OGONEK": "k",
+}
+
+
+def _in_t1(code: str) -> str:
+    """LaTeX's default font encoding lacks some European letters."""
+    return rf"{{\fontencoding{{T1}}\selectfont{code}}}"
+
 
 _SYMBOLS = {
     **{mark: f"\\{mark}" for mark in "&%$#_{}"},
-    **{mark: f"${mark}$" for mark in "<>|"},
     **{mark: f"{{{mark}}}" for mark in "[]*"},  # After the end of a row, LaTeX would take them for options.
+    **{mark: f"${code}$" for mark, code in _MATHEMATICS.items()},
+    **{letter: f"{{\\{name}}}" for letter, name in _LETTERS.items()},
+    **{letter: _in_t1(f"\\{name}") for letter, name in _T1_LETTERS.items()},
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
-    "α": r"$\alpha$",
-    "β": r"$\beta$",
-    "Φ": r"$\Phi$",
-    "±": r"$\pm$",
-    "×": r"$\times$",
-    "−": "$-$",
     "–": "--",
+    "—": "---",
+    "‘": "`",
+    "’": "'",
+    "“": "``",
+    "”": "''",
 }
-_ACCENTS = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0308": '"'}
 
 
-def _character(character: str) -> str:
+def _code(character: str) -> str | None:
+    """None if plain LaTeX has no way to write it."""
     if character in _SYMBOLS:
         return _SYMBOLS[character]
-    base, *marks = list(unicodedata.normalize("NFD", character))
-    if not (base.isascii() and base.isprintable()):
-        return " " if base.isspace() else "?"
-    return f"\\{_ACCENTS[marks[0]]}{{{base}}}" if marks and marks[0] in _ACCENTS else base
+    if character.isspace():
+        return " "
+    code, *marks = list(unicodedata.normalize("NFD", character))
+    accents = [_ACCENTS.get(unicodedata.name(mark).removeprefix("COMBINING ")) for mark in marks]
+    if not (code.isascii() and code.isprintable() and all(accents)):
+        return None
+    for accent in accents:
+        code = f"\\{accent}{{{code}}}"
+    return _in_t1(code) if "k" in accents else code
 
 
-def escaped(text: str) -> str:
-    """In ASCII, so that it compiles with any engine and font. A flag keeps both its hyphens."""
-    return "-{}-".join("".join(map(_character, part)) for part in text.split("--"))
+def _escaped(text: str) -> str:
+    """In ASCII, so that it compiles with any engine and font. Two hyphens stay two."""
+    parts = unicodedata.normalize("NFC", text).split("--")
+    return "-{}-".join("".join(_code(one) or f"(U+{ord(one):04X})" for one in part) for part in parts)
 
 
-def latex_table(table: Table) -> str:
-    def line(cells: list[str]) -> str:
-        return " & ".join(map(escaped, cells)) + r" \\"
+def _line(cells: Sequence[str]) -> str:
+    return " & ".join(map(_escaped, cells)) + r" \\"
 
+
+def _table(table: Table) -> list[str]:
     columns = "l" * table.left + "r" * (len(table.headings) - table.left)
-    lines = [
-        r"% Needs \usepackage{booktabs}.",
+    from_the_bottom = (reversed(heading.split("\n")) for heading in table.headings)
+    headings = list(itertools.zip_longest(*from_the_bottom, fillvalue=""))[::-1]
+    return [
         r"\begin{table}",
         r"\centering\small",
-        rf"\caption{{{escaped(table.title)}.}}",
+        rf"\caption{{{_escaped(table.title)}.}}",
+        rf"\label{{tab:{table.key}}}",
+        r"\smallskip",
+        r"\providecommand{\resizebox}[3]{#3}",
+        r"\sbox0{%",
         rf"\begin{{tabular}}{{{columns}}}",
         r"\toprule",
-        line(table.headings),
+        *map(_line, headings),
         r"\midrule",
-        *map(line, table.lines),
+        *map(_line, table.lines),
         r"\bottomrule",
-        r"\end{tabular}",
+        r"\end{tabular}}",
+        r"\ifdim\wd0>\linewidth\resizebox{\linewidth}{!}{\usebox0}\else\usebox0\fi",
         r"\par\smallskip\footnotesize\raggedright",
-        *map(escaped, table.notes),
+        *map(_escaped, table.notes),
         r"\end{table}",
     ]
-    return "\n".join(lines) + "\n"
+
+
+def latex_tables(tables: Sequence[Table]) -> str:
+    texts = (text for one in tables for text in (one.title, *one.headings, *one.notes, *itertools.chain(*one.lines)))
+    if unknown := sorted(one for one in set(unicodedata.normalize("NFC", " ".join(texts))) if _code(one) is None):
+        warn(f"Plain LaTeX cannot write {listing(unknown)}, so the .tex file has Unicode numbers in their place.")
+    start = r"% Needs \usepackage{booktabs}. With graphicx too, a wide table shrinks to fit."
+    return "\n".join([start, *itertools.chain(*map(_table, tables))]) + "\n"

@@ -10,13 +10,14 @@ import numpy as np
 from csimage.io.encoders import encode
 from csimage.pipeline.comparing import Comparison
 from csimage.pipeline.recovering import Recovery
+from csimage.pipeline.report import is_one_draw
 from csimage.pipeline.saving import visible_range
 from csimage.plots.comparison import comparison_figure
 from csimage.plots.display import reduction, visible
 from csimage.plots.labels import solver_title
-from csimage.plots.study_figures import FIGURES
+from csimage.plots.study_figures import FIGURES, panels_figure
 from csimage.plots.style import Figure, rendered, show_picture, styled
-from csimage.plots.text_tables import Table, results_table, study_table
+from csimage.plots.text_tables import Table, results_table, study_tables
 from csimage.studies.record import Study
 
 Record = Comparison | Recovery | Study
@@ -29,7 +30,7 @@ def _recovery_figure(recovery: Recovery) -> Figure:
         image = image if image.shape[2] == 3 else image.mean(axis=2)
     height, width = image.shape[:2]
     error = "" if recovery.held_out_error is None else f", held-out error {recovery.held_out_error:.2f}"
-    form = ", with our preconditioning" if recovery.preconditioned else ""
+    form = f", {recovery.settings['form']}" if recovery.settings.get("form") else ""
     with styled():
         figure = Figure((5.5, 0.8 + 5.2 * float(np.clip(height / width, 0.2, 1.3))), 100, layout="constrained")
         axes = figure.subplots()
@@ -59,9 +60,17 @@ def _table(table: Table) -> str:
     return f"<table>{title}{line(table.headings, 'th')}{body}</table>{notes}"
 
 
+def _image(drawn: Figure) -> str:
+    picture = base64.b64encode(encode(rendered(drawn), ".png")).decode()
+    return f'<img src="data:image/png;base64,{picture}" alt="The figure of these results" style="max-width: 100%">'
+
+
 def html(record: Record) -> str:
-    picture = base64.b64encode(encode(rendered(figure(record)), ".png")).decode()
-    image = f'<img src="data:image/png;base64,{picture}" alt="The figure of these results" style="max-width: 100%">'
+    image = _image(figure(record))
     if isinstance(record, Recovery):
         return image + "".join(f"<p>{escape(line)}</p>" for line in (*record.warnings, *record.notes))
-    return _table(results_table(record.report()) if isinstance(record, Comparison) else study_table(record)) + image
+    if isinstance(record, Study):
+        panels = "" if record.example is None else _image(panels_figure(record))
+        return "".join(map(_table, study_tables(record))) + image + panels
+    advice = "<p>One draw is no verdict: csimage.sweep(..., seeds=20) compares over draws.</p>"
+    return _table(results_table(record.report())) + (advice if is_one_draw(record.report()) else "") + image

@@ -6,9 +6,10 @@ import numpy as np
 
 from csimage.bases.tile_basis import is_power_of_two
 from csimage.errors import InputError
-from csimage.pipeline.options import Options
+from csimage.pipeline.options import Options, form_of
 from csimage.pipeline.scoring import Scorer
 from csimage.pipeline.sensors import Sensor, TileSensor
+from csimage.pipeline.solver_table import SOLVERS
 from csimage.pipeline.sparse_problems import tiles_of
 from csimage.plots import lessons as figures
 from csimage.plots import sampling_and_norms
@@ -35,6 +36,7 @@ def slides(
     options: Options,
     at: tuple[int, int] | None,
     *,
+    peak: float | None = None,
     no_limits: bool = False,
     kinds: tuple[str, ...] = ("png",),
 ) -> dict[str, bytes]:
@@ -48,14 +50,14 @@ def slides(
     if sensor.K is None:
         raise InputError("explain shows sparse tiles, so it needs a number for --K.")
     options.check(len(sensor.phi))
-    m = sensor.measure(pixels, no_limits=no_limits)
+    m = sensor.measure(pixels, peak=peak, no_limits=no_limits)
     survey = examples.survey(pixels, sensor, m, options)
     row, column, how = (*at, "") if at else survey.choose()
     pursuit = examples.inside_tile(pixels, sensor, m, options, row, column)
     title = f"The tile at row {row}, column {column}" + (f", chosen as {how}" if how else "")
     shares = ", ".join(f"{name.upper()} {100 * survey.share(name):.0f} %" for name in examples.SURVEYED)
-    form = "preconditioned" if options.precondition else "as published"
-    title += f"\nExact tiles over the picture: {shares} (FBP and OMP {form})"
+    exact = "Under noise no tile is exact" if m.noise else f"Exact tiles over the picture: {shares}"
+    title += f"\n{exact} (FBP and OMP {form_of(SOLVERS['fbp'], options)})"
 
     scorer = Scorer(pixels, m)
     sparse, psnr = scorer.sparsified()

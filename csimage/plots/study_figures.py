@@ -7,6 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from csimage.pipeline.forms import PRECONDITIONED, PUBLISHED
+from csimage.pipeline.report import label_of
+from csimage.plots.captions import conditions, pooling_notes
+from csimage.plots.comparison import pictures_figure
+from csimage.plots.labels import MEASURES
 from csimage.plots.style import (
     BLUE,
     COLUMN,
@@ -25,12 +30,13 @@ from csimage.plots.style import (
 )
 from csimage.plots.sweep_figure import sweep_figure
 from csimage.studies.paper.donoho_tanner import donoho_tanner
-from csimage.studies.record import Study, caveats, form_of
-from csimage.studies.summaries import Rows
+from csimage.studies.record import Study, caveats, groups, variant_of
+from csimage.studies.summaries import Group, Rows
 
 _SIGNALS = {"gaussian": "Gaussian signals", "uniform": "Uniform signals", "cars": "Constant-amplitude signals"}
 _RIVALS = {"OMP": (ORANGE, "s"), "SP": (GREEN, "^"), "BP": (RED, "D"), "CoSaMP": (PINK, "v"), "IHT": (GREY, "X")}
 _OTHERS = ((INK, "*"), ("#7B3294", "P"), ("#8C510A", "h"), ("#56B4E9", "d"))
+_VARIANTS = {PUBLISHED: (ORANGE, "s"), f"{PUBLISHED}, orthonormal rows": (GREEN, "^"), PRECONDITIONED: (BLUE, "o")}
 
 
 def _values(rows: Rows, key: str) -> list[Any]:
@@ -41,6 +47,7 @@ def _curves(axes: Axes, rows: Rows, signal: str, labels: Sequence[str], x: str, 
     """FBP is solid, in blues that darken along a sweep; its rivals are dashed, each with its own colour and marker."""
     from matplotlib import colormaps
 
+    called = {row["solver"]: label_of(row) for row in rows}
     sweep = [label for label in labels if label.startswith("FBP ")]
     others = [label for label in labels if label not in sweep and label not in _RIVALS]
     for label in labels:
@@ -52,7 +59,13 @@ def _curves(axes: Axes, rows: Rows, signal: str, labels: Sequence[str], x: str, 
         else:
             (colour, marker), dashes = _RIVALS.get(label) or _OTHERS[others.index(label) % len(_OTHERS)], "--"
         axes.plot(
-            *zip(*own, strict=True), dashes, color=colour, marker=marker, markersize=4.5, linewidth=1.6, label=label
+            *zip(*own, strict=True),
+            dashes,
+            color=colour,
+            marker=marker,
+            markersize=4.5,
+            linewidth=1.6,
+            label=called[label],
         )
     axes.grid(True)
 
@@ -71,14 +84,14 @@ def _time_axis(axes: Axes, study: Study) -> None:
 
 
 def rates_figure(study: Study, column: bool = False) -> Figure:
-    rows, groups = study.rows, study.panels
-    panels = [(signal, name) for signal in _values(rows, "signal") for name in groups]
+    rows, sweeps = study.rows, study.panels
+    panels = [(signal, name) for signal in _values(rows, "signal") for name in sweeps]
     title = "Recovery against sparsity: N = {N}, M = {M}, {trials} trials".format(**rows[0])
     with styled(column=column):
         figure, grid = _grid(study, len(panels), 3, title, column)
         for (signal, name), line in zip(panels, grid, strict=True):
             for axes, key, factor in zip(line, ("exact_rate", "anmse", "seconds"), (1, 1, 1000), strict=False):
-                _curves(axes, rows, signal, groups[name], "K", key, factor)
+                _curves(axes, rows, signal, sweeps[name], "K", key, factor)
                 axes.set_xlabel("sparsity K")
             line[0].set(ylabel="exact recovery rate", ylim=(-0.03, 1.03))
             line[0].set_title(", ".join(filter(None, [_SIGNALS[signal], name])), loc="left")
@@ -110,11 +123,11 @@ def noise_figure(study: Study, column: bool = False) -> Figure:
 def phase_figure(study: Study, column: bool = False) -> Figure:
     """In a column it leaves out the sweeps of the step sizes."""
     rows, signals, lam = study.rows, _values(study.rows, "signal"), np.linspace(0.02, 0.99, 100)
-    groups = dict(list(study.panels.items())[: 1 if column else None])
+    sweeps = dict(list(study.panels.items())[: 1 if column else None])
     title = f"Half the trials succeed on each curve, more below it: N = {rows[0]['N']}"
     with styled(column=column):
-        figure, grid = _grid(study, len(signals if column else groups), len(signals), title, column)
-        for (name, labels), panels in zip(groups.items(), grid.T if column else grid, strict=True):
+        figure, grid = _grid(study, len(signals if column else sweeps), len(signals), title, column)
+        for (name, labels), panels in zip(sweeps.items(), grid.T if column else grid, strict=True):
             for signal, axes in zip(signals, panels, strict=True):
                 axes.plot(lam, donoho_tanner(lam), ":", color=INK, label="ℓ1 in theory")
                 _curves(axes, rows, signal, labels, "lambda", "rho_50")
@@ -124,46 +137,56 @@ def phase_figure(study: Study, column: bool = False) -> Figure:
         return figure
 
 
+def _draws(axes: Axes, group: Group, figure: str, place: float, beyond: float) -> None:
+    """A dot for each draw, with an infinite PSNR at `beyond`; and a bar for their average."""
+    colour, marker = _VARIANTS.get(variant_of(group.rows[0]), (GREY, "X"))
+    factor, found, exact = MEASURES[figure].factor, group.estimate(figure), group.exact_runs(figure)
+    values = factor * np.array([row[figure] for row in group.rows])
+    dots = np.where(np.isinf(values), beyond, values)
+    axes.plot(dots, [place] * len(dots), marker, color=colour, alpha=0.5, markersize=6)
+    if found is not None and np.isfinite(found.mean):
+        axes.plot(factor * found.mean, place, "|", color=INK, markersize=13, markeredgewidth=2)
+    if exact:
+        axes.text(beyond, place, f"exact in {exact} of {len(dots)}   ", ha="right", va="center", size="small")
+
+
 def image_figure(study: Study, column: bool = False) -> Figure:
-    rows, name = study.rows, study.subject
-    labels, draws = _values(rows, "solver"), len(_values(rows, "seed"))
+    rows, some = study.rows, groups(study)
+    solvers = {row["solver"]: label_of(row) for row in rows}
     finite = [row["psnr_sparsified"] for row in rows if np.isfinite(row["psnr_sparsified"])]
     beyond = max(finite, default=0) + 0.15 * (np.ptp(finite) if finite else 0) + 1  # where an infinite PSNR is drawn
     with styled(column=column):
-        size = (COLUMN, 2.4 + 0.7 * len(labels)) if column else (11, 2.0 + 0.75 * len(labels))
+        size = (COLUMN, 2.8 + 0.9 * len(solvers)) if column else (12, 2.0 + 0.85 * len(solvers))
         figure = Figure(size, 95, layout="constrained")
-        title = "{name}: M = {M}, K = {K}; a dot for each of {draws} draws of Φ, a bar for their mean"
-        add_texts(figure, title.format(name=name, draws=draws, **rows[0]), caveats(study))
+        marks = f"A dot stands for each of {len(some[0].rows)} draws of Φ, and a bar for their average."
+        add_texts(figure, conditions(study), [marks, *pooling_notes(some, ["psnr_sparsified"]), *caveats(study)])
         quality, exact = figure.subplots(*((2, 1) if column else (1, 2)), sharey=True)
-        for form, colour, marker, shift in (("as published", ORANGE, "s", -0.18), ("preconditioned", BLUE, "o", 0.18)):
-            for place, label in enumerate(labels):
-                own = [row for row in rows if (row["solver"], form_of(row)) == (label, form)]
-                for axes, key, factor in ((quality, "psnr_sparsified", 1), (exact, "exact_fraction", 100)):
-                    values = factor * np.array([row[key] for row in own])
-                    axes.plot(
-                        np.where(np.isinf(values), beyond, values),
-                        [place + shift] * len(own),
-                        marker,
-                        color=colour,
-                        alpha=0.5,
-                        markersize=6,
-                    )
-                    if own and np.isfinite(values).all():
-                        axes.plot(values.mean(), place + shift, "|", color=INK, markersize=16, markeredgewidth=2)
-                    elif own:
-                        note = f"exact in {np.isinf(values).sum()} of {draws}  "
-                        axes.text(beyond, place + shift - 0.3, note, ha="right", va="center", size="small")
-            (quality if column else exact).plot([], [], marker, color=colour, label=form)
+        for place, solver in enumerate(solvers):
+            variants = [group for group in some if group.rows[0]["solver"] == solver]
+            for number, group in enumerate(variants):
+                height = place + 0.26 * (number - (len(variants) - 1) / 2)
+                _draws(quality, group, "psnr_sparsified", height, beyond)
+                _draws(exact, group, "exact_fraction", height, beyond)
+        for variant in dict.fromkeys(map(variant_of, rows)):
+            colour, marker = _VARIANTS.get(variant, (GREY, "X"))
+            (quality if column else exact).plot([], [], marker, color=colour, label=variant)
         if len(finite) < len(rows):
             ticks = [tick for tick in quality.get_xticks() if min(finite, default=beyond) - 1 < tick < beyond - 1]
             quality.set_xticks([*ticks, beyond], [*(f"{tick:g}" for tick in ticks), "∞"])
-        quality.set_yticks(range(len(labels)), labels)
-        quality.set(ylim=(len(labels) - 0.4, -0.6), xlabel="PSNR against sparsified (dB)")
+        quality.set_yticks(range(len(solvers)), list(solvers.values()))
+        quality.set(ylim=(len(solvers) - 0.4, -0.6), xlabel="PSNR against sparsified (dB)")
         exact.set_xlabel("exact tiles (%)")
         for axes in (quality, exact):
             axes.grid(True, axis="x")
         add_legend(quality if column else exact, column)
         return figure
+
+
+def panels_figure(study: Study, column: bool = False) -> Figure:
+    """The paper's figure: the sparsified picture beside its recoveries."""
+    assert study.example is not None
+    notes = ["This is the first draw of Φ.", *study.example.report()["notes"]]
+    return pictures_figure(study.example, study.subject, notes, column=column, with_original=False)
 
 
 FIGURES = {

@@ -16,6 +16,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle as Rectangle
 
+from csimage.errors import one_of
 from csimage.io.encoders import encode
 
 BLUE, ORANGE, GREEN, RED, PINK = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7"
@@ -42,6 +43,7 @@ _SETTINGS: Any = {
     "text.usetex": False,
     "text.parse_math": False,  # A file's name may hold dollar signs.
 }
+FORMATS = ("png", "pdf", "svg")
 COLUMN = 3.5  # inches: the width of a journal's column
 _SMALL: Any = {
     "font.size": 8,
@@ -80,6 +82,11 @@ def png(figure: Figure) -> bytes:
     return encode(rendered(figure), ".png")
 
 
+def formats(chosen: str) -> tuple[str, ...]:
+    """A vector figure comes beside the PNG."""
+    return tuple(dict.fromkeys(["png", one_of("format", chosen, FORMATS)]))
+
+
 def figure_file(figure: Figure, kind: str) -> bytes:
     """As "png", "pdf" or "svg". The same figure gives the same bytes."""
     if kind == "png":
@@ -91,7 +98,9 @@ def figure_file(figure: Figure, kind: str) -> bytes:
 
 
 def wrapped(lines: Iterable[str], inches: float, size: float) -> str:
-    return "\n".join(textwrap.fill(safe(line), int(inches * 125 / size), break_on_hyphens=False) for line in lines)
+    unbroken = (safe(line).replace(" = ", "\N{NBSP}=\N{NBSP}").replace(" %", "\N{NBSP}%") for line in lines)
+    text = "\n".join(textwrap.fill(line, int(inches * 125 / size), break_on_hyphens=False) for line in unbroken)
+    return text.replace("\N{NBSP}", " ")
 
 
 def add_texts(figure: Figure, title: str, notes: Iterable[str]) -> None:
@@ -102,16 +111,15 @@ def add_texts(figure: Figure, title: str, notes: Iterable[str]) -> None:
         figure.supxlabel(text, size=size - 1, color=SOFT, x=0.01, ha="left")
 
 
-def add_legend(axes: Axes, column: bool) -> None:
-    """Beside the axes; in a column, above them and their title."""
+def add_legend(axes: Axes, column: bool, of: Axes | None = None) -> None:
+    """Beside the axes; in a column, above them and their title. `of` is another panel whose curves it names."""
+    handles, labels = (of or axes).get_legend_handles_labels()
     if not column:
-        axes.legend(loc="center left", bbox_to_anchor=(1.02, 0.5), fontsize=10)
+        axes.legend(handles, labels, loc="center left", bbox_to_anchor=(1.02, 0.5), fontsize=10)
         return
-    longest = max(map(len, axes.get_legend_handles_labels()[1]), default=1)
+    columns = max(1, min(3, 40 // (max(map(len, labels), default=1) + 6)))
     above = 1.12 if axes.get_title("left") else 1.0
-    axes.legend(
-        loc="lower center", bbox_to_anchor=(0.45, above), ncols=max(1, min(3, 40 // (longest + 6))), columnspacing=1
-    )
+    axes.legend(handles, labels, loc="lower center", bbox_to_anchor=(0.45, above), ncols=columns, columnspacing=1)
 
 
 def safe(text: str) -> str:

@@ -3,22 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+import re
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from statistics import fmean
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from csimage.pipeline.report import Report, figure_in
-from csimage.plots.captions import caption, shown_setting, value_text
-from csimage.plots.labels import decibels, share
-from csimage.studies.intervals import Estimate
-from csimage.studies.record import Study, caveats, form_of, groups, varied
+from csimage.pipeline.report import Report, figure_in, is_noisy, label_of
+from csimage.plots.captions import (
+    caption,
+    measure_name,
+    over_units,
+    pooling_notes,
+    shown_estimate,
+    shown_setting,
+    value_text,
+)
+from csimage.plots.labels import MEASURES, decibels, share
+from csimage.studies.intervals import ROUNDING, Estimate
+from csimage.studies.record import Study, caveats, groups, variant_of, varied
+from csimage.studies.summaries import PSNRS, Difference, Group, grouped, paired
 
-MOST_DIFFERENCES = 24  # lines of them; the CSV has all
-_COMPARED = {
-    "psnr_original": ("PSNR", 1, "dB"),
-    "exact_fraction": ("exact tiles", 100, "points"),
-    "exact_rate": ("exact recoveries", 100, "points"),
-}
+MOST_PAIRS = 24  # lines in a table of differences; the CSV has all
 
 
 class Table(NamedTuple):
@@ -27,86 +33,181 @@ class Table(NamedTuple):
     title: str = ""
     left: int = 1  # the columns that hold names
     notes: Sequence[str] = ()
+    footer: Sequence[str] = ()
+    key: str = ""  # by which a LaTeX document refers to it
 
 
 def results_table(report: Report) -> Table:
-    parts = "tiles" if report["settings"]["tile"] else "blocks"
-    headings = ["\nsolver", "PSNR against\nsparsified", "PSNR against\noriginal", "\nSSIM", f"exact\n{parts}", "\ntime"]
-    lines = [
-        [
-            result["solver"],
-            decibels(figure_in(report, result, "psnr_sparsified")),
-            decibels(figure_in(report, result, "psnr_original")),
-            "–" if result["ssim_original"] is None else f"{result['ssim_original']:.3f}",
-            share(result["exact_fraction"]),
-            f"{result['seconds']:.2f} s",
-        ]
+    settings, results = report["settings"], report["results"]
+    columns = {"\nsolver": [label_of(result) for result in results]}
+    for psnr in ("psnr_sparsified", "psnr_original") if settings["K"] else ("psnr_original",):
+        columns[MEASURES[psnr].name] = [decibels(figure_in(report, result, psnr)) for result in results]
+    ssims = (result["ssim_original"] for result in results)
+    columns["\nSSIM"] = ["–" if ssim is None else f"{ssim:.3f}" for ssim in ssims]
+    if not is_noisy(settings):
+        parts = "tiles" if settings["tile"] else "blocks"
+        columns[f"exact\n{parts}"] = [share(result["exact_fraction"]) for result in results]
+    columns["\ntime"] = [f"{result['seconds']:.2f} s" for result in results]
+    return Table(list(columns), [list(line) for line in zip(*columns.values(), strict=True)], notes=report["notes"])
+
+
+def batch_table(reports: Sequence[Report]) -> Table:
+    """A line for each picture, and their averages."""
+    done = [report for report in reports if "error" not in report]
+    settings, figures = done[0]["settings"], (*PSNRS, "exact_fraction")
+    rows = [
+        result | {"image": report["image"], "seed": 0} | {name: figure_in(report, result, name) for name in figures}
+        for report in done
         for result in report["results"]
     ]
-    if report["settings"]["K"] is None:
-        for line in (headings, *lines):
-            del line[1]
-    return Table(headings, lines, notes=report["notes"])
+    solvers = grouped(rows, [{}] * len(rows), [(row["solver"], label_of(row)) for row in rows])
+    shown: dict[str, tuple[str, Callable[[Any], str]]] = {"psnr_original": ("PSNR", decibels)}
+    if not is_noisy(settings):
+        shown["exact_fraction"] = ("exact", share)
+
+    def average(group: Group, figure: str) -> float:
+        found = group.estimate(figure)
+        assert found is not None
+        return found.mean
+
+    def cells(report: Report) -> list[str]:
+        if "error" in report:
+            return ["failed"]
+        return [text(figure_in(report, one, name)) for one in report["results"] for name, (_, text) in shown.items()]
+
+    kinds = {psnr: "pooled" if psnr in solvers[0].pooled else "mean" for psnr in PSNRS}
+    notes = []
+    if settings["K"]:
+        averages = ", ".join(f"{group.label} {decibels(average(group, 'psnr_sparsified'))}" for group in solvers)
+        notes.append(f"The {kinds['psnr_sparsified']} PSNR against the sparsified pictures: {averages}.")
+    footer = [f"{'pooled over' if kinds['psnr_original'] == 'pooled' else 'mean of'} {len(done)}"]
+    footer += [text(average(group, name)) for group in solvers for name, (_, text) in shown.items()]
+    return Table(
+        ["\npicture", *(f"{group.label}\n{heading}" for group in solvers for heading, _ in shown.values())],
+        [[report["image"], *cells(report)] for report in reports],
+        "PSNR against the original" + (", and the share of exact tiles" if "exact_fraction" in shown else ""),
+        notes=[*notes, *pooling_notes(solvers, PSNRS), *done[0]["notes"]],
+        footer=footer,
+    )
 
 
-def _with_interval(found: Estimate | None, factor: float, digits: int) -> str:
-    if found is None or math.isinf(found.mean):
-        return "–" if found is None else "exact"
-    half = "" if found.high is None else f" ± {factor * (found.high - found.mean):.{digits}f}"
-    return f"{factor * found.mean:.{digits}f}{half}"
+def _number(value: float, figure: str, sign: str = "") -> str:
+    """A share is never rounded up to all."""
+    _, unit, factor, digits = MEASURES[figure]
+    if math.isinf(value):
+        return "−∞" if value < 0 else f"{sign}∞"
+    shown = min(factor * value, 100 - 10**-digits) if unit == "%" and value < 1 else factor * value
+    return f"{shown:{sign}z.{digits}f}".replace("-", "−")
 
 
-def _differences(study: Study) -> list[str]:
-    """In words, where there are two solvers."""
-    rows, lines = study.differences(), []
-    for row in rows if len({row["second"] for row in rows}) == 1 and len(rows) <= MOST_DIFFERENCES else ():
-        what, factor, unit = _COMPARED[row["figure"]]
-        setting = next(shown_setting(one) for one in groups(study) if one.setting.items() <= row.items())
-        where = ", ".join(f"{name} {value_text(value)}" for name, value in setting.items())
-        interval = (
-            "" if row["ci_low"] is None else f" ({factor * row['ci_low']:+.2f} to {factor * row['ci_high']:+.2f})"
-        )
-        size = f"{factor * row['difference']:+.2f} {unit}{interval}"
-        lines.append(f"{where + ': ' if where else ''}{what} {size}; {row['outcome']}.")
-    if lines:
-        lines.insert(
-            0,
-            f"{rows[0]['first']} less {rows[0]['second']}, paired over {rows[0]['independent']}, with 95 % intervals:",
-        )
-    return lines
+def _range(found: Estimate, figure: str, sign: str = "") -> str:
+    """With its interval, if it has one of any width."""
+    centre = _number(found.mean, figure, sign)
+    if found.low is None or found.high is None or found.high - found.low <= ROUNDING:
+        return centre
+    return f"{centre} ({_number(found.low, figure, sign)} to {_number(found.high, figure, sign)})"
 
 
-def _picture_table(study: Study, notes: list[str]) -> Table:
-    is_sweep, lines = study.name == "sweep", []
-    psnr = "psnr_original" if is_sweep else "psnr_sparsified"
-    columns = {psnr: (1, 2), "ssim_original": (1, 3), "exact_fraction": (100, 1)}
-    for group in groups(study):
-        first, seconds = group.rows[0], fmean(row["seconds"] for row in group.rows)
-        names = [
-            *map(value_text, shown_setting(group).values()),
-            first["solver"],
-            *([] if is_sweep else [form_of(first)]),
-        ]
-        figures = [_with_interval(group.estimate(name), *form) for name, form in columns.items()]
-        lines.append([*names, *figures, f"{seconds:.2f}"])
-    left = [*varied(study), "solver"] if is_sweep else ["solver", "form"]
-    draws = f"{study.subject}: means and 95 % intervals over the draws of Φ. PSNR against the sparsified picture"
-    title = f"{caption(study)}. PSNR against the original" if is_sweep else draws
-    return Table([*left, "PSNR (dB)", "SSIM", "exact (%)", "time (s)"], lines, title, len(left), notes)
+def _is_lopsided(found: Estimate | None) -> bool:
+    if found is None or found.low is None or found.high is None:
+        return False
+    return abs(found.low + found.high - 2 * found.mean) > ROUNDING
 
 
-def study_table(study: Study) -> Table:
-    """A line for each solver."""
-    rows, notes = study.rows, [*_differences(study), *caveats(study)]
-    if study.name in ("sweep", "image"):
-        return _picture_table(study, notes)
+def _column(some: Sequence[Group], figure: str) -> list[str]:
+    """With ± where that is true of every interval."""
+    estimates = [shown_estimate(group, figure) for group in some]
+    needs_ends, cells = any(map(_is_lopsided, estimates)), []
+    for group, found in zip(some, estimates, strict=True):
+        if found is None or math.isinf(found.mean):
+            cells.append("–" if found is None else "exact")
+            continue
+        if needs_ends or found.high is None:
+            cell = _range(found, figure)
+        else:
+            cell = f"{_number(found.mean, figure)} ± {_number(found.high - found.mean, figure)}"
+        exact = group.exact_runs(figure)
+        cells.append(f"{cell}; {exact} of {len(group.runs)} exact" if exact else cell)
+    return cells
+
+
+def _heading(group: Group, figure: str, unit: str) -> str:
+    return measure_name(group, figure) + (f" ({unit})" if unit else "")
+
+
+def _key(study: Study) -> str:
+    words = " ".join([study.name, study.subject.rpartition(".")[0] or study.subject, *varied(study)])
+    return "-".join(re.findall(r"[A-Za-z0-9]+", words))
+
+
+def _figures(study: Study) -> list[str]:
+    if study.name == "sweep":
+        return ["psnr_sparsified", "psnr_original", "ssim_original", "exact_fraction"]
+    return ["psnr_sparsified", "ssim_original", "exact_fraction"] if study.name == "image" else ["exact_rate"]
+
+
+def _picture_table(study: Study) -> Table:
+    some, is_sweep = groups(study), study.name == "sweep"
+    names = {name: [value_text(shown_setting(group)[name]) for group in some] for name in varied(study)}
+    names["solver"] = [label_of(group.rows[0]) for group in some]
+    if not is_sweep:
+        names["form"] = [variant_of(group.rows[0]) for group in some]
+    figures = [figure for figure in _figures(study) if any(shown_estimate(group, figure) for group in some)]
+    columns = names | {_heading(some[0], figure, MEASURES[figure].unit): _column(some, figure) for figure in figures}
+    columns["time (s)"] = [f"{fmean(row['seconds'] for row in group.rows):.2f}" for group in some]
+    lines = [list(line) for line in zip(*columns.values(), strict=True)]
+    notes = [*pooling_notes(some, figures), *caveats(study)]
+    return Table(list(columns), lines, caption(study), len(names), notes, key=_key(study))
+
+
+def _signal_table(study: Study) -> Table:
     title, across, value, digits = {
         "rates": ("Exact recovery rate by K", "K", "exact_rate", 2),
         "noise": ("Distortion in dB by SNR", "snr_db", "distortion_db", 1),
         "phase": ("K/M of 50 % recovery by M/N", "lambda", "rho_50", 3),
     }[study.name]
     cells: dict[tuple[str, str], list[str]] = {}
-    for row in rows:
-        cells.setdefault((row["signal"], row["solver"]), []).append(f"{row[value]:.{digits}f}")
-    headings = [f"{x:.3g}" for x in dict.fromkeys(row[across] for row in rows)]
-    return Table(["signal", "solver", *headings], [[*key, *line] for key, line in cells.items()], title, 2, notes)
+    for row in study.rows:
+        cells.setdefault((row["signal"], label_of(row)), []).append(f"{row[value]:.{digits}f}")
+    headings = ["signal", "solver", *(f"{x:.3g}" for x in dict.fromkeys(row[across] for row in study.rows))]
+    lines = [[*key, *line] for key, line in cells.items()]
+    return Table(headings, lines, title, 2, caveats(study), key=_key(study))
+
+
+def _pairs(study: Study) -> list[list[Difference]]:
+    """Those of each line. If they are too many, those with BP, the usual baseline; or else none."""
+    pairs = defaultdict(list)
+    for one in paired(groups(study)):
+        if one.n > 1 and one.figure in _figures(study):
+            pairs[*one.first.setting.values(), one.first.solver, one.second.solver].append(one)
+    lines = list(pairs.values())
+    baseline = next((group.solver for group in groups(study) if group.rows[0]["solver"].lower() == "bp"), None)
+    if len(lines) > MOST_PAIRS:
+        lines = [line for line in lines if baseline in (line[0].first.solver, line[0].second.solver)]
+    return lines if len(lines) <= MOST_PAIRS else []
+
+
+def _difference_table(study: Study, pairs: list[list[Difference]]) -> Table:
+    first, differences = pairs[0][0].first, [one for pair in pairs for one in pair]
+    figures = [figure for figure in _figures(study) if any(one.figure == figure for one in differences)]
+    lines = []
+    for pair in pairs:
+        cells = {one.figure: _range(one.found, one.figure, "+") + ("*" if one.ahead else "") for one in pair}
+        names = [*map(value_text, shown_setting(pair[0].first).values()), pair[0].first.label, pair[0].second.label]
+        lines.append([*names, *(cells.get(figure, "–") for figure in figures)])
+    names = [*first.setting, "solver", "less"]
+    headings = [_heading(first, figure, MEASURES[figure].unit.replace("%", "points")) for figure in figures]
+    over = over_units(study, max(one.n for one in differences), first.unit)
+    title = f"Paired differences {over}, with 95 % intervals"
+    is_any_clear = any(one.ahead for one in differences)
+    notes = ["* A clear difference, at the 5 % level." if is_any_clear else "There is no clear difference."]
+    if any(one.found.low is None for one in differences):
+        notes.append("Where the runs allow no interval, a sign test decides.")
+    return Table([*names, *headings], lines, title, len(names), notes, key=f"{_key(study)}-paired")
+
+
+def study_tables(study: Study) -> list[Table]:
+    """A line for each solver; and then one for each pair of solvers, where there are several runs to pair."""
+    table = _picture_table(study) if study.name in ("sweep", "image") else _signal_table(study)
+    pairs = _pairs(study)
+    return [table, _difference_table(study, pairs)] if pairs else [table]

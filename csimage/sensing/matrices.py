@@ -60,9 +60,13 @@ def check_matrix(phi: object) -> np.ndarray:
     return np.array(matrix if matrix.shape[1] == N else matrix.T, np.float64, order="C")
 
 
+def check_snr(name: str, snr: float) -> None:
+    if not -100 <= finite_number(name, snr) <= 400:
+        raise InputError(f"{name} is in dB, and must lie between -100 and 400, not {snr}.")
+
+
 def noise_level(y: np.ndarray, snr: float) -> float:
     """The standard deviation of white noise whose power is `snr` dB below that of y."""
-    if not -100 <= finite_number("snr", snr) <= 400:
-        raise InputError(f"snr is in dB, and must lie between -100 and 400, not {snr}.")
+    check_snr("snr", snr)
     flat = np.abs(y.ravel()) if y.dtype.kind == "c" else y.ravel()
     return math.sqrt(np.einsum("i,i->", flat, flat) / flat.size) * 10 ** (-snr / 20)

@@ -126,12 +126,16 @@ def fbp(
     k_max : the largest support; by default 5 M / 8, and never more than M.
     eps : stop when ‖y − Ax‖ ≤ eps ‖y‖. A number, or one for each signal.
     reproject : False skips the projection after the backward step, and keeps the weights of the first.
-    normalize : scale the columns to unit norm, and the answer back. False is the algorithm as published. An operator
-        of more than 4,096 columns is taken as it is.
-    precondition : make the rows orthonormal first. The stopping rule still tests the original residual.
+    normalize : scale the columns to unit norm, and the answer back. An operator of more than 4,096 columns is taken
+        as it is.
+    precondition : whiten the rows first, which makes them orthonormal. The stopping rule still tests the original
+        residual.
 
     Notes
     -----
+    The default form is *normalised*. With `precondition=True` it is *preconditioned*, as in `csimage.compare`. It is
+    *as published* only with `normalize=False`, and *whitened* with that and `precondition=True`.
+
     Algorithm 1 of Karahanoglu and Erdogan, "Compressed Sensing Signal Recovery via Forward-Backward Pursuit",
     Digital Signal Processing, 2013. It leaves two cases open. Where the forward step would pass M atoms it stops at
     M, and the backward step drops that many fewer, so that the support still grows by α − β. Where that growth

@@ -1,4 +1,4 @@
-"""Which pictures a call names, and which folder each one's results belong in."""
+"""Which pictures a call names, which folder each one's results belong in, and where earlier files go."""
 
 from __future__ import annotations
 
@@ -7,17 +7,18 @@ import glob
 import hashlib
 import itertools
 import json
+import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from csimage.errors import InputError
+from csimage.io.files import make_folder
 from csimage.io.pictures import looks_like_picture, open_picture
 from csimage.io.samples import PREFIX
-from csimage.pipeline.sensors import Sensor
 
-SUMMARY = "summary.csv"
+SUMMARY, REPORT = "summary.csv", "report.json"
 
 
 def list_pictures(names: Sequence[str]) -> list[str]:
@@ -47,8 +48,20 @@ def _place(name: str) -> str:
     return name if name.startswith(PREFIX) else os.path.abspath(name)
 
 
+def content_digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
 def digest(*parts: object) -> str:
-    return hashlib.sha256(ascii(parts).encode()).hexdigest()[:16]
+    return content_digest(ascii(parts).encode())
+
+
+def file_digest(path: Path) -> str | None:
+    """Of a file that we may have written; None if it is not there."""
+    try:
+        return content_digest(path.read_bytes())
+    except OSError:
+        return None
 
 
 def source_of(name: str) -> dict[str, str]:
@@ -60,7 +73,7 @@ def source_of(name: str) -> dict[str, str]:
 
 def earlier_report(folder: Path) -> dict[str, Any] | None:
     with contextlib.suppress(OSError, ValueError):
-        report = json.loads((folder / "report.json").read_bytes())
+        report = json.loads((folder / REPORT).read_bytes())
         if isinstance(report, dict) and isinstance(report.get("fingerprint"), dict):
             return report
     return None
@@ -84,6 +97,25 @@ class Folders:
         return folder
 
 
-def sensor_digest(sensor: Sensor) -> str:
-    arrays = [array is None or (array.shape, hashlib.sha256(array.tobytes()).hexdigest()) for array in sensor.arrays()]
-    return digest(sensor.settings(), arrays)
+class Earlier:
+    """OUT/earlier/NAME-1, or the next number: the place for files that a run would otherwise overwrite."""
+
+    def __init__(self, out: Path, name: str) -> None:
+        self._places = (out / "earlier" / f"{name}-{number}" for number in itertools.count(1))
+        self._place: Path | None = None
+
+    def move(self, folder: Path, names: Iterable[str]) -> None:
+        """Those of these files that exist. The first time, it says so."""
+        present = [name for name in names if os.path.isfile(folder / name)]
+        if not present:
+            return
+        if self._place is None:
+            self._place = next(place for place in self._places if not os.path.lexists(place))
+            said = "%s held files that are not this run's, such as %s. They are now in %s."
+            logging.getLogger("csimage").info(said, folder, present[0], self._place)
+        for name in present:
+            make_folder((self._place / name).parent)
+            try:
+                (folder / name).rename(self._place / name)
+            except OSError as error:
+                raise InputError(f"Cannot move {folder / name} out of the way: {error.strerror}.") from error

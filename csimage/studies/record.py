@@ -2,13 +2,56 @@
 
 from __future__ import annotations
 
+import os
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from csimage.errors import listing
-from csimage.pipeline.caveats import preconditioning_notes, sparsifying_notes
-from csimage.pipeline.plottable import Plottable
-from csimage.studies.summaries import SWEPT, Group, Rows, grouped, paired_rows, summary_row
+from csimage.io.files import PathLike
+from csimage.pipeline.comparing import Comparison
+from csimage.pipeline.forms import PUBLISHED, form_notes
+from csimage.pipeline.options import NUMERIC_OPTIONS
+from csimage.pipeline.plottable import Plottable, view
+from csimage.pipeline.report import label_of, sparsifying_notes
+from csimage.pipeline.settings import SWEPT
+from csimage.studies.folders import source_of
+from csimage.studies.summaries import Group, Rows, grouped, paired, summary_row
+
+# For a solver that ran as published, the image study's column `form` names the kind of Φ. Users' programs read it.
+PUBLISHED_ON = {"gaussian": "to the letter", "orthonormal": "orthonormal rows"}
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How a study came about, so that it can be repeated."""
+
+    settings: dict[str, Any] = field(default_factory=dict)
+    inputs: dict[str, str] = field(default_factory=dict)  # the digest of each file that it read
+    command: str | None = None
+
+    @classmethod
+    def of_call(cls, arguments: Mapping[str, Any], files: Iterable[Any]) -> Origin:
+        """Those of `files` that name none are passed over."""
+        paths = [os.fspath(one) for one in files if isinstance(one, str | os.PathLike) and os.path.isfile(one)]
+        settings = {name: _plain(value) for name, value in arguments.items() if name not in ("jobs", "progress")}
+        return cls(settings, {path: source_of(path)["content"] for path in paths})
+
+
+def _plain(value: Any) -> Any:
+    """An argument as JSON takes it. A function stands by its name, and a picture or a matrix as "own"."""
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, np.generic | np.ndarray) and value.ndim < 2:
+        return _plain(value.tolist())
+    if isinstance(value, list | tuple | range) and not any(isinstance(item, list | tuple) for item in value):
+        return [_plain(item) for item in value]
+    return str(getattr(value, "__name__", "own"))
 
 
 @dataclass(frozen=True)
@@ -32,22 +75,34 @@ class Study(Plottable):
     asked: Rows = field(default_factory=list, repr=False)  # for each row of a sweep, its settings as they were given
     whole_calls: bool = False  # whether the times are of whole calls, rather than of kernels
     samples: Rows = field(default_factory=list, repr=False)  # each trial, where a row is the mean of many
+    example: Comparison | None = field(default=None, repr=False, compare=False)  # the image study's first draw
+    origin: Origin = field(default_factory=Origin, repr=False, compare=False)
 
     def summary(self) -> Rows:
         """A row for each setting and solver: each figure's mean, standard deviation and 95 % interval.
 
         They are over pictures where there are several, each with its mean over the seeds; else over seeds or trials.
+        Where only some of a solver's runs are exact, that PSNR is pooled for all solvers: it is the PSNR of the mean
+        squared error. The columns that end in `_average` and `_exact_runs` say so.
         """
         used = {(row.get("signal"), row["solver"], row["M"]): row for row in self.rows} if self.samples else {}
         rows = [summary_row(group) for group in groups(self)]
         for row in rows if used else ():
             about = used[row["signal"], row["solver"], row["M"]]
-            row |= {key: about[key] for key in ("alpha", "beta", "k_max", "eps", "preconditioned", "seed")}
+            row |= {key: about[key] for key in (*NUMERIC_OPTIONS, "preconditioned", "seed", "form")}
         return rows
 
     def differences(self) -> Rows:
-        """The first solver's paired difference from each other one, with its 95 % interval, and whether it is clear."""
-        return paired_rows(groups(self))
+        """Every solver's paired difference from each later one, with its 95 % interval, and whether it is clear."""
+        return [difference.row() for difference in paired(groups(self))]
+
+    def save(self, folder: PathLike, *, format: str = "png") -> list[Path]:
+        """Write what the command writes: the tables as CSV and LaTeX, the figure, and a record in JSON.
+
+        A `format` of "pdf" or "svg" also writes the figure as vectors. Other files of the same names are moved to
+        `earlier` in that folder. Returns the paths of the files.
+        """
+        return view("publishing:save")(self, Path(folder), format)
 
 
 def varied(study: Study) -> list[str]:
@@ -61,33 +116,37 @@ def varied(study: Study) -> list[str]:
 
 def groups(study: Study) -> list[Group]:
     rows = study.samples or study.rows
-    solvers = [row["solver"] for row in rows]
+    solvers = [(row["solver"], label_of(row)) for row in rows]
     if study.name == "sweep":
         names = varied(study)
         return grouped(rows, [{name: point[name] for name in names} for point in study.asked], solvers)
     if study.name == "image":
-        return grouped(rows, [{}] * len(rows), [f"{row['solver']}, {form_of(row)}" for row in rows])
+        solvers = [(f"{row['solver']}, {variant_of(row)}", f"{label_of(row)}, {variant_of(row)}") for row in rows]
+        return grouped(rows, [{}] * len(rows), solvers)
     return grouped(
         rows, [{key: row[key] for key in ("signal", "M", "K", "snr_db") if key in row} for row in rows], solvers
     )
 
 
-def form_of(row: dict[str, Any]) -> str:
-    return "preconditioned" if row["preconditioned"] else "as published"
+def variant_of(row: dict[str, Any]) -> str:
+    """For a row of the image study: its solver's form, and its Φ where that is not the Gaussian one."""
+    form = PUBLISHED if row["form"] in PUBLISHED_ON.values() else row["form"]
+    return form if row["matrix"] == "gaussian" else f"{form}, {row['matrix']} rows"
 
 
 def caveats(study: Study) -> list[str]:
-    """What decides its figures without showing in them."""
+    """The facts that decide its figures without showing in them."""
     rows = study.rows
     if study.name == "image":
         return [
-            "Preconditioning is ours, and the default elsewhere. --no-precondition gives the algorithms as published."
+            "Φ is Gaussian. Orthonormal rows are the same Φ after Gram-Schmidt. A preconditioned solver whitens the "
+            "rows and normalises the columns."
         ]
-    preconditioned = list(dict.fromkeys(row["solver"] for row in rows if row["preconditioned"]))
+    forms = [(label_of(row), row.get("form")) for row in rows]
     if study.name != "sweep":
-        others = f", but for {listing(preconditioned)}" if preconditioned else ""
-        return [f"The solvers ran as published, without our preconditioning{others}."]
-    notes = preconditioning_notes(preconditioned) + sparsifying_notes(any(row["K"] for row in rows))
+        others = form_notes((solver, form) for solver, form in forms if form != PUBLISHED)
+        return [*others, f"{'Any other solver' if others else 'The solvers'} ran {PUBLISHED}."]
+    notes = form_notes(forms) + sparsifying_notes(rows)
     if len({row["seed"] for row in rows}) > 1 and (fixed := [row for row in rows if not row["random"]]):
         kinds = listing(list(dict.fromkeys(f"{row['matrix']} {row['sampling'] or 'Φ'}" for row in fixed)))
         notes.append(f"Seeds change nothing for {kinds}, which has no randomness.")

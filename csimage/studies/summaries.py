@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import fmean
-from typing import Any
+from typing import Any, NamedTuple
 
-from csimage.studies.intervals import Estimate, estimate, proportion
+from csimage.pipeline.report import is_noisy
+from csimage.studies import intervals
+from csimage.studies.intervals import Estimate
 
 Rows = list[dict[str, Any]]
-SWEPT = ("M", "rate", "K", "snr", "tile", "alpha", "beta", "matrix", "sampling", "basis")  # The first is the x axis.
+PSNRS = ("psnr_original", "psnr_sparsified")
 PICTURE_FIGURES = ("psnr_original", "ssim_original", "psnr_sparsified", "exact_fraction", "seconds")
 TRIAL_FIGURES = ("exact_rate", "anmse")
 UNITS = {"image": "pictures", "seed": "seeds", "trial": "trials"}
+_RANGES = {"ssim_original": (-1.0, 1.0), "exact_fraction": (0.0, 1.0), "exact_rate": (0.0, 1.0)}
+_POSITIVE = (0.0, math.inf)  # the range of the others
 
 
 @dataclass(frozen=True)
@@ -23,42 +28,58 @@ class Group:
 
     setting: dict[str, Any]  # the values that tell it from other settings
     solver: str
+    label: str
     rows: Rows
     unit: str  # the key whose values are independent of each other
+    pooled: tuple[str, ...] = ()  # the PSNRs that are those of the mean squared error, and no mean of decibels
 
     @property
-    def is_repeated(self) -> bool:
-        """False where seeds change nothing, and so are one run however many there are."""
-        return self.unit != "seed" or self.rows[0].get("random", True)
+    def runs(self) -> Rows:
+        """Where seeds change nothing, they are one run however many there are."""
+        first = self.rows[0]
+        return self.rows if first.get("random", True) else [row for row in self.rows if row["seed"] == first["seed"]]
+
+    def exact_runs(self, figure: str) -> int:
+        return sum(row.get(figure) == math.inf for row in self.runs)
 
     def values(self, figure: str) -> dict[Any, float]:
-        """For each unit, the mean of its rows. Empty where the figure does not apply."""
+        """For each unit, the average of its runs. Empty where the figure does not apply."""
         parts = defaultdict(list)
-        for row in self.rows if self.is_repeated else self.rows[:1]:
+        for row in self.runs:
             parts[row[self.unit]].append(row[figure])
-        return {} if any(None in part for part in parts.values()) else {key: fmean(part) for key, part in parts.items()}
+        if any(None in part for part in parts.values()):
+            return {}
+        average = intervals.pooled_psnr if figure in self.pooled else fmean
+        return {key: average(part) for key, part in parts.items()}
 
     def estimate(self, figure: str) -> Estimate | None:
         values = list(self.values(figure).values())
-        return (proportion if figure == "exact_rate" else estimate)(values) if values else None
+        if not values:
+            return None
+        if figure == "exact_rate":
+            return intervals.proportion(values)
+        found = intervals.pooled(values) if figure in self.pooled else intervals.mean(values)
+        least, most = _RANGES.get(figure, _POSITIVE)
+        return found.within(least if min(values) >= least else -math.inf, most)  # Errors may pass a given peak.
 
 
-def grouped(rows: Rows, settings: Rows, solvers: list[str]) -> list[Group]:
-    """Each row has its setting and its solver beside it. Seeds of one picture are no independent pictures."""
+def grouped(rows: Rows, settings: Rows, solvers: list[tuple[str, str]]) -> list[Group]:
+    """Each row has its setting, and its solver's name and label, beside it.
+
+    Seeds of one picture are no independent pictures. One exact run would make a mean PSNR infinite; then that PSNR is
+    pooled in every group, so that they all compare.
+    """
     unit = "trial" if "trial" in rows[0] else "image" if len({row.get("image") for row in rows}) > 1 else "seed"
     found: dict[tuple, Group] = {}
-    for row, setting, solver in zip(rows, settings, solvers, strict=True):
-        found.setdefault((*setting.values(), solver), Group(setting, solver, [], unit)).rows.append(row)
-    return list(found.values())
-
-
-def _figures(group: Group) -> tuple[str, ...]:
-    return TRIAL_FIGURES if group.unit == "trial" else PICTURE_FIGURES
+    for row, setting, (solver, label) in zip(rows, settings, solvers, strict=True):
+        found.setdefault((*setting.values(), solver), Group(setting, solver, label, [], unit)).rows.append(row)
+    pooled = tuple(psnr for psnr in PSNRS if any(0 < one.exact_runs(psnr) < len(one.runs) for one in found.values()))
+    return [replace(group, pooled=pooled) for group in found.values()]
 
 
 def summary_row(group: Group) -> dict[str, Any]:
     """With every column that is the same in all its rows."""
-    first, figures = group.rows[0], _figures(group)
+    first, figures = group.rows[0], TRIAL_FIGURES if group.unit == "trial" else PICTURE_FIGURES
     constant = {
         key: first[key] for key in first if key not in figures and all(row[key] == first[key] for row in group.rows)
     }
@@ -66,37 +87,75 @@ def summary_row(group: Group) -> dict[str, Any]:
     for figure in figures:
         found = group.estimate(figure) or (None,) * 4
         row |= dict(zip((f"{figure}_{part}" for part in ("mean", "sd", "ci_low", "ci_high")), found, strict=True))
+    if group.unit != "trial":
+        row["runs"] = len(group.runs)
+        for psnr in PSNRS:
+            applies = first[psnr] is not None
+            average = "pooled" if psnr in group.pooled else "mean"
+            row[f"{psnr}_average"] = average if applies else None
+            row[f"{psnr}_exact_runs"] = group.exact_runs(psnr) if applies else None
     return row
 
 
-def _outcome(found: Estimate, first: str, second: str) -> str:
+class Difference(NamedTuple):
+    """One solver less another, on the same pictures or signals, and the same matrices."""
+
+    first: Group
+    second: Group
+    figure: str
+    n: int
+    found: Estimate
+    ahead: Group | None  # if either clearly is
+
+    def row(self) -> dict[str, Any]:
+        if self.ahead is not None:
+            outcome = f"{self.ahead.label} is clearly ahead"
+        else:
+            outcome = "no clear difference" if self.n > 1 else "one run cannot show whether that is clear"
+        row = self.first.setting | {"first": self.first.solver, "second": self.second.solver, "figure": self.figure}
+        row |= {"n": self.n, "independent": UNITS[self.first.unit], "difference": self.found.mean}
+        row |= {"ci_low": self.found.low, "ci_high": self.found.high, "outcome": outcome}
+        return row
+
+
+def _compared_figures(group: Group) -> tuple[str, ...]:
+    if group.unit == "trial":
+        return ("exact_rate",)
+    if not group.rows[0]["K"]:
+        return ("psnr_original",)
+    return PSNRS if is_noisy(group.rows[0]) else ("psnr_original", "exact_fraction", "psnr_sparsified")
+
+
+def _difference(first: Group, second: Group, figure: str) -> Difference | None:
+    ours, theirs = first.values(figure), second.values(figure)
+    units = [unit for unit in ours if unit in theirs]
+    if not units:
+        return None
+    pairs = [ours[unit] for unit in units], [theirs[unit] for unit in units]
+    if figure == "exact_rate":
+        found = intervals.proportion_difference(*pairs)
+    elif figure in first.pooled:
+        found = intervals.pooled_difference(*pairs)
+    else:
+        least, most = _RANGES.get(figure, _POSITIVE)
+        found = intervals.mean_difference(*pairs).within(least - most, most - least)
     if found.low is None or found.high is None:
-        return "one run cannot show whether that is clear" if math.isfinite(found.mean) else "some recoveries are exact"
-    if found.low <= 0 <= found.high:
-        return "no clear difference"
-    return f"{first if found.mean > 0 else second} is clearly ahead"
+        is_clear = intervals.sign_test(*pairs) * found.mean > 0
+    else:
+        is_clear = found.low > 0 or found.high < 0
+    leader = first if found.mean > 0 else second
+    return Difference(first, second, figure, len(units), found, leader if is_clear else None)
 
 
-def paired_rows(groups: list[Group]) -> Rows:
-    """The first solver less each other one, on the same pictures or signals, and the same matrices."""
-    firsts: dict[tuple, Group] = {}
-    rows = []
+def paired(groups: list[Group]) -> list[Difference]:
+    """At each setting, every solver less each later one."""
+    rivals = defaultdict(list)
     for group in groups:
-        first = firsts.setdefault(tuple(group.setting.values()), group)
-        compared = (
-            ["exact_rate"]
-            if group.unit == "trial"
-            else ["psnr_original", *["exact_fraction"] * bool(group.rows[0]["K"])]
-        )
-        for figure in compared if first is not group else ():
-            ours, theirs = first.values(figure), group.values(figure)
-            differences = [
-                0.0 if ours[key] == theirs[key] else ours[key] - theirs[key] for key in ours if key in theirs
-            ]
-            if differences:
-                found = estimate(differences)
-                row = group.setting | {"first": first.solver, "second": group.solver, "figure": figure}
-                row |= {"n": len(differences), "independent": UNITS[group.unit], "difference": found.mean}
-                row |= {"ci_low": found.low, "ci_high": found.high}
-                rows.append(row | {"outcome": _outcome(found, first.solver, group.solver)})
-    return rows
+        rivals[tuple(group.setting.values())].append(group)
+    found = (
+        _difference(first, second, figure)
+        for some in rivals.values()
+        for first, second in itertools.combinations(some, 2)
+        for figure in _compared_figures(first)
+    )
+    return [difference for difference in found if difference is not None]

@@ -6,85 +6,34 @@ import itertools
 import math
 import os
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from csimage import limits
 from csimage.engine.parallel import Progress, no_progress
-from csimage.errors import InputError, warn, warnings_to, whole_number
-from csimage.io.encoders import encode, lossless_suffix
-from csimage.io.pictures import PictureLike, to_gray
-from csimage.pipeline.comparing import check_comparison, default_solvers, run_comparison
-from csimage.pipeline.metrics import settled_peak
+from csimage.errors import InputError, warn, whole_number
+from csimage.io.pictures import PictureLike
+from csimage.pipeline.comparing import check_comparison, default_solvers
 from csimage.pipeline.options import Options
-from csimage.pipeline.report import FIGURES
-from csimage.pipeline.sensors import make_sensor
-from csimage.pipeline.solver_table import Solver
-from csimage.pipeline.user_solvers import Choice, choose
+from csimage.pipeline.sensors import sensor_for
+from csimage.pipeline.settings import SWEPT, PictureSettings, SensingSettings
+from csimage.pipeline.user_solvers import Choice, Labels, choose
 from csimage.sensing.kinds import WHOLE
-from csimage.studies.folders import digest, sensor_digest
-from csimage.studies.journal import Runner
-from csimage.studies.record import Study
-from csimage.studies.summaries import SWEPT
-from csimage.studies.sweep_inputs import PictureOptions, SweptPicture, swept_pictures
+from csimage.studies.comparisons import PictureTask, Request, Source, sources_of, warnings_of
+from csimage.studies.record import Origin, Study
+from csimage.studies.runner import Runner
 
 
-@dataclass(frozen=True, eq=False)
-class _Setting:
+class _Point(NamedTuple):
     """One combination of a sweep's values."""
 
-    asked: dict[str, Any] = field(repr=False)  # as they were given, with "own" for an array
-    sensing: dict[str, Any] = field(repr=False)  # the arguments of `make_sensor`, but for the seed
-    options: Options = field(repr=False)
-    identity: str
-
-
-@dataclass(frozen=True)
-class _Run:
-    """One comparison."""
-
-    source: SweptPicture
-    setting: _Setting
-    seed: int
-    solvers: tuple[Solver, ...]
-    reading: PictureOptions
-    picture_stem: str | None  # if the recoveries are wanted, the start of their files' names
-    tolerant: bool = field(repr=False)
-
-    def run(self) -> dict[str, Any]:
-        notes: list[str] = []
-        sensor, options = make_sensor(**self.setting.sensing, seed=self.seed), self.setting.options
-        try:
-            with warnings_to(notes.append):
-                picture = self.source.read(self.reading, whole=sensor.tile is None)
-                pixels = to_gray(picture.pixels) if self.reading.gray else picture.pixels
-                peak, no_limits = settled_peak(picture, self.reading.peak), self.reading.no_limits
-                comparison = run_comparison(pixels, sensor, self.solvers, options, peak=peak, no_limits=no_limits)
-        except InputError as error:
-            if not self.tolerant:
-                raise
-            return {"error": str(error) if self.source.name in str(error) else f"{self.source.name}: {error}"}
-        m, rows, files = comparison.measurements, [], {}
-        settings = {"sampling": None} | comparison.settings | {"rate": m.sensing.rate}
-        for solver, result in zip(self.solvers, comparison.results, strict=True):
-            row = {name: settings[name] for name in ("matrix", "M", "rate", "K", "snr", "seed")} | {
-                "solver": solver.name
-            }
-            row |= {name: getattr(result, name) for name in FIGURES}
-            row |= {name: settings[name] for name in ("tile", "basis", "sampling", "pad", "peak")}
-            used = options.of(solver, m.M).settings(m, bool(m.noise), solver)
-            row |= {name: used[name] if solver.takes(name) else None for name in ("alpha", "beta", "k_max", "eps")}
-            row |= {"preconditioned": result.preconditioned, "random": sensor.is_random}
-            rows.append(row | {"gray": self.reading.gray, "page": self.reading.page})
-            if self.picture_stem is not None:
-                suffix = lossless_suffix(result.image.dtype)
-                files[f"{self.picture_stem}_{solver.file_stem}{suffix}"] = encode(result.image, suffix)
-        return {"rows": rows, "notes": [*picture.notes, *notes], "files": files}
+    asked: dict[str, Any]  # as they were given, with "own" for an array
+    request: Request
 
 
 def _label(value: Any) -> Any:
@@ -122,7 +71,7 @@ def _applicable(point: dict[str, Any], matrices: list[Any]) -> dict[str, Any]:
     return point
 
 
-def _points(axes: dict[str, list[Any]]) -> list[dict[str, Any]]:
+def _combinations(axes: dict[str, list[Any]]) -> list[dict[str, Any]]:
     combinations = (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
     applicable = (_applicable(point, axes["matrix"]) for point in combinations)
     points = list({tuple(map(_label, point.values())): point for point in applicable}.values())
@@ -136,62 +85,62 @@ def _points(axes: dict[str, list[Any]]) -> list[dict[str, Any]]:
 class Sweep:
     """Checked settings."""
 
-    settings: list[_Setting]
+    points: list[_Point]
     seeds: Sequence[int]
-    solvers: tuple[Solver, ...]
 
     @classmethod
-    def over(
-        cls, lists: dict[str, Any], seeds: Sequence[int], shared: dict[str, Any], solvers: Any, options: Options
-    ) -> Sweep:
-        axes = {name: _values(lists[name], may_be_array=name in ("basis", "sampling")) for name in SWEPT}
-        _check_runs(len(seeds) * math.prod(map(len, axes.values())), shared["no_limits"])
-        settings, sensors = [], []
-        for point in _points(axes):
-            own = replace(options, alpha=point["alpha"], beta=point["beta"])
-            sensing = {name: value for name, value in point.items() if name not in ("alpha", "beta")} | shared
-            sensors.append(make_sensor(**sensing, seed=0))
-            identity = digest(sensor_digest(sensors[-1]), replace(own, jobs=None))
-            settings.append(_Setting({name: _label(value) for name, value in point.items()}, sensing, own, identity))
+    def over(cls, arguments: Mapping[str, Any]) -> Sweep:
+        """From the arguments of `sweep`."""
+        seeds, reading = _seed_list(arguments["seed"], arguments["seeds"]), PictureSettings.picked(arguments)
+        axes = {name: _values(arguments[name], may_be_array=setting.names_file) for name, setting in SWEPT.items()}
+        _check_runs(len(seeds) * math.prod(map(len, axes.values())), reading.no_limits)
+        combinations = _combinations(axes)
+        sensors = [sensor_for(SensingSettings.picked({**arguments, **values, "seed": 0})) for values in combinations]
         hardest = min(sensors, key=lambda sensor: (sensor.tile is not None, sensor.K is not None))
-        chosen = choose(default_solvers(hardest) if solvers is None else solvers)
-        for sensor, setting in zip(sensors, settings, strict=True):
-            check_comparison(sensor, chosen, setting.options)
-        return cls(settings, seeds, chosen)
+        named = default_solvers(hardest) if arguments["solvers"] is None else arguments["solvers"]
+        solvers, points = choose(named, arguments["labels"]), []
+        for values, sensor in zip(combinations, sensors, strict=True):
+            options = Options.picked({**arguments, **values})
+            check_comparison(sensor, solvers, options)
+            asked = {name: _label(value) for name, value in values.items()}
+            points.append(_Point(asked, Request(sensor, solvers, options, reading)))
+        return cls(points, seeds)
 
-    def _picture_stem(self, number: int, source: SweptPicture, setting: _Setting, seed: int) -> str:
-        names = [name for name in SWEPT if len({one.asked[name] for one in self.settings}) > 1]
-        parts = [f"{number}-{Path(source.name).stem}", *(f"{name}={setting.asked[name]}" for name in names)]
-        return re.sub(r"[^\w.=+-]", "-", "_".join([*parts, f"seed={seed}"]))
+    def _stems(self, folder: str, picture: str, point: _Point, seed: int) -> dict[str, str]:
+        """Of the files for one comparison's recoveries."""
+        names = [name for name in SWEPT if len({one.asked[name] for one in self.points}) > 1]
+        parts = [picture, *(f"{name}={point.asked[name]}" for name in names), f"seed={seed}"]
+        start = re.sub(r"[^\w.=+-]", "-", "_".join(parts))
+        return {solver.name: f"{folder}/{start}_{solver.file_stem}" for solver in point.request.solvers}
 
-    def run(
-        self, sources: Sequence[SweptPicture], reading: PictureOptions, runner: Runner, *, tolerant: bool = False
-    ) -> tuple[Study, list[str]]:
-        """Also returns the errors that `tolerant` let pass."""
-        _check_runs(len(sources) * len(self.settings) * len(self.seeds), reading.no_limits)
-        settings = self.settings
-        if runner.cluster:
-            settings = [replace(one, options=replace(one.options, jobs=one.options.jobs or 1)) for one in settings]
-        tasks = []
-        for (number, source), setting, seed in itertools.product(enumerate(sources, 1), settings, self.seeds):
-            stem = self._picture_stem(number, source, setting, seed) if runner.pictures else None
-            tasks.append(_Run(source, setting, seed, self.solvers, reading, stem, tolerant))
-        results, rows, asked = runner.run(tasks), [], []
-        for task, result in zip(tasks, results, strict=True):
-            rows += [{"image": task.source.name} | row for row in result.get("rows", ())]
-            asked += [task.setting.asked] * len(result.get("rows", ()))
-        for note in dict.fromkeys(note for result in results for note in result.get("notes", ())):
-            warn(note)
-        subject = Path(sources[0].name).name if len(sources) == 1 else f"{len({row['image'] for row in rows})} pictures"
-        errors = list(dict.fromkeys(result["error"] for result in results if "error" in result))
-        return Study("sweep", rows, subject=subject, asked=asked), errors
+    def run(self, sources: Sequence[Source], runner: Runner, pictures: str | None = None) -> tuple[Study, list[str]]:
+        """`pictures` is a folder for every recovery. Also returns the errors that the runner let pass."""
+        _check_runs(len(sources) * len(self.points) * len(self.seeds), self.points[0].request.reading.no_limits)
+        tasks, points = [], []
+        for (number, source), point, seed in itertools.product(enumerate(sources, 1), self.points, self.seeds):
+            stems = self._stems(pictures, f"{number}-{Path(source.name).stem}", point, seed) if pictures else {}
+            tasks.append(PictureTask(source, point.request, seed, stems))
+            points.append(point)
+        rows, asked, reports, errors = [], [], [], []
+        for task, point, outcome in zip(tasks, points, runner.outcomes(tasks), strict=True):
+            if outcome.error is None:
+                reports.append(outcome.result)
+                rows += task.rows(outcome.result)
+                asked += [point.asked] * len(point.request.solvers)
+            else:
+                errors.append(outcome.error)
+        for warning in warnings_of(reports):
+            warn(warning)
+        names = list(dict.fromkeys(row["image"] for row in rows))
+        subject = Path(names[0]).name if len(names) == 1 else f"{len(names)} pictures"
+        return Study("sweep", rows, subject=subject, asked=asked), list(dict.fromkeys(errors))
 
 
 def _check_runs(count: int, no_limits: bool) -> None:
     limits.check_limit("The number of comparisons (pictures × settings × seeds)", count, limits.RUNS, no_limits)
 
 
-def seed_list(seed: int, seeds: int | Iterable[int]) -> Sequence[int]:
+def _seed_list(seed: int, seeds: int | Iterable[int]) -> Sequence[int]:
     if isinstance(seeds, range) and seeds and min(seeds[0], seeds[-1]) >= 0:
         return seeds
     if isinstance(seeds, Iterable):
@@ -203,6 +152,7 @@ def sweep(
     image: PictureLike | Sequence[PictureLike],
     *,
     solvers: Choice | Iterable[Choice] | None = None,
+    labels: Labels = None,
     M: int | Iterable[int] | None = None,
     rate: float | Iterable[float] | None = None,
     K: Any = "auto",
@@ -231,10 +181,8 @@ def sweep(
     `image` is a picture, a folder, or a list of those. `seeds` is how many seeds to use, from `seed` on, or a list of
     them. The other parameters are those of `compare`. The result has a row for each picture, point, seed and solver.
     """
-    lists = {"matrix": matrix, "M": M, "rate": rate, "K": K, "snr": snr}
-    lists |= {"tile": tile, "basis": basis, "sampling": sampling, "alpha": alpha, "beta": beta}
-    shared = {"phi": phi, "pad": pad, "no_limits": no_limits}
-    options = Options(None, None, k_max, eps, precondition, jobs)
-    plan = Sweep.over(lists, seed_list(seed, seeds), shared, solvers, options)
+    arguments = dict(locals())
+    plan, sources = Sweep.over(arguments), sources_of(image)
     runner = Runner(jobs=1, progress=progress or no_progress)  # Each comparison uses the workers itself.
-    return plan.run(swept_pictures(image), PictureOptions(peak=peak, no_limits=no_limits), runner)[0]
+    files = [*(source.name for source in sources if source.given is None), *_values(sampling, may_be_array=True)]
+    return replace(plan.run(sources, runner)[0], origin=Origin.of_call(arguments, files))

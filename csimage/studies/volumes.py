@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import io
 import json
-import logging
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,24 +13,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csimage import __version__
-from csimage.engine.cluster import Cluster
-from csimage.engine.parallel import Progress, in_threads
+from csimage.engine.parallel import Progress
 from csimage.errors import InputError, warnings_to
 from csimage.instruments.table import OpenData
 from csimage.io.files import write_bytes
 from csimage.io.labelled import Labelled, loaded
-from csimage.measurements import read_instrument
+from csimage.measurements import read_instrument, with_peak
 from csimage.pipeline.options import Options
 from csimage.pipeline.recovering import recover
 from csimage.pipeline.solver_table import Solver
 from csimage.studies.folders import digest
+from csimage.studies.runner import Outcome, Store, Task, say_resumed
 
 
 class Slice(NamedTuple):
-    number: int
-    image: np.ndarray | None = None
-    about: dict[str, Any] | None = None  # the other fields of its Recovery
-    error: str | None = None
+    image: np.ndarray
+    about: dict[str, Any]  # the other fields of its Recovery
 
 
 @dataclass(frozen=True)
@@ -42,56 +40,63 @@ class Volume:
     solver: Solver | None
     options: Options
     snr: float | None
+    peak: float | None
 
 
 @dataclass(frozen=True)
-class _Task:
+class SliceTask(Task):
     number: int
     volume: Volume
     data: Labelled | None = field(default=None, repr=False)  # the slice itself, for a worker without the file
 
-    def packed(self) -> _Task:
-        """For a cluster. A slice that cannot be read travels empty, and fails there."""
+    def run(self, progress: Progress) -> Outcome:
+        volume, source = self.volume, self.volume.source
+        try:
+            with warnings_to(lambda _: None):  # They come back with the result.
+                data = self.data or loaded(source.data, self.number)
+                m = with_peak(read_instrument(source.instrument, data, source.setup, volume.basis), volume.peak)
+                del data
+                found = recover(m, solver=volume.solver, snr=volume.snr, progress=progress, **asdict(volume.options))
+        except (OSError, np.linalg.LinAlgError) as error:
+            return self.failure(str(error))
+        names = ("solver", "seconds", "noise", "held_out_error", "offset", "notes", "warnings")
+        return Outcome(Slice(found.image, {name: getattr(found, name) for name in names}))
+
+    def for_cluster(self) -> SliceTask:
+        """A slice that cannot be read travels empty, and fails on arrival."""
         source = self.volume.source
         try:
             data = loaded(source.data, self.number)
         except (OSError, InputError):
             data = Labelled(np.zeros((0, 0)))
-        return _Task(self.number, replace(self.volume, source=source._replace(data=data)), data)
+        return SliceTask(self.number, replace(self.volume, source=source._replace(data=data)), data)
 
 
-def _recover_slice(task: _Task) -> Slice:
-    volume, source = task.volume, task.volume.source
-    try:
-        with warnings_to(lambda _: None):  # They come back with the result.
-            data = task.data or loaded(source.data, task.number)
-            m = read_instrument(source.instrument, data, source.setup, volume.basis)
-            del data
-            found = recover(m, solver=volume.solver, snr=volume.snr, **asdict(volume.options))
-    except (InputError, OSError, MemoryError, np.linalg.LinAlgError) as error:
-        return Slice(task.number, error=str(error) or "out of memory.")
-    names = ("solver", "seconds", "noise", "held_out_error", "offset", "notes", "warnings")
-    return Slice(task.number, found.image, {name: getattr(found, name) for name in names})
-
-
-class FinishedSlices:
+class FinishedSlices(Store[SliceTask]):
     """A folder beside the output, with a file for each slice that is done, named by the input and the settings."""
 
-    def __init__(self, output: Path, *identity: object) -> None:
+    def __init__(self, output: Path, *identity: object, resume: bool) -> None:
         self.folder, self._key = output.with_name(f"{output.name}.slices"), digest(__version__, *identity)
+        self._resume = resume
 
-    def _path(self, number: int) -> Path:
-        return self.folder / f"{self._key}-{number}.npz"
+    def _path(self, task: SliceTask) -> Path:
+        return self.folder / f"{self._key}-{task.number}.npz"
 
-    def get(self, number: int) -> Slice | None:
-        with contextlib.suppress(Exception), np.load(self._path(number)) as file:  # A damaged one is done again.
-            return Slice(number, file["image"], json.loads(file["about"].tobytes()))
-        return None
+    def finished(self, tasks: Sequence[SliceTask]) -> dict[int, Outcome]:
+        if not self._resume:
+            return {}
+        found = {}
+        for place, task in enumerate(tasks):
+            with contextlib.suppress(Exception), np.load(self._path(task)) as file:  # A damaged one is done again.
+                found[place] = Outcome(Slice(file["image"], json.loads(file["about"].tobytes())))
+        say_resumed(len(found), len(tasks), "slices")
+        return found
 
-    def keep(self, done: Slice) -> None:
-        stream, about = io.BytesIO(), np.frombuffer(json.dumps(done.about).encode(), np.uint8)
-        np.savez(stream, image=np.asarray(done.image), about=about)
-        write_bytes(self._path(done.number), stream.getvalue())
+    def keep(self, task: SliceTask, outcome: Outcome) -> Outcome:
+        (image, about), stream = outcome.result, io.BytesIO()
+        np.savez(stream, image=image, about=np.frombuffer(json.dumps(about).encode(), np.uint8))
+        write_bytes(self._path(task), stream.getvalue())
+        return outcome
 
     def remove(self) -> None:
         """Those of another run stay."""
@@ -101,30 +106,7 @@ class FinishedSlices:
             self.folder.rmdir()
 
 
-def recover_slices(
-    volume: Volume, finished: FinishedSlices, *, resume: bool, cluster: Cluster | None, progress: Progress
-) -> list[Slice]:
-    """In order. A slice that fails has its error in place of a picture."""
-    count, jobs = volume.source.data.slices, volume.options.jobs
-    done = {number: one for number in range(count) if resume and (one := finished.get(number))}
-    if resume:
-        said = "Resuming" if done else "Starting afresh"
-        logging.getLogger("csimage").info("%s: %d of %d slices are finished.", said, len(done), count)
-    volume = replace(volume, options=replace(volume.options, jobs=(jobs or 1) if cluster else 1))
-    tasks = [_Task(number, volume) for number in range(count) if number not in done]
-    results = (
-        cluster.map(_recover_slice, map(_Task.packed, tasks)) if cluster else in_threads(_recover_slice, tasks, jobs)
-    )
-    for result in results:
-        if result.error is None:
-            finished.keep(result)
-        done[result.number] = result
-        progress(len(done) / count)
-    return [done[number] for number in range(count)]
-
-
-def stacked(slices: list[Slice]) -> np.ndarray:
+def stacked(slices: Sequence[Slice | None]) -> np.ndarray:
     """With NaN for those that failed."""
-    good = [one.image for one in slices if one.image is not None]
-    blank = np.full_like(good[0], np.nan)
-    return np.stack([blank if one.image is None else one.image for one in slices])
+    blank = np.full_like(next(one.image for one in slices if one is not None), np.nan)
+    return np.stack([blank if one is None else one.image for one in slices])

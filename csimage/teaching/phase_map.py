@@ -22,7 +22,7 @@ def column(method: Method, signal: str, index: int, turn: int, progress: Progres
     successes = {}
     for K in dict.fromkeys(Ks):
         progress(0.0)
-        successes[K] = Trials((method,), signal, N, M, K, M, 0, numbers).run()[method.label][0]
+        successes[K] = Trials((method,), signal, N, M, K, M, 0, numbers).scores()[method.label][0]
     return [successes[K] for K in Ks]
 
 

@@ -44,6 +44,7 @@ def test_json_is_strict_and_equals_the_report(cli):
         "exact_fraction",
         "seconds",
         "preconditioned",
+        "settings",
         "file",
     ]
     assert (adaptive["psnr_sparsified"], adaptive["exact_fraction"], Path(plain["file"])) == (

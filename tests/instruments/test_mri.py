@@ -126,6 +126,20 @@ def test_a_bad_slice_loses_no_other_and_resuming_redoes_only_that(cli, heads, mo
     assert ["error" in one for one in again.reports[0]["slices"]] == [False, True, False]
 
 
+def test_a_volumes_slices_get_the_peak_as_one_slice_does(cli, refused, heads):
+    save_fastmri("k.h5", centred(np.fft.fft2, heads[:2]) * LINES)
+    Path("mine.py").write_text(
+        "import csimage\nclipped = csimage.denoiser(lambda image, sigma: image.clip(-0.1, 0.1))\n"
+    )
+    words = ["recover", "k.h5", "--matrix", "fourier", "--solver", "mine.py:clipped"]
+    cli(*words, "-o", "plain.npy")
+    cli(*words, "--peak", 1e4, "-o", "all.npy")
+    cli(*words, "--peak", 1e4, "--slice", 1, "-o", "one.npy")
+    np.testing.assert_allclose(np.load("all.npy")[1], np.load("one.npy"), atol=1e-6)
+    assert not np.allclose(np.load("all.npy"), np.load("plain.npy"))
+    assert "peak must be positive" in refused(*words, "--peak", 0, "-o", "all.npy")
+
+
 def test_fastmris_oversampled_readout_is_cropped(cli, heads):
     oversampled = np.pad(heads[:1], ((0, 0), (24, 24), (0, 0)))
     header = "<encodedSpace><matrixSize><x>96</x></matrixSize></encodedSpace><reconSpace><matrixSize><x>48</x>"

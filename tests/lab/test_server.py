@@ -122,10 +122,10 @@ def test_the_lab_never_loads_code(client, tmp_path):
     assert not (tmp_path / "ran").exists()
 
 
-def test_every_failed_tile_is_outlined(client):
+def test_every_failed_tile_is_outlined_but_noise_fails_none(client):
     few, noisy = ask(client, "recovery?M=36&K=12"), ask(client, "recovery?M=32&K=12&snr=40")
     assert few["outlined"] == few["failed"] != []
-    assert (len(noisy["outlined"]), noisy["outlineNote"]) == (144, "144 failed")
+    assert (noisy["outlined"], noisy["outlineNote"], noisy["noisy"]) == ([], "", True)
 
 
 def test_the_switch_gives_the_published_algorithm_and_says_so(client):

@@ -1,5 +1,6 @@
 """Settings that follow a solver's name, and the notes on what was compared."""
 
+import inspect
 import json
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 
 import csimage
+from csimage.pipeline.settings import SensingSettings, SolvingSettings
 
 
 @pytest.mark.parametrize(
@@ -61,6 +63,56 @@ def test_a_comparison_says_what_it_compared_wherever_it_is_shown(cli, face):
     texts += [" ".join(json.loads((folder / "report.json").read_text())["notes"])]
     texts += [" ".join(text.get_text() for text in shown.plot().axes[0].texts)]
     for text in texts:
-        assert "fbp:10/7 ran with our preconditioning" in text and "--no-precondition" in text and "--K" in text
+        assert "fbp:10/7 ran preconditioned" in text and "K = 12" in text
+    assert "--no-precondition" in done.out and "--K none" in done.out and "--seeds" in done.out
+    assert not any("--no-precondition" in text or "--K" in text for text in texts[1:])
     assert "fbp:10/7_preconditioned" in Path("csimage-out/summary.csv").read_text()
-    assert "ran with" not in cli("face.png", "--solver", "fbp,bp", "--no-precondition").out
+
+
+@pytest.mark.parametrize(
+    ("name", "form", "arguments"),
+    [
+        ("fbp:precondition=no", "as published", {"normalize": False}),
+        ("fbp:precondition=no:normalize=yes", "normalised", {}),
+        ("fbp:normalize=no", "whitened", {"normalize": False, "precondition": True}),
+        ("fbp", "preconditioned", {"precondition": True}),
+    ],
+)
+def test_each_form_has_its_own_name_and_is_that_call_of_the_solver(face, name, form, arguments):
+    comparison = csimage.compare(face[:8], solvers=name)
+    m, (result,) = comparison.measurements, comparison.results
+    assert (result.settings["form"], result.preconditioned) == (form, form == "preconditioned")
+    assert comparison.report()["notes"][0].startswith(f"{name} ran {form}")
+    tiles = csimage.solvers.fbp(m.phi @ m.psi, m.y, **arguments).x @ m.psi.T
+    np.testing.assert_allclose(csimage.recover(m, solver=name).image, np.hstack(tiles.reshape(-1, 8, 8)), atol=1e-6)
+
+
+def test_the_adaptive_solver_is_never_said_to_lack_preconditioning(cli):
+    out = cli("face.png", "--no-precondition").out
+    assert "fbp ran as published" in out and "fbp-adaptive ran preconditioned" in out
+    assert "not preconditioned" not in out and "--no-precondition" not in out
+
+
+def test_a_report_has_the_settings_that_each_solver_ran_with(cli):
+    (report,) = cli("face.png", "--solver", "bp,fbp:4/3,fbp,fbp-adaptive", "--json").reports
+    used = [[result["settings"].get(key) for key in ("alpha", "beta", "k_max")] for result in report["results"]]
+    assert used == [[None, None, None], [4, 3, 20], [10, 9, 20], [None, None, 24]]
+    assert (report["settings"]["alpha"], report["settings"]["beta"]) == (4, 3)
+    cli("measure", "face.png", "--K", 12, "-o", "m.npz")
+    assert cli("recover", "m.npz", "-o", "x.png", "--json").reports[0]["settings"]["k_max"] == 24
+
+
+def test_only_a_random_draw_of_several_solvers_is_called_no_verdict(cli):
+    fixed = ["--matrix", "fourier", "--sampling", "low", "--solver", "least-squares,linear"]
+    assert "One draw" in cli("face.png", "--solver", "fbp,bp").out
+    for words in (["--solver", "fbp"], ["--solver", "fbp,bp", "--seeds", 2], fixed):
+        assert "One draw" not in cli("face.png", *words).out
+
+
+@pytest.mark.parametrize("function", [csimage.measure, csimage.compare, csimage.sweep, csimage.recover])
+def test_the_public_functions_spell_out_the_declared_settings_with_their_defaults(function):
+    sensing = {} if function is csimage.recover else SensingSettings.declared()
+    solving = {} if function is csimage.measure else SolvingSettings.declared()
+    parameters = inspect.signature(function).parameters
+    for name, setting in (sensing | solving).items():
+        assert parameters[name].default in (setting.default, "auto"), name

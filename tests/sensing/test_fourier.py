@@ -30,7 +30,7 @@ def test_a_mask_that_is_not_centred_is_pointed_out(face, mask):
     "mask", [DISC, LINES, (RANDOM < 0.3) | MEAN, (RANDOM < 0.9) | MEAN, RANDOM < 1, (DOWN % 2 == 0).repeat(33, axis=1)]
 )
 def test_centred_and_even_masks_are_not(face, mask):
-    assert measured(face, mask).M >= mask.sum()
+    assert mask.sum() <= measured(face, mask).M
 
 
 def test_a_mask_without_the_mean_is_pointed_out(face):

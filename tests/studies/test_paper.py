@@ -1,4 +1,5 @@
 import csv
+import re
 from pathlib import Path
 
 import numpy as np
@@ -7,10 +8,10 @@ from PIL import Image
 from scipy.special import expit
 
 import csimage
-from csimage.studies.journal import Runner
 from csimage.studies.paper import phase, rates
 from csimage.studies.paper.donoho_tanner import donoho_tanner
 from csimage.studies.paper.trials import Method, Trials, methods
+from csimage.studies.runner import Runner
 
 SMALL = {
     "rates": ["--N", 40, "--trials", 3],
@@ -66,16 +67,43 @@ def test_each_study_writes_a_figure_and_the_same_numbers_for_any_jobs(cli, study
     assert not list(Path("1").glob("*.journal"))
 
 
-def test_the_image_study_is_compare_over_seeds(cli, face):
-    cli("experiment", "image", "face.png", "--trials", 2, "--solver", "fbp:10/7", "--out", ".")
-    expected = [
-        csimage.compare(face, solvers=["fbp"], beta=7, seed=seed, precondition=form)
-        for form in (False, True)
+def test_the_image_study_runs_three_variants_and_draws_the_papers_panels(cli, face):
+    done = cli("experiment", "image", "face.png", "--trials", 2, "--pictures", "--out", ".")
+    rows = [row for row in numbers("image.csv") if row["solver"] == "FBP 10/7"]
+    variants = {
+        "to the letter": {"precondition": False},
+        "orthonormal rows": {"precondition": False, "matrix": "orthonormal"},
+        "preconditioned": {},
+    }
+    assert [(row["form"], float(row["psnr_sparsified"])) for row in rows] == [
+        (form, csimage.compare(face, solvers="fbp:10/7", seed=seed, **how).results[0].psnr_sparsified)
+        for form, how in variants.items()
         for seed in (0, 1)
     ]
-    assert [float(row["psnr_sparsified"]) for row in numbers("image.csv")] == [
-        c["fbp"].psnr_sparsified for c in expected
-    ]
+    assert len(list(Path("image-pictures").iterdir())) == len(numbers("image.csv")) == 2 * (3 * 3 + 2 + 1)
+    assert Image.open("image-panels.png").width > 700 and " --" not in done.out + done.err
+    example = csimage.study("image", image=face, trials=1).example
+    assert [result.solver for result in example.results] == ["BP", "FBP 10/7", "FBP 10/9"]
+    assert (example.settings["matrix"], example.settings["precondition"]) == ("orthonormal", False)
+
+
+def test_the_image_study_advises_only_flags_that_it_takes(cli, face):
+    np.save("deep.npy", face[:16, :16].astype(np.uint16) * 16)
+    words = ["experiment", "image", "deep.npy", "--trials", 1, "--solver", "omp", "--K", 24]
+    assert re.findall(r"--[\w-]+", (warned := cli(*words).err)) == ["--peak"] and "over K_max" in warned
+    assert "--peak" not in cli(*words, "--peak", 4095).err
+    assert {row["peak"] for row in numbers("csimage-out/image.csv")} == {"4095.0"}
+
+
+def test_orthonormal_rows_reproduce_the_papers_bridge(shared):
+    """The paper has 32.5 dB for its one draw, and about 83 % of its panel's tiles are exact."""
+    study = csimage.sweep(
+        shared / "walkbridge.png", matrix="orthonormal", solvers="fbp:10/9", precondition=False, seeds=20
+    )
+    (found,) = study.summary()
+    assert found["psnr_sparsified_mean"] == pytest.approx(31.7, abs=0.2)
+    assert found["exact_fraction_mean"] == pytest.approx(0.80, abs=0.01)
+    assert max(row["psnr_sparsified"] for row in study.rows) > 32.5
 
 
 def test_an_interrupted_study_resumes_where_it_stopped(cli, monkeypatch):
@@ -83,11 +111,11 @@ def test_an_interrupted_study_resumes_where_it_stopped(cli, monkeypatch):
     cli(*words, "--out", "whole")
     run, calls = Trials.run, []
 
-    def counted(task):
+    def counted(task, progress):
         calls.append(task)
         if len(calls) == 6:
             raise MemoryError
-        return run(task)
+        return run(task, progress)
 
     monkeypatch.setattr(Trials, "run", counted)
     assert cli(*words, "--out", "parts").status == 2

@@ -15,7 +15,7 @@ from scipy import stats
 import csimage
 from csimage import InputError
 from csimage.solvers import bp
-from csimage.studies import sweeps
+from csimage.studies import comparisons
 
 
 @pytest.fixture(scope="module")
@@ -32,8 +32,8 @@ def test_a_sweep_is_compare_at_each_point_and_goes_into_pandas(small):
     table = pd.DataFrame(sweep.rows).set_index(["M", "seed", "solver"])
     assert len(table) == 8
     assert table.psnr_original[24, 1, "fbp"] == csimage.compare(small, M=24, K=6, seed=1)["fbp"].psnr_original
-    assert "K is fixed at 6" in sweep.plot().get_suptitle() and "2 seeds" in sweep.plot().get_suptitle()
-    assert "K follows M" in csimage.sweep(small, M=[16, 24], solvers="omp").plot().get_suptitle()
+    assert "K = 6" in sweep.plot().get_suptitle() and "2 seeds" in sweep.plot().get_suptitle()
+    assert "K = 3M/8" in csimage.sweep(small, M=[16, 24], solvers="omp").plot().get_suptitle()
 
 
 def test_tiles_and_whole_pictures_are_swept_together_by_their_rate(small):
@@ -48,10 +48,10 @@ def test_a_sweep_on_the_command_line_writes_its_files_resumes_and_survives_a_bad
     Path("bad.png").write_text("words")
     words = ["face.png", "bad.png", "--M", "16,24", "--K", 6, "--seeds", 2, "--solver", "omp", "--out", "."]
     done = cli(*words)
-    assert done.status == 1 and "bad.png: not a picture" in done.err and "K is fixed at 6" in done.out
+    assert done.status == 1 and "bad.png: not a picture" in done.err and "K = 6" in done.out
     first = Path("sweep.csv").read_text()
     assert len(list(csv.DictReader(first.splitlines()))) == 4 and Image.open("sweep.png").width > 700
-    monkeypatch.setattr(sweeps, "run_comparison", pytest.fail)
+    monkeypatch.setattr(comparisons, "run_comparison", pytest.fail)
     assert len(cli(*words, "--resume", "--json").reports) == 4 and Path("sweep.csv").read_text() == first
 
 
@@ -101,7 +101,7 @@ def test_a_sweep_writes_what_a_paper_needs_and_can_be_repeated(cli, small):
     done = cli(
         name, "--rate", "10%,50%", "--seeds", 2, "--solver", "fbp:4/3,bp", "--format", "pdf", "--pictures", "--out", "."
     )
-    assert "0.0938" in done.out and "fbp:4/3 less bp, paired over seeds" in done.out and "--K none" in done.out
+    assert "0.0938" in done.out and "Paired differences over 2 seeds" in done.out and "--K none" in done.out
     assert b"/Type3" not in Path("sweep.pdf").read_bytes() and len(list(Path("sweep-pictures").iterdir())) == 8
     record, first = json.loads(Path("sweep.json").read_text()), pd.read_csv("sweep.csv")
     assert record["versions"]["numpy"] and "ssim_original_ci_high" in pd.read_csv("sweep-summary.csv")

@@ -34,8 +34,9 @@ export function keepTile(answer, settings) {
   }
 }
 
-export function describeTile(section, { row, column, shares }) {
+export function describeTile(section, { row, column, shares, noisy }) {
   const chosen = state.how ? ` was chosen as ${state.how}` : " is your choice";
-  const form = state.precondition === "1" ? "preconditioned: they run on whitened rows and scaled columns" : "as published";
-  section.querySelector(".how").textContent = `FBP and OMP are ${form}. The tile at row ${row}, column ${column}${chosen}. At these settings FBP gets about ${shares.fbp} of all tiles, BP ${shares.bp} and OMP ${shares.omp}.`;
+  const form = state.precondition === "1" ? "preconditioned (rows whitened, columns normalised)" : "as published";
+  const exact = noisy ? "Under noise no tile is exact." : `At these settings FBP gets about ${shares.fbp} of all tiles, BP ${shares.bp} and OMP ${shares.omp}.`;
+  section.querySelector(".how").textContent = `FBP and OMP are ${form}. The tile at row ${row}, column ${column}${chosen}. ${exact}`;
 }

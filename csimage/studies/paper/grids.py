@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,17 +14,21 @@ from csimage.engine.clock import has_fine_thread_clock
 from csimage.engine.parallel import Progress, no_progress, worker_count
 from csimage.errors import InputError, one_of, whole_number
 from csimage.io.pictures import PictureLike, as_picture
-from csimage.pipeline.user_solvers import Choice, listed
-from csimage.studies.journal import Runner
+from csimage.pipeline.report import with_label
+from csimage.pipeline.settings import PictureSettings
+from csimage.pipeline.user_solvers import Choice, Labels, labels_for, listed
+from csimage.studies.comparisons import Source
 from csimage.studies.paper import image, noise, phase, rates
 from csimage.studies.paper.trials import SIGNALS, Method, methods, times_whole_calls
-from csimage.studies.record import Study
+from csimage.studies.record import Origin, Study
+from csimage.studies.runner import Runner
+from csimage.studies.summaries import Rows
 
 Groups = dict[str, tuple[Method, ...]]
 
 TRIALS = {"rates": (50, 500), "phase": (20, 200), "noise": (100, 500), "image": (5, 20)}  # quick, and full
 _ONLY_FOR = {
-    **dict.fromkeys(("image", "tile", "basis", "page"), ("image",)),
+    **dict.fromkeys(("image", "tile", "basis", "page", "peak", "pictures"), ("image",)),
     **dict.fromkeys(("N", "signal"), ("rates", "phase", "noise")),
     "sweep_trials": ("phase",),
     "K": ("rates", "noise", "image"),
@@ -37,6 +40,7 @@ class Grid:
     """What a user chose. None leaves a setting to the study."""
 
     solver: Any = None
+    labels: Labels = None
     full: bool = False
     trials: int | None = None
     sweep_trials: int | None = None
@@ -46,6 +50,8 @@ class Grid:
     signal: str | None = None
     image: Any = None
     page: int | None = None
+    peak: float | None = None
+    pictures: str | None = None  # the folder for every recovery
     tile: int | None = None
     basis: str | None = None
     seed: int = 0
@@ -94,24 +100,36 @@ def _panels(groups: Groups) -> dict[str, list[str]]:
     return {name: [method.label for method in group] for name, group in groups.items()}
 
 
+def _labels(grid: Grid, chosen: Iterable[Method]) -> dict[str, str]:
+    return labels_for([method.label for method in chosen], grid.labels)
+
+
+def _labelled(study: Study, labels: dict[str, str]) -> Study:
+    def labelled(rows: Rows) -> Rows:
+        return [with_label(row, labels.get(row["solver"])) for row in rows]
+
+    return replace(study, rows=labelled(study.rows), points=labelled(study.points), samples=labelled(study.samples))
+
+
 def _rates(grid: Grid, runner: Runner) -> Study:
     N, M = grid.sizes()
     groups = rates.sweeps(M) if grid.solver is None else {"": methods(grid.solver)}
     Ks = grid.K or sorted({max(1, round(K * M / 100)) for K in range(10, 46, 5)})
     chosen = list(dict.fromkeys(itertools.chain(*groups.values())))
-    signals = grid.signals(SIGNALS[:2])
+    signals, labels = grid.signals(SIGNALS[:2]), _labels(grid, chosen)
     rows, trials = rates.rates(
         runner, chosen, N=N, M=M, Ks=Ks, signals=signals, trials=grid.count("rates"), seed=grid.seed
     )
-    return Study("rates", rows, samples=trials, panels=_panels(groups), whole_calls=times_whole_calls(chosen))
+    found = Study("rates", rows, samples=trials, panels=_panels(groups), whole_calls=times_whole_calls(chosen))
+    return _labelled(found, labels)
 
 
 def _noise(grid: Grid, runner: Runner) -> Study:
     N, M = grid.sizes()
     chosen, signals = methods(grid.solver or noise.METHODS), grid.signals(SIGNALS[:2])
-    K, trials = _single("K", grid.K), grid.count("noise")
+    K, trials, labels = _single("K", grid.K), grid.count("noise"), _labels(grid, chosen)
     rows, samples = noise.noise(runner, chosen, N=N, M=M, K=K, signals=signals, trials=trials, seed=grid.seed)
-    return Study("noise", rows, samples=samples, whole_calls=times_whole_calls(chosen))
+    return _labelled(Study("noise", rows, samples=samples, whole_calls=times_whole_calls(chosen)), labels)
 
 
 def _phase(grid: Grid, runner: Runner) -> Study:
@@ -122,18 +140,27 @@ def _phase(grid: Grid, runner: Runner) -> Study:
     trials = grid.count("phase")
     fewer = max(1, trials // 4) if grid.sweep_trials is None else whole_number("sweep-trials", grid.sweep_trials)
     counts = {method: trials if method in groups[""] else fewer for method in itertools.chain(*groups.values())}
+    labels = _labels(grid, counts)
     curves, points, samples = phase.phase(runner, counts, N=N, Ms=Ms, signals=grid.signals(SIGNALS), seed=grid.seed)
-    return Study("phase", curves, points, _panels(groups), samples=samples)
+    return _labelled(Study("phase", curves, points, _panels(groups), samples=samples), labels)
 
 
 def _image(grid: Grid, runner: Runner) -> Study:
+    reading = PictureSettings.picked(vars(grid))
     picture = as_picture(
         "sample:camera" if grid.image is None else grid.image, page=grid.page, no_limits=grid.no_limits
     )
-    sizes = {"M": _single("M", grid.M), "K": _single("K", grid.K), "tile": grid.tile}
-    chosen, trials = methods(grid.solver or image.METHODS), grid.count("image")
-    rows = image.image(runner, chosen, picture.pixels, **sizes, basis=grid.basis, trials=trials, seed=grid.seed)
-    return Study("image", rows, subject=Path(picture.name).name)
+    sensing = {"M": _single("M", grid.M), "K": _single("K", grid.K) or "auto", "tile": grid.tile, "basis": grid.basis}
+    return image.image(
+        runner,
+        methods(grid.solver) if grid.solver else None,
+        Source.of_picture(picture.name, picture),
+        reading,
+        sensing | {"no_limits": grid.no_limits},
+        seeds=range(grid.seed, grid.seed + grid.count("image")),
+        labels=grid.labels,
+        pictures=grid.pictures,
+    )
 
 
 STUDIES: dict[str, Callable[[Grid, Runner], Study]] = {
@@ -154,6 +181,7 @@ def study(
     name: str,
     *,
     solvers: Choice | Iterable[Choice] | None = None,
+    labels: Labels = None,
     full: bool = False,
     trials: int | None = None,
     N: int | None = None,
@@ -163,6 +191,7 @@ def study(
     image: PictureLike | None = None,
     tile: int | None = None,
     basis: str | None = None,
+    peak: float | None = None,
     seed: int = 0,
     jobs: int | None = None,
     progress: Progress | None = None,
@@ -172,12 +201,14 @@ def study(
     `solvers` are names such as "omp" and "fbp:20/17", or your own functions (A, y) -> x. `full` gives the
     paper's size, and `trials` the number at each point. The other parameters are the flags of `csimage experiment`.
     """
+    arguments = dict(locals())
 
     def several(sizes: Any) -> list[int] | None:
         return None if sizes is None else sorted(set(np.atleast_1d(sizes).tolist()))
 
     grid = Grid(
         solver=None if solvers is None else listed(solvers) or ",",
+        labels=labels,
         full=bool(full),
         trials=trials,
         N=N,
@@ -187,7 +218,9 @@ def study(
         image=image,
         tile=tile,
         basis=basis,
+        peak=peak,
         seed=seed,
     )
     grid.check(one_of("study", name, STUDIES))
-    return STUDIES[name](grid, Runner(jobs=study_jobs(name, jobs), progress=progress or no_progress))
+    found = STUDIES[name](grid, Runner(jobs=study_jobs(name, jobs), progress=progress or no_progress))
+    return replace(found, origin=Origin.of_call(arguments, [image]))

@@ -2,78 +2,101 @@
 
 from __future__ import annotations
 
-import hashlib
-import itertools
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from csimage.engine.parallel import no_progress
-from csimage.io.encoders import encode, lossless_suffix
-from csimage.io.pictures import split_alpha
-from csimage.pipeline.scoring import Scorer
+from csimage.errors import warn, warnings_to
+from csimage.pipeline.forms import PUBLISHED
+from csimage.pipeline.options import NUMERIC_OPTIONS, Options
+from csimage.pipeline.report import with_label
 from csimage.pipeline.sensors import tile_sensor
-from csimage.pipeline.solving import recover_strips, warm_up
-from csimage.studies.journal import Runner
-from csimage.studies.paper.trials import Method
+from csimage.pipeline.settings import PictureSettings
+from csimage.pipeline.solver_table import Solver
+from csimage.pipeline.user_solvers import Labels, labels_for
+from csimage.studies.comparisons import PictureTask, Request, Source, warnings_of
+from csimage.studies.paper.trials import Method, methods
+from csimage.studies.record import PUBLISHED_ON, Study
+from csimage.studies.runner import Runner
 
 METHODS = "fbp:0.3,fbp:0.3/0.7,omp,bp,fbp-adaptive"
-FORMS = {False: "to the letter", True: "preconditioned"}  # Users' programs read these values, so they stay.
+PANELS = "bp,fbp:0.3/0.7,fbp:0.3"  # those of the paper's figure, in its order
+_COLUMNS = (
+    *("solver", "form", "M", "K", "tile", "basis", "seed"),
+    *("psnr_sparsified", "psnr_original", "exact_fraction", "seconds", "ssim_original"),
+    *(*NUMERIC_OPTIONS, "preconditioned", "matrix", "peak"),
+)
 
 
-@dataclass(frozen=True, eq=False)
-class _Draw:
-    pixels: np.ndarray = field(repr=False)
-    digest: str
-    method: Method
+class _Variant(NamedTuple):
+    matrix: str
     precondition: bool
-    sensing: dict[str, Any]
-    picture_stem: str | None  # if the recovery is wanted, its file's name
 
-    def run(self) -> dict[str, Any]:
-        m, solver = tile_sensor(**self.sensing).measure(self.pixels), self.method.solver
-        options = self.method.options(m.M, precondition=self.precondition, jobs=1)
-        warm_up(solver)
-        result = Scorer(self.pixels, m, jobs=1).score("", recover_strips(m, solver, options, no_progress))
-        names = ("psnr_sparsified", "psnr_original", "exact_fraction", "seconds", "ssim_original")
-        row, used = {name: getattr(result, name) for name in names}, options.settings(m, False, solver)
-        row |= {name: used[name] if solver.takes(name) else None for name in ("alpha", "beta", "k_max", "eps")}
-        suffix = lossless_suffix(result.image.dtype)
-        files = {f"{self.picture_stem}{suffix}": encode(result.image, suffix)} if self.picture_stem else {}
-        return row | {"preconditioned": self.precondition, "matrix": "gaussian", "files": files}
+    def suits(self, solver: Solver) -> bool:
+        """A solver that has no choice, or whose name has made it, runs only in its own form."""
+        if not solver.takes("precondition"):
+            return self.precondition == solver.always_preconditioned
+        return self.precondition == dict(solver.settings).get("precondition", self.precondition)
+
+    def stem(self, solver: Solver, seed: int) -> str:
+        matrix = "" if self.matrix == "gaussian" else f"_matrix={self.matrix}"
+        precondition = "yes" if self.precondition else "no"
+        return re.sub(r"[^\w.=+-]", "-", f"{solver.name}{matrix}_precondition={precondition}_seed={seed}")
+
+
+# The paper's text, what its authors most likely ran, and our default.
+_ORTHONORMAL = _Variant("orthonormal", precondition=False)
+_VARIANTS = (_Variant("gaussian", precondition=False), _ORTHONORMAL, _Variant("gaussian", precondition=True))
+
+
+def _named(chosen: Sequence[Method], M: int) -> dict[str, Solver]:
+    """Named as in the paper, by their step sizes at this M."""
+    names = [Method(method.solver, *method.steps(M)).label for method in chosen]
+    return {name: replace(method.with_steps(), name=name) for name, method in zip(names, chosen, strict=True)}
+
+
+def _study_row(row: dict[str, Any]) -> dict[str, Any]:
+    form = PUBLISHED_ON[row["matrix"]] if row["form"] in (None, PUBLISHED) else row["form"]
+    return with_label({name: row[name] for name in _COLUMNS} | {"form": form}, row.get("label"))
 
 
 def image(
     runner: Runner,
-    chosen: Sequence[Method],
-    picture: np.ndarray,
+    chosen: Sequence[Method] | None,
+    source: Source,
+    reading: PictureSettings,
+    sensing: dict[str, Any],
     *,
-    M: int | None,
-    K: int | None,
-    tile: int | None,
-    basis: str | None,
-    trials: int,
-    seed: int,
-) -> list[dict[str, Any]]:
-    """A row for each method, form and draw. Draw i has the Φ that `compare` makes from the seed `seed + i`."""
-    pixels = np.ascontiguousarray(split_alpha(picture)[0])
-    digest = f"{pixels.shape} {pixels.dtype} {hashlib.sha256(pixels.data).hexdigest()}"
-    sensor = tile_sensor(M=M, K="auto" if K is None else K, tile=tile, basis=basis)
-    sensing = {key: sensor.settings()[key] for key in ("M", "K", "tile", "basis")}
-    tasks, rows = [], []
-    for method in chosen:
-        label = Method(method.solver, *method.steps(len(sensor.phi))).label
-        fixed = dict(method.solver.settings).get("precondition", method.solver.always_preconditioned)
-        has_choice = method.solver.takes("precondition") and "precondition" not in dict(method.solver.settings)
-        for precondition, draw in itertools.product(
-            (False, True) if has_choice else (bool(fixed),), range(seed, seed + trials)
-        ):
-            stem = re.sub(r"[^\w.=+-]", "-", f"{label}_precondition={'yes' if precondition else 'no'}_seed={draw}")
-            tasks.append(
-                _Draw(pixels, digest, method, precondition, sensing | {"seed": draw}, stem if runner.pictures else None)
-            )
-            rows.append({"solver": label, "form": FORMS[precondition], **sensing, "seed": draw})
-    return [row | figures for row, figures in zip(rows, runner.run(tasks), strict=True)]
+    seeds: range,
+    labels: Labels,
+    pictures: str | None,
+) -> Study:
+    """A row for each solver, variant and seed, with the Φ that `compare` has. `pictures` is a folder for recoveries."""
+    M = len(tile_sensor(**sensing).phi)
+    named = _named(chosen or methods(METHODS), M)
+    called = labels_for(list(named), labels)
+    solvers = {name: replace(solver, label=called.get(name)) for name, solver in named.items()}
+
+    def request(variant: _Variant, names: Sequence[str]) -> Request:
+        suited = tuple(solvers[name] for name in names if variant.suits(solvers[name]))
+        options = Options(precondition=variant.precondition, jobs=1)
+        return Request(tile_sensor(**sensing, matrix=variant.matrix), suited, options, reading)
+
+    tasks = []
+    for variant in _VARIANTS:
+        asked = request(variant, list(solvers))
+        for seed in seeds if asked.solvers else ():
+            stems = {one.name: f"{pictures}/{variant.stem(one, seed)}" for one in asked.solvers} if pictures else {}
+            tasks.append(PictureTask(source, asked, seed, stems))
+    reports = runner.results(tasks)
+    for warning in warnings_of(reports):
+        warn(warning.partition(" --k-max")[0])  # The study has no such flag.
+    rows = [_study_row(row) for task, report in zip(tasks, reports, strict=True) for row in task.rows(report)]
+    rows.sort(key=lambda row: list(solvers).index(row["solver"]))
+
+    shown = request(_ORTHONORMAL, list(solvers if chosen else _named(methods(PANELS), M)))
+    with warnings_to(lambda _: None):  # They were given above.
+        example = PictureTask(source, shown, seeds[0]).compare() if shown.solvers else None
+    return Study("image", rows, subject=Path(source.name).name, example=example)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from csimage.studies.journal import Runner
 from csimage.studies.paper.rates import support_cap
 from csimage.studies.paper.trials import Method, Trials, averages, batches, each_trial
+from csimage.studies.runner import Runner
 from csimage.studies.summaries import Rows
 
 METHODS = "fbp:0.2,fbp:0.2/0.85,omp,sp,bp"
@@ -33,5 +33,5 @@ def noise(
             for snr in SNRS
             for numbers in batches(trials)
         ]
-    results = runner.run(tasks)
+    results = runner.results(tasks)
     return averages(tasks, results), each_trial(tasks, results)

@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from csimage.studies.journal import Runner
+from csimage.engine.parallel import Progress
 from csimage.studies.paper.donoho_tanner import donoho_tanner
 from csimage.studies.paper.trials import Method, Trials, batches, each_trial, methods
+from csimage.studies.runner import Outcome, Runner, Task
 from csimage.studies.summaries import Rows
 
 METHODS = "fbp:0.2,fbp:0.2/0.8,omp,sp,bp"
@@ -23,18 +24,18 @@ OFFSETS = (-2, -1, 0, 1, 2)  # The fit's values of K lie this many spacings from
 
 
 @dataclass(frozen=True)
-class _Bisection:
+class _Bisection(Task):
     """Finds roughly where a transition is, with trials that the fit does not use."""
 
     setting: Trials
 
-    def run(self) -> int:
+    def run(self, progress: Progress) -> Outcome:
         low, high = 0, self.setting.M + 1
         while high - low > 1:
             K = (low + high) // 2
-            ((exact, *_),) = replace(self.setting, K=K).run().values()
+            ((exact, *_),) = replace(self.setting, K=K).scores().values()
             low, high = (K, high) if 2 * exact >= len(self.setting.numbers) else (low, K)
-        return low
+        return Outcome(low)
 
 
 def half_way(rho: np.ndarray, successes: np.ndarray, trials: np.ndarray) -> float:
@@ -67,12 +68,12 @@ def phase(
     ]
     share = 1 / (1 + np.mean(list(trials.values())) / SCOUTING)
     tasks = []
-    for setting, middle in zip(settings, runner.run([_Bisection(s) for s in settings], (0, share)), strict=True):
+    for setting, middle in zip(settings, runner.results([_Bisection(s) for s in settings], (0, share)), strict=True):
         spacing = max(1, round(0.35 * math.sqrt(setting.M)))  # A transition is about √M wide in K.
         Ks = sorted({min(max(middle + offset * spacing, 1), setting.M) for offset in OFFSETS})
         tasks += [replace(setting, K=K, numbers=numbers) for K in Ks for numbers in batches(trials[setting.methods[0]])]
     counts: dict[tuple[str, str, int], dict[int, np.ndarray]] = {}
-    results, used = runner.run(tasks, (share, 1)), {}
+    results, used = runner.results(tasks, (share, 1)), {}
     for task, result in zip(tasks, results, strict=True):
         ((label, (exact, *_)),) = result.items()
         used[label, task.M] = task.settings(task.methods[0])

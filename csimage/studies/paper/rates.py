@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from csimage.pipeline.solver_table import SOLVERS
-from csimage.studies.journal import Runner
 from csimage.studies.paper.trials import Method, Trials, averages, batches, each_trial, methods
+from csimage.studies.runner import Runner
 from csimage.studies.summaries import Rows
 
 RIVALS = methods("omp,sp,bp")
@@ -45,5 +45,5 @@ def rates(
         for K in Ks
         for numbers in batches(trials)
     ]
-    results = runner.run(tasks)
+    results = runner.results(tasks)
     return averages(tasks, results), each_trial(tasks, results)

@@ -11,14 +11,17 @@ import numpy as np
 
 from csimage.engine.blas import serial_blas
 from csimage.engine.clock import kernel_seconds, thread_clock
+from csimage.engine.parallel import Progress
 from csimage.errors import InputError
-from csimage.pipeline.options import Options
+from csimage.pipeline.forms import PRECONDITIONED
+from csimage.pipeline.options import NUMERIC_OPTIONS, Options, form_of
 from csimage.pipeline.solver_settings import split_settings
 from csimage.pipeline.solver_table import SOLVERS, Solver
 from csimage.pipeline.solving import warm_up
 from csimage.pipeline.user_solvers import Choice, as_solver, distinct, listed
 from csimage.solvers.defaults import EPS, step_sizes
 from csimage.solvers.problem import Dictionary
+from csimage.studies.runner import Outcome, Task
 
 SIGNALS = ("gaussian", "uniform", "cars")  # cars: constant amplitude, random sign
 EXACT = 1e-2  # The paper's test of exact recovery: ‖x − x̂‖ ≤ 0.01 ‖x‖.
@@ -44,10 +47,14 @@ class Method:
         plain = solver if solver.is_own or "=" in solver.name else SOLVERS[split_settings(solver.name)[0]]
         return cls(plain, own.get("alpha", 0.2), own.get("beta"))
 
+    def with_steps(self) -> Solver:
+        """Its solver, with the step sizes among its settings."""
+        steps = () if self.alpha is None else (("alpha", self.alpha), ("beta", self.beta))
+        return replace(self.solver, settings=self.solver.settings + steps)
+
     def options(self, M: int, **usual: Any) -> Options:
         """A study's usual options, with this method's own."""
-        steps = () if self.alpha is None else (("alpha", self.alpha), ("beta", self.beta))
-        options = Options(**usual).of(replace(self.solver, settings=self.solver.settings + steps), M)
+        options = Options(**usual).of(self.with_steps(), M)
         options.check(M)
         return options
 
@@ -94,7 +101,7 @@ def planted(rng: np.random.Generator, signal: str, N: int, K: int) -> np.ndarray
 
 
 @dataclass(frozen=True)
-class Trials:
+class Trials(Task):
     """Some trials at one setting. Each draws from its own seed, so all methods meet the same problems."""
 
     methods: tuple[Method, ...]
@@ -112,9 +119,13 @@ class Trials:
         options, (alpha, beta) = method.options(self.M, k_max=self.k_max, precondition=False), method.steps(self.M)
         form = dict.fromkeys(("normalize", "precondition"), options.precondition)
         eps = EPS if options.eps is None else options.eps
-        return method.solver.pick(alpha=alpha, beta=beta, k_max=options.k_max, k=self.K, eps=eps, sigma=0.0, **form)
+        given = {name: getattr(options, name) for name in NUMERIC_OPTIONS} | {"alpha": alpha, "beta": beta, "eps": eps}
+        return method.solver.pick(**given, **form, k=self.K, sigma=0.0)
 
-    def run(self) -> dict[str, list[Any]]:
+    def run(self, progress: Progress) -> Outcome:
+        return Outcome(self.scores())
+
+    def scores(self) -> dict[str, list[Any]]:
         """For each method's label: exact recoveries, the sum of normalised squared errors, seconds, and each error."""
         totals = {method.label: np.zeros(3) for method in self.methods}
         errors: dict[str, list[float]] = {method.label: [] for method in self.methods}
@@ -151,9 +162,9 @@ class Trials:
         arguments = self.arguments(method) | (
             {} if self.snr is None else {"eps": dict(method.solver.settings).get("eps")}
         )
-        preconditioned = method.solver.always_preconditioned or bool(arguments.get("precondition"))
-        used = {name: arguments.get(name) for name in ("alpha", "beta", "k_max", "eps")}
-        return used | {"preconditioned": preconditioned, "seed": self.seed}
+        form = form_of(method.solver, method.options(self.M, precondition=False))
+        used = {name: arguments.get(name) for name in NUMERIC_OPTIONS}
+        return used | {"preconditioned": form == PRECONDITIONED, "seed": self.seed, "form": form}
 
 
 def batches(trials: int, first: int = 0) -> list[range]:

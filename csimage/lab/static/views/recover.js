@@ -78,7 +78,7 @@ function showResult(panel, answer) {
   panel.picture.overlay = outlines(answer, panel.picture.image.width);
   const { text, seconds, sparsified } = answer;
   const quality = !sparsified ? `${text.original} against the original` : text.sparsified === "exact" ? "equal to sparsified" : `${text.sparsified} against sparsified`;
-  const exact = sparsified ? `${text.exact} of tiles exact · ` : "";
+  const exact = sparsified && !answer.noisy ? `${text.exact} of tiles exact · ` : "";
   const limit = state.kmax ? "K is over K_max: raise that" : "too few measurements for this K";
   const remarks = [answer.form, answer.capped ? limit : answer.outlineNote].filter(Boolean).join(" · ");
   panel.figure.querySelector("figcaption p").textContent = `${quality}\n${exact}${Math.round(1000 * seconds)} ms\n${remarks}`;
@@ -109,7 +109,7 @@ export async function load(job) {
 
 export function draw() {
   for (const box of $("solvers").querySelectorAll("input")) Object.assign(box, { checked: chosen().includes(box.value), disabled: !usable(box.value) });
-  $("marks-key").hidden = state.marks !== "1" || state.sparsify !== "1";
+  $("marks-key").hidden = state.marks !== "1" || state.sparsify !== "1" || Boolean(state.snr);
   const layout = `${state.marks} ${Boolean(document.fullscreenElement)} ${innerWidth} ${innerHeight} ${$("truth").clientWidth}`;
   if (layout === draw.layout) return;
   draw.layout = layout;

@@ -1,0 +1,176 @@
+"""The one task of batches, sweeps and the image study: a comparison on one picture."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import hashlib
+import io
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from csimage import __version__
+from csimage.engine.parallel import Progress, in_threads, no_progress
+from csimage.errors import InputError, warn, warnings_to
+from csimage.io.encoders import encode, lossless_suffix
+from csimage.io.pictures import Picture, as_picture, decode_picture, open_picture, to_gray
+from csimage.pipeline.comparing import Comparison, run_comparison
+from csimage.pipeline.metrics import settled_peak
+from csimage.pipeline.options import NUMERIC_OPTIONS, Options
+from csimage.pipeline.report import FIGURES, Report, figure_in, with_label
+from csimage.pipeline.sensors import Sensor, is_random
+from csimage.pipeline.settings import PictureSettings
+from csimage.pipeline.solver_table import Solver
+from csimage.studies.folders import content_digest, digest, list_pictures, source_of
+from csimage.studies.parallel_compiling import warm_up_all
+from csimage.studies.runner import Outcome, Task
+
+SPARSIFIED = "sparsified"  # stands for that picture among the solvers' names, none of which it can be
+
+
+@dataclass(frozen=True)
+class Source:
+    """A picture in memory, or a file that is read when its turn comes."""
+
+    name: str = field(repr=False)
+    identity: str  # the digest of its content
+    given: Picture | bytes | None = field(default=None, repr=False)
+
+    @classmethod
+    def of_file(cls, name: str) -> Source:
+        return cls(name, source_of(name)["content"] or name)
+
+    @classmethod
+    def of_picture(cls, name: str, picture: Picture) -> Source:
+        pixels = np.ascontiguousarray(picture.pixels)
+        identity = digest(pixels.shape, pixels.dtype, picture.peak, hashlib.sha256(pixels.data).hexdigest())
+        return cls(name, identity, replace(picture, notes=()))  # `as_picture` has given those as warnings.
+
+    def packed(self) -> Source:
+        """With its file's content. One that cannot be read travels as it is, and fails on arrival."""
+        if self.given is None:
+            with contextlib.suppress(InputError), open_picture(self.name) as stream:
+                return replace(self, given=stream.read())
+        return self
+
+    def read(self, reading: PictureSettings, *, whole: bool) -> Picture:
+        if isinstance(self.given, Picture):
+            return self.given
+        with open_picture(self.name) if self.given is None else io.BytesIO(self.given) as stream:
+            return decode_picture(stream, self.name, page=reading.page, no_limits=reading.no_limits, whole=whole)
+
+
+def sources_of(images: Any) -> list[Source]:
+    """From a picture, a file, a folder, or a list of those."""
+    several = isinstance(images, list | tuple) and all(
+        isinstance(one, str | os.PathLike) or np.ndim(one) >= 2 for one in images
+    )
+    found: list[Source] = []
+    for number, image in enumerate(images if several else [images], 1):
+        if isinstance(image, str | os.PathLike):
+            found += map(Source.of_file, list_pictures([os.fspath(image)]))
+        else:
+            found.append(Source.of_picture(f"picture {number}" if several else "picture", as_picture(image)))
+    if not found:
+        raise InputError("Give at least one picture.")
+    return found
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Request:
+    """All that decides a comparison's results, apart from the picture."""
+
+    sensor: Sensor
+    solvers: tuple[Solver, ...]
+    options: Options
+    reading: PictureSettings
+
+    @functools.cached_property
+    def fingerprint(self) -> str:
+        arrays = [array is None or (array.shape, content_digest(array.tobytes())) for array in self.sensor.arrays()]
+        solving = replace(self.options, jobs=None)
+        reading = replace(self.reading, page=self.reading.page or 1, no_limits=False)
+        return digest(__version__, self.sensor.settings(), arrays, self.solvers, solving, reading)
+
+    def __repr__(self) -> str:
+        return f"Request({self.fingerprint})"
+
+
+@dataclass(frozen=True, eq=False)
+class PictureTask(Task):
+    """Its result is the comparison's report."""
+
+    source: Source
+    request: Request
+    seed: int
+    stems: Mapping[str, str] = field(default_factory=dict)  # of the pictures to write, by their solvers' names
+    draw: Callable[[Comparison, str], dict[str, bytes]] | None = None  # the figures' files, given a title
+    may_start_compiler: bool = False  # Only the command line may start a process.
+
+    def compare(self, progress: Progress = no_progress) -> Comparison:
+        request, reading = self.request, self.request.reading
+        is_whole = request.sensor.tile is None
+        picture = self.source.read(reading, whole=is_whole)
+        for note in picture.notes:
+            warn(note)
+        if self.may_start_compiler and not is_whole:
+            warm_up_all(request.solvers, request.options.jobs)
+        return run_comparison(
+            to_gray(picture.pixels) if reading.gray else picture.pixels,
+            request.sensor.with_seed(self.seed),
+            request.solvers,
+            request.options,
+            peak=settled_peak(picture, reading.peak),
+            no_limits=reading.no_limits,
+            progress=progress,
+        )
+
+    def run(self, progress: Progress) -> Outcome:
+        warnings: list[str] = []
+        with warnings_to(warnings.append):
+            comparison = self.compare(progress)
+        report: Report = comparison.report() | {"warnings": warnings}
+        figures = self.draw(comparison, Path(self.source.name).name) if self.draw else {}
+        suffix = lossless_suffix(comparison.original.dtype)
+        pictures = {SPARSIFIED: comparison.sparsified} | {one.solver: one.image for one in comparison.results}
+        del comparison  # Its measurements are several times the size of the picture.
+        wanted = {stem + suffix: pictures[name] for name, stem in self.stems.items()}
+        encoded = in_threads(functools.partial(encode, suffix=suffix), wanted.values(), self.request.options.jobs)
+        for result in report["results"] if self.stems else ():
+            result["file"] = self.stems[result["solver"]] + suffix
+        return Outcome(report, dict(zip(wanted, encoded, strict=True)) | figures)
+
+    def for_cluster(self) -> PictureTask:
+        options = replace(self.request.options, jobs=self.request.options.jobs or 1)
+        request = replace(self.request, options=options)
+        return replace(self, source=self.source.packed(), request=request, may_start_compiler=False)
+
+    def failure(self, cause: str) -> Outcome:
+        name = self.source.name
+        return Outcome(error=cause if name in cause else f"{name}: {cause}")
+
+    def rows(self, report: Report) -> list[dict[str, Any]]:
+        """Its report as a row for each solver, with all its settings."""
+        request, settings, rows = self.request, {"sampling": None} | report["settings"], []
+        if settings["tile"]:
+            settings["rate"] = settings["M"] / settings["tile"] ** 2
+        for solver, result in zip(request.solvers, report["results"], strict=True):
+            row: dict[str, Any] = {"image": self.source.name}
+            row |= {name: settings[name] for name in ("matrix", "M", "rate", "K", "snr", "seed")}
+            row |= {"solver": solver.name} | {name: figure_in(report, result, name) for name in FIGURES}
+            row |= {name: settings[name] for name in ("tile", "basis", "sampling", "pad", "peak")}
+            row |= {name: result["settings"].get(name) for name in NUMERIC_OPTIONS}
+            row |= {"preconditioned": result["preconditioned"], "random": is_random(settings)}
+            row |= {"gray": request.reading.gray, "page": request.reading.page, "form": result["settings"]["form"]}
+            rows.append(with_label(row, solver.label))
+        return rows
+
+
+def warnings_of(reports: list[Report]) -> list[str]:
+    """Each once."""
+    return list(dict.fromkeys(warning for report in reports for warning in report["warnings"]))
