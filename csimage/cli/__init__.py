@@ -22,6 +22,15 @@ from csimage.io.files import discard_unfinished
 
 INTERRUPTED = 130
 
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # glibc's numbers for the parameters of `mallopt`
+_MALLOC = {
+    # Else each thread has a heap that keeps what it frees, which adds a third to the peak on a large picture.
+    _M_ARENA_MAX: 1,
+    # glibc raises these two by itself, up to these values. Until then, each strip pays for its pages anew.
+    _M_MMAP_THRESHOLD: 32 << 20,
+    _M_TRIM_THRESHOLD: 64 << 20,
+}
+
 _SPELLED = {
     "α": "alpha",
     "β": "beta",
@@ -73,11 +82,10 @@ def _run(argv: list[str]) -> int:
 def _own_the_process() -> None:
     gc.set_threshold(100_000)  # Imports make many objects and little garbage.
     atexit.register(gc.freeze)  # Searching Numba's and matplotlib's objects for it would delay every exit.
-    # glibc gives each thread a heap that keeps what it frees, which adds a third to the peak on a large picture.
-    arena_max = -8
     if sys.platform == "linux":
         with contextlib.suppress(AttributeError, OSError):
-            ctypes.CDLL(None).mallopt(arena_max, 1)
+            for parameter, value in _MALLOC.items():
+                ctypes.CDLL(None).mallopt(parameter, value)
 
 
 def _run_interruptibly(args: Namespace) -> int:
@@ -86,6 +94,9 @@ def _run_interruptibly(args: Namespace) -> int:
 
     def work() -> None:
         try:
+            # Every command needs Numba. Deep in a chain of imports, its start-up may keep crossing the end of a
+            # block of CPython's stack, and each crossing maps and unmaps memory.
+            importlib.import_module("csimage.engine.compiled")
             from csimage.cli.console import messages_on_stderr
 
             with messages_on_stderr():
