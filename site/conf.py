@@ -25,7 +25,7 @@ autodoc_typehints, autodoc_member_order = "none", "bysource"
 CONTENTS = {
     "Learn": "docs/lesson docs/answers docs/lab site/gallery docs/glossary",
     "Use": "docs/sensing docs/solvers docs/own-measurements docs/own-code docs/batches docs/python",
-    "Reference": "docs/commands site/api docs/pictures docs/measurement-files",
+    "Reference": "docs/commands site/api docs/pictures docs/measurement-files docs/upgrading",
     "Evidence": "docs/performance docs/reproduction",
     "Develop": "CONTRIBUTING docs/architecture data/README",
 }
