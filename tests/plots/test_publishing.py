@@ -119,3 +119,12 @@ def test_names_survive_in_latex(tmp_path, name, code):
 def test_what_latex_cannot_write_is_pointed_out():
     with pytest.warns(csimage.InputWarning, match="cannot write 中"):
         assert "(U+4E2D)" in latex_tables([Table(["name"], [["中"]])])
+
+
+def test_a_recovery_that_is_an_input_is_neither_moved_nor_overwritten(cli):
+    cli(*SWEEP, "--pictures", "--seeds", 1)
+    (recovery,) = Path("out/sweep-pictures").iterdir()
+    content = recovery.read_bytes()
+    assert cli(recovery, *SWEEP[1:], "--seeds", 1).status == 0 and recovery.read_bytes() == content
+    assert "one of the inputs" in cli("face.png", recovery, *SWEEP[1:], "--seeds", 1, "--pictures", "--K", 3).err
+    assert recovery.read_bytes() == content

@@ -115,3 +115,16 @@ def test_a_batch_moves_a_users_own_files_aside_and_overwrites_only_ours(cli):
     assert "earlier" in cli(*words).err
     assert Path("earlier/summary-1/summary.csv").read_text() == Path("earlier/face-1/bp.png").read_text() == "mine"
     assert cli(*words, "--seed", 1).err == ""
+
+
+def test_explain_keeps_a_files_peak(cli, face, monkeypatch):
+    Path("deep.pgm").write_bytes(b"P5 32 32 4095\n" + (face[:32, :32].astype(int) * 16).astype(">u2").tobytes())
+    peaks = []
+
+    def survey(pixels, sensor, m, options):
+        peaks.append(m.peak)
+        raise csimage.InputError("The figures take long, and are not needed.")
+
+    monkeypatch.setattr("csimage.teaching.examples.survey", survey)
+    cli("explain", "deep.pgm")
+    assert peaks == [4095]
