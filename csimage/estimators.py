@@ -34,7 +34,7 @@ class _Pursuit(MultiOutputMixin, RegressorMixin, BaseEstimator):
         X, y = validate_data(self, X, y, multi_output=True, y_numeric=True, dtype=np.float64)
         if self.tol is not None and finite_number("tol", self.tol) < 0:
             raise InputError(f"tol cannot be negative, but is {self.tol}.")
-        if not isinstance(self.fit_intercept, bool | np.bool_):
+        if self.fit_intercept not in (True, False):
             raise InputError(f"fit_intercept must be True or False, not {self.fit_intercept!r}.")
         wanted = None if self.n_nonzero_coefs is None else whole_number("n_nonzero_coefs", self.n_nonzero_coefs)
         self.n_nonzero_coefs_ = wanted if self.tol is None else None

@@ -9,6 +9,8 @@ WHOLE_PIXELS = 40_000_000  # for an operator on the whole picture, which cannot 
 PATTERN_ENTRIES = 2**31
 TILE = 64
 RUNS = 100_000  # comparisons in a sweep, and trials at each point of a study
+SLICES = 10_000  # of a volume that is recovered at once
+PATTERN_BYTES = 2**34  # of a plan's numbered files
 ARRAY_ENTRIES = 3 * PIXELS  # one colour picture's measurements
 
 
@@ -21,5 +23,5 @@ def check_limit(what: str, value: int, limit: int, no_limits: bool) -> None:
 
 
 def check_whole_picture(shape: tuple[int, ...], no_limits: bool) -> None:
-    what = f"the number of pixels ({shape[1]}×{shape[0]}) for an operator on the whole picture"
+    what = f"the number of pixels ({shape[0]} rows of {shape[1]}) for an operator on the whole picture"
     check_limit(what, shape[0] * shape[1], WHOLE_PIXELS, no_limits)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -23,7 +23,7 @@ from csimage.errors import (
     whole_number,
 )
 from csimage.instruments.instrument import Instrument, Setup
-from csimage.instruments.table import Source, checked_setup, instrument_for, open_instrument
+from csimage.instruments.table import Source, checked_setup, instrument_for, is_given, open_instrument
 from csimage.io.files import PathLike
 from csimage.io.labelled import Labelled, from_array, loaded, with_axes
 from csimage.io.measurement_file import Remarks, read_measurements, write_measurements
@@ -161,6 +161,7 @@ class Measurements:
         maps: ArrayLike | PathLike | None = None,
         missing: float | None = None,
         holes: ArrayLike | PathLike | None = None,
+        keep_outliers: bool = False,
     ) -> Measurements:
         """Your own measurements. One of `phi`, `matrix` and `plan` says how they were taken.
 
@@ -178,30 +179,17 @@ class Measurements:
         pairs : each pattern was shown as its positive part, and then as its negative part.
         seed : of the "random" Walsh order.
         plan : the file that `csimage patterns` wrote.
-        column : the columns that hold readings, by name, or by number from 1.
+        column : the columns that hold readings, or the values of a list of points: by name, or by number from 1.
         samples : each pattern has this many readings in a row. Those that have settled are averaged.
         axes : names for y's axes, from "row", "column", "coil", "slice", "band", and "part" for real and imaginary.
         slice : which slice to take, from 0.
         maps : your own coil sensitivities, laid out like k-space; several sets of them go along a first axis.
         missing : the value that marks the unmeasured pixels of a scan.
         holes : a mask that marks what is missing, in place of `sampling`.
+        keep_outliers : leave out no value because the others contradict it.
         """
-        setup = checked_setup(
-            phi=phi,
-            shape=shape,
-            pixel_order=pixel_order,
-            pad=pad,
-            matrix=matrix,
-            sampling=sampling,
-            pairs=pairs,
-            seed=seed,
-            plan=plan,
-            column=column,
-            samples=samples,
-            maps=maps,
-            missing=missing,
-            holes=holes,
-        )
+        arguments = locals()
+        setup = checked_setup(**{one.name: arguments[one.name] for one in fields(Setup)})
         return read_instrument(instrument_for(setup), loaded(with_axes(from_array(y), axes), slice), setup, basis)
 
     @classmethod
@@ -228,7 +216,7 @@ class Measurements:
         page : of a picture file, from 1.
         no_limits : accept sizes past the usual limits.
         """
-        if phi is None and all(value is None for value in (basis, axes, slice, *setup.values())):
+        if all(value is None for value in (phi, basis, axes, slice)) and not any(map(is_given, setup, setup.values())):
             return cls.load(path, no_limits=no_limits)
         opened = open_instrument(path, phi=phi, axes=axes, page=page, no_limits=no_limits, **setup)
         with recorded_warnings() as warnings, opened as source:
@@ -239,10 +227,10 @@ class Measurements:
 
     def save(self, path: PathLike) -> None:
         """Write an .npz that NumPy opens without pickle. docs/measurement-files.md describes it."""
-        fields = {name: value for name, value in vars(self).items() if name not in ("sensing", "given")}
+        entries = {name: value for name, value in vars(self).items() if name not in ("sensing", "given")}
         version = max(self.sensing.format_version, 1 if self.dictionary is None else 2)
         named = {"operator": self.sensing.kind} if version > 1 else {}
-        write_measurements(path, version, fields | named | self.sensing.stored())
+        write_measurements(path, version, entries | named | self.sensing.stored())
 
     @classmethod
     def load(cls, path: PathLike, *, no_limits: bool = False) -> Measurements:
@@ -274,6 +262,16 @@ def with_peak(m: Measurements, peak: float | None) -> Measurements:
     return m if peak is None else replace(m, value_range=(0.0, positive_number("peak", peak)), peak=peak)
 
 
+def is_simulated(m: Measurements) -> bool:
+    """`measure` knows the noise that it added. A user's own measurements come without, and are examined."""
+    return m.noise is not None
+
+
+def one_tile(patterns: Operator, pad: str | None = None) -> Tiles:
+    """Dense patterns for a square picture, as the matrix of a tile that is that picture."""
+    return Tiles(patterns.shape, np.asarray(patterns.stored()["phi"], float), pad)
+
+
 def split_basis(basis: str | ArrayLike | None) -> tuple[str | None, np.ndarray | None]:
     """A basis as its name, and the user's own matrix if it is one."""
     if basis is None or isinstance(basis, str):
@@ -289,6 +287,8 @@ def read_instrument(
     with recorded_warnings() as warnings:
         reading = instrument.read(data, setup)
     operator, y = reading.operator, reading.y
+    if reading.is_one_tile:  # `phi`, `tile` and measurement files present such patterns as a block camera's.
+        operator, y = one_tile(operator, setup.pad), y[None]
     channels = y.shape[:1] if len(y) > 1 or (operator.tile and data.values.shape == y.shape) else ()
     return Measurements(
         y=y.reshape(*channels, *operator.y_shape),

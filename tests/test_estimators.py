@@ -54,6 +54,14 @@ def test_it_has_omps_shapes_and_tol_overrides_the_count(kind, samples, column, i
     np.testing.assert_allclose(ours.coef_, theirs.coef_, atol=1e-6)
 
 
+@pytest.mark.parametrize("intercept", [0, 1])
+def test_fit_intercept_may_be_zero_or_one(kind, intercept):
+    A, _, (y,) = planted(3, 40, 60, 4, 1)
+    numeric, truth = (kind(fit_intercept=value).fit(A, y + 5) for value in (intercept, bool(intercept)))
+    assert np.array_equal(numeric.coef_, truth.coef_) and numeric.intercept_ == truth.intercept_
+    assert bool(numeric.intercept_) == bool(intercept)
+
+
 def test_on_tall_data_tol_counts_the_noise_that_no_feature_explains(kind):
     A, _, (y,) = planted(4, 400, 20, 20, 1)
     y = y + np.random.default_rng(0).normal(0, 1, 400)

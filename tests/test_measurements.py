@@ -120,3 +120,8 @@ def test_an_inconsistent_version_2_file_is_refused(tmp_path, name, changes, caus
         )
     with pytest.raises(InputError, match=f"m.npz: .*{cause}"):
         Measurements.load(tmp_path / "m.npz")
+
+
+def test_a_measurement_file_loads_beside_keywords_that_say_nothing(tmp_path, face):
+    csimage.measure(face).save(tmp_path / "m.npz")
+    assert Measurements.from_file(tmp_path / "m.npz", pairs=False, seed=0, pixel_order="row", shape=None).M == 32

@@ -145,7 +145,7 @@ def _recover() -> Parser:
         choices=("row", "column"),
         help="how pixels run in a row of --phi; MATLAB's is column (default row)",
     )
-    add("--column", metavar="A,B", help="the columns that hold readings, by name or by number from 1")
+    add("--column", metavar="A,B", help="the columns that hold readings or heights, by name or by number from 1")
     add(
         "--samples",
         type=INTEGER,
@@ -155,6 +155,7 @@ def _recover() -> Parser:
     add("--axes", metavar="A,B,C", help=f"names for an array's axes: {', '.join(AXES)} (real and imaginary)")
     add("--slice", type=INTEGER, metavar="N", help="one slice, from 0 (default: all, to a .npy or .tif stack)")
     add_file("--maps", "FILE", "your own coil sensitivities (default: estimated by ESPIRiT)")
+    add("--keep-outliers", action="store_true", help="leave out no value because the others contradict it")
     add("--missing", type=NUMBER, metavar="V", help="the value that marks unmeasured pixels")
     add_file("--holes", "MASK", "a mask that marks what is missing, where --sampling marks what is measured")
     add_file("--basis", "NAME|FILE", "for sparse solvers (default haar if it fits the tile, else dct)")

@@ -7,31 +7,25 @@ from argparse import Namespace
 from csimage import limits
 from csimage.cli.console import progress_bar, say
 from csimage.cli.settings import inputs
-from csimage.errors import one_of, whole_number
-from csimage.instruments.projector import PLAN, Display, write_patterns
+from csimage.errors import whole_number
+from csimage.instruments.projector import PLAN, Display, check_room, write_patterns
 from csimage.io.measurement_file import Plan
 from csimage.pipeline.sensors import WholeSensor, make_sensor
-from csimage.sensing.operator import Shape
 from csimage.sensing.signs import Signs
-
-
-def _plan(sensor: WholeSensor, shape: Shape, *, pairs: bool, no_limits: bool = False) -> Plan:
-    shape = whole_number("shape", shape[0]), whole_number("shape", shape[1])
-    if one_of("kind of patterns", sensor.matrix, ("walsh", "scrambled")) == "walsh":
-        return Plan(sensor.operator(shape, no_limits), pairs)
-    limits.check_whole_picture(shape, no_limits)
-    return Plan(Signs(shape, sensor.count(shape), sensor.seed), pairs)
 
 
 def run(args: Namespace) -> int:
     sensor = make_sensor(matrix=args.matrix, sampling=args.sampling, M=args.M, rate=args.rate, seed=args.seed)
     assert isinstance(sensor, WholeSensor)
-    plan = _plan(sensor, args.shape, pairs=args.pairs, no_limits=args.no_limits)
-    display = Display.fitting(plan.operator.shape, args.canvas, args.zoom)
+    shape = whole_number("shape", args.shape[0]), whole_number("shape", args.shape[1])
+    limits.check_whole_picture(shape, args.no_limits)
+    display, is_random = Display.fitting(shape, args.canvas, args.zoom), sensor.matrix == "scrambled"
+    shown = sensor.count(shape) * (1 + args.pairs)
+    check_room(shown, display, args.out, args.format, is_random=is_random, no_limits=args.no_limits)
+    operator = Signs(shape, sensor.count(shape), sensor.seed) if is_random else sensor.operator(shape, args.no_limits)
+    plan = Plan(operator, args.pairs)
     with progress_bar("Writing patterns") as progress:
-        files = write_patterns(
-            plan, display, args.out, args.format, protected=inputs(args), no_limits=args.no_limits, progress=progress
-        )
+        files = write_patterns(plan, display, args.out, args.format, protected=inputs(args), progress=progress)
     count, (height, width) = plan.operator.count * (1 + args.pairs), display.canvas
     where = files[0] if len(files) == 1 else f"{files[0]} to {files[-1].name}"
     say(f"Wrote {count:,} patterns of {width}×{height} pixels: {where}")

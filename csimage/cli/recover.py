@@ -8,7 +8,7 @@ from dataclasses import asdict, fields, replace
 from csimage.cli.console import log, progress_bar, say, say_json
 from csimage.cli.printing import print_results
 from csimage.cli.settings import basis_from, inputs, options_from, picture_from
-from csimage.errors import InputError
+from csimage.errors import InputError, dimensions
 from csimage.instruments.instrument import Setup
 from csimage.instruments.table import open_instrument
 from csimage.io.instrument_files import count_slices
@@ -42,7 +42,7 @@ def _from_instrument(args: Namespace) -> Measurements | int:
         raise InputError("Your own measurements need both --phi FILE and --shape H W; or --matrix, or --plan.")
     names = [name for name in (*SETUP, "axes", "page", "no_limits") if _is_set(getattr(args, name))]
     reading = {name: getattr(args, name) for name in names}
-    if args.slice is None and (slices := count_slices(args.file, args.axes, no_limits=args.no_limits)) > 1:
+    if args.slice is None and (slices := count_slices(args.file, args.axes)) > 1:
         from csimage.cli import volume
 
         volume.check_flags(args, slices)
@@ -90,6 +90,6 @@ def run(args: Namespace) -> int:
         return 0
     if reference is not None:
         print_results(report)
-    size = f"{recovery.image.shape[1]}×{recovery.image.shape[0]}"
+    size = dimensions(recovery.image.shape[:2])  # as --shape and the notes have it
     say(f"Recovered {size} pixels with {recovery.solver} in {recovery.seconds:.2f} s, and wrote {args.output}")
     return 0

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from csimage import limits
 from csimage.cli.console import progress_bar, say, say_json
 from csimage.cli.settings import basis_from, cluster_from, effective_flags, input_files, options_from
 from csimage.errors import InputError, listing, positive_number, warn
@@ -23,6 +24,7 @@ from csimage.studies.volumes import FinishedSlices, SliceTask, Volume, stacked
 
 
 def check_flags(args: Namespace, slices: int) -> None:
+    limits.check_limit(f"{args.file}: the number of slices", slices, limits.SLICES, args.no_limits)
     if Path(args.output).suffix.lower() not in STACKS:
         raise InputError(
             f"{args.file} holds {slices} slices. Write them all to .npy or .tif, or choose one with --slice."
@@ -64,7 +66,7 @@ def run(args: Namespace, source: OpenData) -> int:
         outcomes = list(runner.outcomes([SliceTask(number, volume) for number in range(source.data.slices)]))
     good = [one.result.about for one in outcomes if one.error is None]
     if not good:
-        raise InputError(f"{args.file}: {outcomes[0].error}")
+        raise InputError(outcomes[0].error)
     stack, warnings = stacked([one.result for one in outcomes]), _warnings(outcomes)
     write_picture(args.output, stack if args.output.lower().endswith(".npy") else _as_pages(stack), stack=True)
     if len(good) == len(outcomes):

@@ -164,15 +164,22 @@ def strongest_part(operator: Operator, y: np.ndarray) -> tuple[Operator, np.ndar
     return operator, np.tensordot(principal_mixing(y.reshape(len(y), -1))[0], y, 1)
 
 
+def _noise_in_dependent_rows(operator: Operator, y: np.ndarray) -> float | None:
+    """Where rows depend on others, what no picture can explain is the noise itself."""
+    if operator.dependent_rows < FEWEST:
+        return None
+    left = energy(unexplained(operator, y))
+    return math.sqrt(left / operator.dependent_rows) if left > ROUNDING**2 * energy(y) else 0.0
+
+
 def cross_validate(operator: Operator, y: np.ndarray, workers: int, known_noise: float = 0.0) -> Validation:
     """For what `strongest_part` returns. Where the noise is known, the pilot does not fit it."""
+    evident = _noise_in_dependent_rows(operator, y)
+    noise = known_noise or evident or 0.0
     with workers_for_steps(workers) as each:
-        found = _validate([make_fold(operator, y, held, each, known_noise) for held in held_out_sets(operator, y)])
-    if operator.dependent_rows >= FEWEST:
-        # Where rows depend on others, what no picture can explain is the noise itself.
-        left = energy(unexplained(operator, y))
-        noise = math.sqrt(left / operator.dependent_rows) if left > ROUNDING**2 * energy(y) else 0.0
-        return found._replace(noise=noise)
+        found = _validate([make_fold(operator, y, held, each, noise) for held in held_out_sets(operator, y)])
+    if evident is not None:
+        return found._replace(noise=evident)
     # On a scan the filter also mends the pilot's own false edges. So keep what was read, unless the noise is plain.
     doubtful = operator.is_local and found.noise_share < PLAIN_NOISE
     return found._replace(noise=0.0) if doubtful else found

@@ -18,8 +18,6 @@ from csimage.engine.krylov import energy
 from csimage.errors import warn
 from csimage.measurements import Measurements, by_channel, with_operator
 from csimage.priors.loop.window import flat_level
-from csimage.sensing.tiles import Tiles
-from csimage.sensing.user_matrix import Patterns, compact
 
 POOR = 0.5  # From this prediction error on, the user's sparse solver is asked too.
 USUAL_CAUSES = "a Φ that is not the one that took them, and measurements in another order"
@@ -30,13 +28,6 @@ class Findings(NamedTuple):
     validation: Validation
     offset: float = 0.0
     tilt: np.ndarray | None = None  # to be added to the picture
-
-
-def as_one_picture(m: Measurements) -> Measurements:
-    """A single tile that is the whole picture is a single-pixel camera's."""
-    if m.phi is None or m.shape[:2] != (m.tile, m.tile) or m.dictionary is not None:
-        return m
-    return with_operator(replace(m, pad=None), Patterns(m.sensing.shape, compact(m.phi)), by_channel(m))
 
 
 def _by_sparse_solver(m: Measurements, solve: Callable[[Measurements], np.ndarray]) -> Validation:
@@ -72,8 +63,7 @@ def examine(
     """Warns of the likeliest mistake, unless reading the data showed one. With `level`, a scan's tilt is taken off."""
     doubts = m.remarks.doubts if m.remarks else ()
     with serial_blas():
-        whole = as_one_picture(m)
-        screening = Screening(whole) if doubts else screen(whole)
+        screening = Screening(m) if doubts else screen(m)
         clean = screening.measurements
         y, operator = by_channel(clean), clean.sensing
         offsets, tilt = detector_offsets(operator, y), tilted_planes(operator, y) if level else None
@@ -82,10 +72,6 @@ def examine(
     if tilt is not None:
         y = y - operator.apply_all(np.moveaxis(tilt, 2, 0))
     validation = cross_validate(*strongest_part(operator, y), workers, known_noise)
-    if whole is not m:  # It stays a tile, on which every sparse solver works.
-        operator = Tiles(
-            operator.shape, np.asarray(m.phi if clean is whole else operator.stored()["phi"], float), m.pad
-        )
     clean = with_operator(m, operator, y)
     if sparse_solver and (validation.error or 0.0) > POOR:
         validation = min(validation, _by_sparse_solver(clean, sparse_solver), key=lambda one: one.error or 0.0)

@@ -13,6 +13,7 @@ from csimage.diagnosis.outliers import find_outliers, mend_tiles
 from csimage.diagnosis.seams import better_layout
 from csimage.engine.krylov import energy
 from csimage.errors import listing, warn
+from csimage.instruments.instrument import KEEPING
 from csimage.instruments.table import Source
 from csimage.measurements import Measurements, by_channel, with_operator
 from csimage.priors.loop.window import flat_level, principal_mixing
@@ -61,15 +62,10 @@ def _better_reading(source: Source, operator: Operator, evidence: float, is_plai
     found = [(0.0, "")]
     for words, changes in source.instrument.alternatives(source.setup, operator):
         is_layout = "shape" in changes or "pixel_order" in changes  # In a wrong one, a picture stays half smooth.
-        if (is_layout or not is_plain) and (other := source.read_with(changes)):
-            whole = other.operator if other.operator.phi is None else Patterns(other.operator.shape, other.operator.phi)
-            if other.y[0].size == whole.count and _can_model(whole):
-                found.append(
-                    (
-                        LeaveOneOut(whole).evidence(_strongest(other.y).ravel()),
-                        f"The readings fit far better {words}, so try that.",
-                    )
-                )
+        other = source.read_with(changes) if is_layout or not is_plain else None
+        if other is not None and other.operator.tile is None and _can_model(other.operator):
+            fit = LeaveOneOut(other.operator).evidence(_strongest(other.y).ravel())
+            found.append((fit, f"The readings fit far better {words}, so try that."))
     return best if (best := max(found))[0] > max(SURE, 1.2 * evidence + 1) else found[0]
 
 
@@ -77,6 +73,15 @@ def _is_negative(operator: Operator, y: np.ndarray) -> bool:
     flat = operator.flat_response()
     level = flat_level(flat, y)
     return bool(level < 0 and level**2 * energy(flat) > 0.2 * energy(y))
+
+
+def _keeps_outliers(m: Measurements) -> bool:
+    return m.given is not None and m.given.setup.keep_outliers
+
+
+def _way_out(m: Measurements) -> str:
+    """A measurement file has no such flag."""
+    return "" if m.given is None else f" {KEEPING}"
 
 
 def _is_a_few_patterns(y: np.ndarray) -> bool:
@@ -105,10 +110,10 @@ def _screen_readings(m: Measurements) -> Screening:
         return Screening(m, advice)
     if source and source.reading.is_paired and _is_negative(operator, by_channel(m).sum(axis=0)):
         return Screening(m, "The picture is a negative. Each pair must start with its positive part.")
-    if len(outliers):
+    if len(outliers) and not _keeps_outliers(m):
         numbers = source.reading.numbers if source and source.reading.numbers is not None else 1 + np.arange(len(y))
         which = "reading" if not source or source.reading.per_entry == 1 else "the pattern of reading"
-        warn(f"Left out as an outlier: {which} {listing(numbers[outliers])}, which the others contradict.")
+        warn(f"Left out as an outlier: {which} {listing(numbers[outliers])}, which the others contradict.{_way_out(m)}")
         kept = ~np.isin(np.arange(len(y)), outliers)
         m = with_operator(m, operator.subset(kept), by_channel(m)[:, kept])
     if evidence > NO_EVIDENCE:
@@ -138,9 +143,9 @@ def _screen_tiles(m: Measurements, tiles: Tiles) -> Screening:
             doubt = "y is square, and each row was read as one tile. Its columns fit Φ far better, so transpose it."
             return Screening(m, doubt)
         mended, found = map(np.stack, zip(*(mend_tiles(model, channel) for channel in y), strict=True))
-        if found.any():
+        if found.any() and not _keeps_outliers(m):
             places = [f"measurement {row + 1} of tile {tile + 1}" for tile, row in np.argwhere(found.any(axis=0))]
-            warn(f"Left out as an outlier: {listing(places, 4)}, which the others contradict.")
+            warn(f"Left out as an outlier: {listing(places, 4)}, which the others contradict.{_way_out(m)}")
             m, y = with_operator(m, tiles, mended), mended
         if _misfit_of_tiles(model, _strongest(y)[:: 1 + y.shape[1] // 4096]) > NO_FIT:
             fits = False

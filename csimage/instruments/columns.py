@@ -10,8 +10,13 @@ import numpy as np
 
 from csimage.errors import InputError, listing, warn
 
-_NOT_LIGHT = re.compile(r"(?<![a-z])(trig|sync|ttl|gate|clock|temp|time|date|index|status|flag)", re.IGNORECASE)
+_NO_READING = re.compile(
+    r"\b(trig(ger(ed)?)?|sync|ttl|gate|clock|temp(erature)?|time(stamp)?|date(time)?|zeit|index|status|flags?)\b"
+    r"|^(t|x|i|n|no|nr|idx|pattern|frame|step|sec(ond)?s?)( (value|axis|no|nr|number|id|[mun]?s))?$"
+)
+_LIGHT = re.compile(r"\b(counts?|signal|intensity|light|photons?|red|green|blue)\b|^[rgb]$")
 FEWEST = 16  # rows, from which a column's values can tell what it is
+RELATED = 0.3  # the least correlation between two colours or bands
 FEW_COLUMNS = 5  # More than these are a spectrum, whose dark bands may look like anything.
 
 
@@ -38,7 +43,17 @@ def _is_a_switch(column: np.ndarray) -> bool:
     return bool(both_levels and max(column[high].std(), column[~high].std()) < 0.02 * np.ptp(column))
 
 
-def _named(choice: str | int, names: Sequence[str]) -> int:
+def _plain_words(heading: str) -> str:
+    return " ".join(re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", heading)).lower()
+
+
+def is_declared_no_reading(heading: str) -> bool:
+    """By whole words: "Time (s)" and "TrigOut" are none, but "Template" and "Gated counts" may be."""
+    words = _plain_words(heading)
+    return _NO_READING.search(words) is not None and not re.search(r"\b(counts|photons|intensity)\b", words)
+
+
+def named(choice: str | int, names: Sequence[str]) -> int:
     text = str(choice).strip().casefold()
     plain = [name.casefold() for name in names]
     exact = [at for at, name in enumerate(plain) if name == text]
@@ -51,28 +66,37 @@ def _named(choice: str | int, names: Sequence[str]) -> int:
     return found[0]
 
 
-def _unrelated(table: np.ndarray) -> bool:
-    """Colours and bands of one scene rise and fall together."""
+def _correlations(table: np.ndarray) -> np.ndarray | None:
+    """Between its columns that vary, with NaN for each one's own. Colours and bands rise and fall together."""
     rows = table[np.isfinite(table).all(axis=1)].real
     rows = rows[:, np.ptp(rows, axis=0) > 0] if len(rows) else rows
     if len(rows) < 2 * FEWEST or not 1 < rows.shape[1] <= FEW_COLUMNS:
-        return False
-    return bool((np.corrcoef(rows.T) - np.eye(rows.shape[1])).max(axis=1).min() < 0.3)
+        return None
+    return np.where(np.eye(rows.shape[1]), np.nan, np.corrcoef(rows.T))
 
 
 def _light(table: np.ndarray, names: Sequence[str]) -> list[int]:
+    """The headings decide. Values only where those say nothing, and then with a warning."""
     numeric = {at: column[np.isfinite(column)].real for at, column in enumerate(table.T) if np.isfinite(column).any()}
-    light = [at for at in numeric if not _NOT_LIGHT.search(names[at])] or list(numeric)
-    light = [at for at in light if len(numeric[at]) < FEWEST or not _is_a_clock(numeric[at])] or light
-    steady = [at for at in light if len(numeric[at]) < FEWEST or not _is_a_switch(numeric[at])]
+    headed = [at for at in numeric if not is_declared_no_reading(names[at])] or list(numeric)
+    unknown = [at for at in headed if len(numeric[at]) >= FEWEST and not _LIGHT.search(_plain_words(names[at]))]
+    light = [at for at in headed if not (at in unknown and _is_a_clock(numeric[at]))] or headed
     is_a_log = len(light) < len(numeric)
-    if len(steady) == 1 or (steady and is_a_log and len(light) <= FEW_COLUMNS):
+    switches = [at for at in light if at in unknown and _is_a_switch(numeric[at])]
+    has_only_an_index = all((np.diff(numeric[at]) == 1).all() for at in numeric if at not in light)
+    are_dark_colours = len(light) == 3 and has_only_an_index and not any(np.ptp(numeric[at]) for at in switches)
+    steady = [at for at in light if at not in switches]
+    may_have_switches = len(steady) == 1 or (is_a_log and len(light) <= FEW_COLUMNS)
+    if steady and may_have_switches and not are_dark_colours:
         light = steady
-    if _unrelated(table[:, light]):
+    correlations = _correlations(table[:, light])
+    if correlations is not None and np.nanmax(correlations, axis=1).min() < RELATED:
         doubt = f"{listing([names[at] for at in light])} do not vary together, as the colours or bands of one scene do"
         if is_a_log:
             raise InputError(f"it is unclear which columns hold the readings: {doubt}. Name them with --column.")
         warn(f"Every column is read as light, but {doubt}. If only some hold readings, name them with --column.")
+    if dropped := [names[at] for at in headed if at not in light]:
+        warn(f"Passed over as a clock, an index or a switch: {listing(dropped)}. --column names those that hold light.")
     return light or list(range(len(names)))
 
 
@@ -91,6 +115,21 @@ def _starts_with_wavelengths(table: np.ndarray, expected: Sequence[int]) -> bool
     return bool((np.abs(directions @ first) > 30 * sizes + 1e-6 * first.max())[1:].any())
 
 
+def line_by_line(
+    table: np.ndarray, headings: Sequence[str] | None, planned: Sequence[int], samples: int | None
+) -> Choice | None:
+    """Its readings as one list, if they are as many as were planned, and its columns are no bands of a shorter run."""
+    names = headings or [""] * table.shape[1]
+    kept = [at for at, name in enumerate(names) if np.isfinite(table[:, at]).any() and not is_declared_no_reading(name)]
+    if len(kept) < 2 or len(table) * len(kept) not in planned or len(table) in planned or len(kept) in planned:
+        return None
+    correlations = _correlations(table[:, kept])
+    has_clock = any(_is_a_clock(np.nan_to_num(table[:, at].real)) for at in kept)
+    if len(kept) != samples and (has_clock or correlations is None or np.nanmin(correlations) > RELATED):
+        return None
+    return Choice(table[:, kept].reshape(1, -1), f", {len(kept)} on each line, unless --column says otherwise")
+
+
 def choose_columns(
     table: np.ndarray, headings: Sequence[str] | None, chosen: Sequence[str | int] | None, expected: Sequence[int]
 ) -> Choice:
@@ -103,7 +142,9 @@ def choose_columns(
         if _starts_with_wavelengths(table[:, spectrum], expected):
             names = [f"{value.real:g}" if at in spectrum else names[at] for at, value in enumerate(table[0])]
             table, words = table[1:], "; the first line is read as their wavelengths"
-    light = _light(table, names) if chosen is None else [_named(choice, names) for choice in chosen]
+            if len(table) not in expected:
+                warn("The first line seems to hold wavelengths, and is left out. If it is a reading, head the columns.")
+    light = _light(table, names) if chosen is None else [named(choice, names) for choice in chosen]
     if chosen is not None and (not light or np.isnan(table[:, light]).all(axis=0).any()):
         raise InputError("--column must name columns that hold numbers.")
     if passed := [name for at, name in enumerate(names) if name and at not in light]:

@@ -41,7 +41,10 @@ def calibration_region(mask: np.ndarray) -> tuple[slice, slice] | None:
         if fits and grown[axis][1] - grown[axis][0] <= LARGEST and mask[top:bottom, left:right].all():
             bounds = grown
     (top, bottom), (left, right) = bounds
-    return (slice(top, bottom), slice(left, right)) if min(bottom - top, right - left) >= SMALLEST else None
+    row, column = (side // 2 for side in mask.shape)
+    surrounds_centre = top < row < bottom - 1 and left < column < right - 1
+    is_enough = surrounds_centre and min(bottom - top, right - left) >= SMALLEST
+    return (slice(top, bottom), slice(left, right)) if is_enough else None
 
 
 def _signal_subspace(centre: np.ndarray) -> tuple[np.ndarray, float]:

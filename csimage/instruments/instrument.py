@@ -31,6 +31,7 @@ class Setup:
     maps: Labelled | None = None
     missing: float | None = None
     holes: Labelled | None = None
+    keep_outliers: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +44,11 @@ class Reading:
     per_entry: int = 1  # the readings that make one entry of y
     shortfall: int = 0  # the entries by which y is shorter than planned
     is_paired: bool = False  # whether y holds differences, which no offset can make negative
+    is_one_tile: bool = False  # whether its patterns are also a block camera's, whose one tile is the picture
     dtype: np.dtype | None = None  # where the data is itself a picture with gaps
 
 
+KEEPING = "--keep-outliers keeps them."
 Alternative = tuple[str, dict[str, Any]]  # what to type, and the fields of the setup that this changes
 
 
@@ -62,3 +65,4 @@ class Instrument:
     read: Callable[[Labelled, Setup], Reading]
     causes: Callable[[Setup], str]  # the usual reasons why its measurements do not fit their Φ, the likeliest first
     alternatives: Callable[[Setup, Operator], Iterator[Alternative]] = _no_alternatives
+    check_size: Callable[[Labelled, Setup, bool], None] = lambda *_: None  # before it is read; unless limits are lifted

@@ -9,6 +9,7 @@ import numpy as np
 from csimage.sensing.kspace import centred_ifft
 
 FEWEST = 64  # samples, from which anything can be told
+FEWEST_LINES = 4  # on one side of the centre, which would not all lie there by chance
 MOST_SPIKES = 50
 COHERENT = 0.85  # A side lobe of the point-spread function this high is a copy of the picture.
 
@@ -55,6 +56,16 @@ def regular_gaps(measured: np.ndarray) -> int | None:
     return max(2, round(1 / _radius(spread.shape, (0, 0))[lobes].min())) if lobes.any() else None
 
 
+def _is_one_sided(measured: np.ndarray) -> bool:
+    """Whether, along an axis, it goes on from the centre one way and not at all the other."""
+    for places, side in zip(np.nonzero(measured), measured.shape, strict=True):
+        lines = np.unique(places)
+        before, after = np.sum(lines < side // 2), np.sum(lines > side // 2)
+        if min(before, after) == 0 and max(before, after) >= FEWEST_LINES:
+            return True
+    return False
+
+
 def doubts(coils: np.ndarray, measured: np.ndarray) -> Iterator[str]:
     """For zero-filled k-space of shape (coils, H, W)."""
     if measured.sum() < FEWEST or min(measured.shape) < 8:
@@ -75,6 +86,11 @@ def doubts(coils: np.ndarray, measured: np.ndarray) -> Iterator[str]:
         yield (
             "This does not look like k-space, which has a peak at its centre. Is it a picture, or are its --axes "
             "others?"
+        )
+    elif _is_one_sided(measured):
+        yield (
+            "Only one half of k-space is measured, from its centre on. If the scene is real, fill in the other: "
+            "k[−u, −v] is the conjugate of k[u, v]. Else it needs a partial Fourier method, which csimage lacks."
         )
     elif (copies := regular_gaps(measured) or 0) > len(coils):
         these = "one coil" if len(coils) == 1 else f"{len(coils)} coils"

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from csimage import limits
 from csimage.errors import InputError, dimensions
 from csimage.instruments.instrument import Setup
 from csimage.io.labelled import Labelled
+from csimage.io.mri_files import BART_SPACE
 from csimage.sensing.operator import Shape, check_mask
 
 
@@ -16,6 +18,15 @@ def given_mask(setup: Setup, name: str) -> Labelled | None:
             f"Your {name} needs its own mask, not the name {setup.sampling!r}. Give the mask's file, or leave it out."
         )
     return setup.sampling
+
+
+def check_plane_size(data: Labelled, _: Setup, no_limits: bool) -> None:
+    """Without names, its two longest axes are taken for the rows and the columns."""
+    lengths = dict(zip(data.axes or (), data.values.shape, strict=False))
+    sides = [lengths[axis] for axis in lengths if axis in ("row", "column", *BART_SPACE)] or data.values.shape
+    if len(sides) > 1:
+        shorter = sorted(sides)[-2]
+        limits.check_whole_picture(tuple(side for side in sides if side >= shorter), no_limits)
 
 
 def as_planes(data: Labelled, name: str, stacked: str, shape: Shape | None, mask: Labelled | None) -> np.ndarray:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 import re
+import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,6 +22,8 @@ from csimage.sensing.operator import Shape
 
 FORMATS = ("png", "bmp", "npy", "tif")  # The last two are one stack.
 PLAN = "plan.npz"
+BLOCK = 4096  # bytes: the least that a file takes on a disk
+WALSH_COMPRESSION = 32  # about the pixels of a Walsh pattern for each bit of its PNG file
 _OURS = re.compile(r"pattern-\d+\.(png|bmp)|patterns\.(npy|tif)")
 
 
@@ -42,6 +45,24 @@ class Display:
                 f"{canvas[1]}×{canvas[0]}. Lower --zoom or --shape."
             )
         return cls(canvas or (zoom * shape[0], zoom * shape[1]), zoom)
+
+
+def check_room(count: int, display: Display, folder: Path, kind: str, *, is_random: bool, no_limits: bool) -> None:
+    """Before a plan is made, which may take long: refuse patterns that would fill a disk."""
+    pixels = display.canvas[0] * display.canvas[1]
+    if kind in FORMATS[2:]:
+        limits.check_limit("the number of pixels in the stack", count * pixels, limits.PATTERN_ENTRIES, no_limits)
+        return
+    if kind == "bmp":
+        bits = pixels
+    else:
+        bits = pixels // display.zoom**2 if is_random else pixels // WALSH_COMPRESSION
+    size = count * max(BLOCK, bits // 8)
+    limits.check_limit(f"The size in bytes of {count:,} pattern files", size, limits.PATTERN_BYTES, no_limits)
+    existing = next(place for place in (folder.absolute(), *folder.absolute().parents) if place.exists())
+    free = shutil.disk_usage(existing).free
+    if size > free and not no_limits:
+        raise InputError(f"{count:,} pattern files need about {size:,} bytes, and the disk has {free:,}. Lower --rate.")
 
 
 def frames(plan: Plan, display: Display) -> Iterator[np.ndarray]:
@@ -74,16 +95,13 @@ def write_patterns(
     kind: str = "png",
     *,
     protected: Inputs | None = None,
-    no_limits: bool = False,
     progress: Progress = no_progress,
 ) -> list[Path]:
     """Returns the files. Patterns that an earlier plan left in the folder are removed, or they would be shown too."""
     import imageio.v3 as iio
 
     count, protected = plan.operator.count * (1 + plan.pairs), protected or Inputs([])
-    if stacked := one_of("format", kind, FORMATS) in FORMATS[2:]:
-        size = count * display.canvas[0] * display.canvas[1]
-        limits.check_limit("the number of pixels in the stack", size, limits.PATTERN_ENTRIES, no_limits)
+    stacked = one_of("format", kind, FORMATS) in FORMATS[2:]
     numbered = (f"pattern-{index:0{max(4, len(str(count - 1)))}}.{kind}" for index in range(count))
     paths = [folder / name for name in ([f"patterns.{kind}"] if stacked else numbered)]
     check_writable(folder / PLAN)

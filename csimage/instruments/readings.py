@@ -5,8 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from csimage.errors import InputError, counted, listing, warn
+from csimage.instruments.instrument import KEEPING
 
 OVERLOAD = 9e37  # SCPI instruments send 9.9E37 for an overload, and 9.91E37 for no reading.
+STAIRCASE_ODDS = 4  # how much more often the step between two patterns is larger than the one before, than smaller
 FEWEST = 16  # pairs or groups, from which their statistics can be trusted
 
 
@@ -60,7 +62,12 @@ def likely_samples(y: np.ndarray) -> int | None:
     """The length of the steps, if the readings look like a staircase."""
     steps = np.abs(np.diff(np.nan_to_num(y[0].real)))
     for samples in range(2, min(256, len(steps) // FEWEST + 1)):
-        typical = np.median(steps[: len(steps) // samples * samples].reshape(-1, samples), axis=0)
+        groups = steps[: len(steps) // samples * samples].reshape(-1, samples)
+        # Coarse readings often repeat, so that one median may be zero by chance. A staircase has its step every time.
+        rises, falls = np.sum(groups[:, -1] > groups[:, -2]), np.sum(groups[:, -1] < groups[:, -2])
+        if rises < max(FEWEST * 3 // 4, STAIRCASE_ODDS * falls):
+            continue
+        typical = np.median(groups, axis=0)
         is_longest_run = typical[-1] > 0 and typical[-2] < 0.1 * typical[-1] and typical.argmax() in (0, samples - 1)
         if is_longest_run and (np.diff(typical[:-1]) < 0.1 * typical[-1]).all():
             return samples
@@ -93,7 +100,7 @@ def where_pairs_slip(y: np.ndarray) -> int | None:
     return 2 * first + 1 if is_clear and np.median(wrong[first:]) < 0.7 * np.median(right[first:]) else None
 
 
-def differences(y: np.ndarray) -> np.ndarray:
+def differences(y: np.ndarray, *, keep_outliers: bool = False) -> np.ndarray:
     """Of each pair. Where one of a pair is far out, it is left out: the usual sum and its partner stand in for it."""
     from scipy.ndimage import median_filter
 
@@ -111,13 +118,13 @@ def differences(y: np.ndarray) -> np.ndarray:
         np.nanmedian(np.abs(found), axis=1, keepdims=True),
     )
     far = (deviation > np.maximum(12 * spread, 2 * typical)) & (deviation > 1e-6 * np.abs(usual))
-    if not 0 < far.any(axis=0).mean() <= 0.1 or where_pairs_slip(y[0]):
+    if keep_outliers or not 0 < far.any(axis=0).mean() <= 0.1 or where_pairs_slip(y[0]):
         far[:] = False
     expected = usual / 2
     blame_positive = ~(np.abs(positive - expected) < np.abs(negative - expected)) & np.isfinite(negative)
     if far.any():
         numbers = np.unique((2 * np.arange(sums.shape[1]) + 2 - blame_positive)[far])
-        warn(f"Left out as an outlier: reading {listing(numbers)}. The sum of its pair is far from that of the others.")
+        warn(f"Left out as an outlier: reading {listing(numbers)}, whose pair's sum is far from the others. {KEEPING}")
     mended = np.where(blame_positive, usual - 2 * negative, 2 * positive - usual)
     can_mend = (far | np.isnan(found)) & (spread < typical)
     return np.where(can_mend, mended, np.where(far, np.nan, found))

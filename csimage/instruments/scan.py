@@ -6,41 +6,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from csimage import limits
 from csimage.errors import InputError, counted, dimensions, listing, real_array, warn
-from csimage.instruments.instrument import Instrument, Reading, Setup
-from csimage.instruments.planes import as_planes, check_something_measured, full_mask, given_mask, places_in_words
+from csimage.instruments.instrument import KEEPING, Instrument, Reading, Setup
+from csimage.instruments.planes import (
+    as_planes,
+    check_plane_size,
+    check_something_measured,
+    full_mask,
+    given_mask,
+    places_in_words,
+)
+from csimage.instruments.points import on_grid
 from csimage.io.labelled import Labelled
 from csimage.io.text_grid import read_grid
 from csimage.sensing.pixels import Pixels
 
 FEWEST = 50  # values, from which an outlier can be told
 NEIGHBOURS = 8
-
-
-def _grid_places(coordinates: np.ndarray) -> np.ndarray | None:
-    """Their numbers on an even grid, if they lie on one."""
-    levels = np.unique(coordinates)
-    gaps = np.diff(levels)
-    gaps = gaps[gaps > 1e-6 * np.ptp(levels)]
-    if not len(gaps):
-        return None
-    step = np.ptp(levels) / np.rint(gaps / np.median(gaps[gaps < 1.5 * gaps.min()])).sum()
-    places = (coordinates - levels[0]) / step
-    return np.rint(places).astype(int) if np.abs(places - np.rint(places)).max() < 0.1 else None
-
-
-def _from_points(points: np.ndarray) -> np.ndarray | None:
-    """x is the column and y the row, both rising. Points at one place are averaged."""
-    columns, rows = _grid_places(points[:, 0]), _grid_places(points[:, 1])
-    if rows is None or columns is None:
-        return None
-    shape = int(rows.max()) + 1, int(columns.max()) + 1
-    if shape[0] * shape[1] > min(limits.WHOLE_PIXELS, 200 * len(points)):
-        return None  # Any rounded numbers lie on a grid that is fine enough.
-    places = np.ravel_multi_index((rows, columns), shape)
-    sums, counts = (np.bincount(places, weights, shape[0] * shape[1]) for weights in (points[:, 2], None))
-    return np.divide(sums, counts, out=np.full(len(sums), np.nan), where=counts > 0).reshape(shape)
 
 
 def _nearest_values(values: np.ndarray, measured: np.ndarray) -> np.ndarray:
@@ -86,7 +68,8 @@ def _without_outliers(planes: np.ndarray, measured: np.ndarray) -> np.ndarray:
         which = f"of {values[0]:g}" if len(values) == 1 else "that are far from the rest"
         flag = f" If that marks unmeasured pixels, say so with --missing {values[0]:g}." if len(values) == 1 else ""
         where = listing(places_in_words(far), 4)
-        warn(f"Left out as outliers: {counted(int(far.sum()), 'value')} {which}, at row and column {where}.{flag}")
+        count = counted(int(far.sum()), "value")
+        warn(f"Left out as outliers: {count} {which}, at row and column {where}. {KEEPING}{flag}")
     return measured & ~far
 
 
@@ -114,18 +97,13 @@ def _doubts(plane: np.ndarray, mask: np.ndarray, setup: Setup) -> Iterator[str]:
 
 
 def read(data: Labelled, setup: Setup) -> Reading:
-    mask, notes = given_mask(setup, "scan"), []
+    mask, notes = given_mask(setup, "scan"), list[str]()
     if mask is not None and setup.holes is not None:
         raise InputError("Give --sampling, which marks what was measured, or --holes, which marks the rest; not both.")
     if data.values.dtype.kind == "c":
         raise InputError("The scan is complex. For k-space, use --matrix fourier.")
-    may_be_points = data.values.shape[1:] == (3,) and len(data.values) > 8 and np.isfinite(data.values[:, :2]).all()
-    if may_be_points and mask is None and setup.holes is None and data.axes is None:
-        if (on_grid := _from_points(data.values.astype(float))) is not None:
-            notes.append(f"{len(data.values):,} points (x, y, value) were put on their grid, with x as the column")
-            data = Labelled(on_grid, missing=data.missing)
-        elif np.isfinite(data.values).all():
-            raise InputError("These look like points (x, y, value), but lie on no even grid. Round them to one first.")
+    if setup.column or (mask is None and setup.holes is None and data.axes is None):
+        data, notes = on_grid(data, setup)
     planes = as_planes(data, "scan", "band", setup.shape, mask or setup.holes)
     measured = np.isfinite(planes).all(axis=0)
     if (missing := data.missing if setup.missing is None else setup.missing) is not None:
@@ -140,11 +118,11 @@ def read(data: Labelled, setup: Setup) -> Reading:
         doubts = tuple(_doubts(planes[0], chosen, setup)) if measured.all() and not chosen.all() else ()
         measured &= chosen
     check_something_measured(measured)
-    measured = measured if doubts else _without_outliers(planes, measured)
+    measured = measured if doubts or setup.keep_outliers else _without_outliers(planes, measured)
     if marks is None and measured.all():
         raise InputError(
             "The scan has no NaN, so nothing says which pixels are missing. Give a mask, with --sampling FILE or "
-            "--holes FILE; or the value that marks them, with --missing V."
+            "--holes FILE; or the value that marks them, with --missing V. Points on whole lines need --shape H W."
         )
     bands = "" if len(planes) == 1 else f" in {len(planes)} {'colours' if len(planes) == 3 else 'bands'}"
     summary = "; ".join([f"{measured.sum():,} measured pixels of {dimensions(measured.shape)}{bands}", *notes])
@@ -155,8 +133,9 @@ def read(data: Labelled, setup: Setup) -> Reading:
 INSTRUMENT = Instrument(
     name="a scan",
     claims=lambda setup: setup.matrix == "pixels",
-    takes=("sampling", "missing", "holes"),
-    read_text=lambda content, setup: read_grid(content, setup.shape and setup.shape[1]),
+    takes=("sampling", "missing", "holes", "column"),
+    read_text=lambda content, setup: read_grid(content, setup.shape, is_list=bool(setup.column)),
+    check_size=check_plane_size,
     read=read,
     causes=lambda _: (
         "a value that marks unmeasured pixels (--missing), and a mask that is not this scan's (--sampling)"

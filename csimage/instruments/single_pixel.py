@@ -5,14 +5,13 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from csimage.errors import InputError, counted, dimensions, listing, number_array, one_of, warn
 from csimage.instruments import block_camera, readings
-from csimage.instruments.columns import Choice, choose_columns
+from csimage.instruments.columns import Choice, choose_columns, line_by_line
 from csimage.instruments.instrument import Alternative, Instrument, Reading, Setup
 from csimage.io.labelled import Labelled
 from csimage.io.text_log import read_log
@@ -21,6 +20,7 @@ from csimage.sensing.operator import Operator, Shape
 from csimage.sensing.user_matrix import Implicit, Patterns, compact, first_showing, is_implicit
 
 LARGEST_TILE = 181  # The kernels take 32,768 atoms.
+LONG_LOG, FAR_LONGER = 50_000, 20  # A log of more lines, and this many times as many as planned, is refused unread.
 
 
 class _Shown(NamedTuple):
@@ -92,9 +92,46 @@ def _implicit(phi: Any, shape: Shape, pixel_order: str) -> Operator:
     return Implicit(shape, phi.tocsr().astype(np.result_type(phi.dtype, float)) if hasattr(phi, "tocsr") else phi)
 
 
-def _table(data: Labelled, setup: Setup, expected: tuple[int, ...], shape: Shape) -> Choice:
+def _expected(setup: Setup) -> tuple[int, ...]:
+    """The numbers of readings that a complete run may have. With pairs, a dense Φ may hold both parts or only one."""
+    samples, pixels = setup.samples or 1, math.prod(setup.shape or ())
+    if setup.plan is not None:
+        return (setup.plan.operator.count * (1 + setup.plan.pairs) * samples,)
+    if setup.phi is not None:
+        patterns = math.prod(setup.phi.shape) // pixels
+    else:
+        patterns = setup.sampling.values.size if isinstance(setup.sampling, Labelled) else pixels
+    if setup.pairs and isinstance(setup.phi, np.ndarray):
+        return patterns * samples, 2 * patterns * samples
+    return (patterns * (1 + setup.pairs) * samples,)
+
+
+def _check_length(length: int, setup: Setup) -> None:
+    """Before reading. A shorter log is read, so that its values can show what is wrong."""
+    most = max(_expected(setup))
+    if length > max(LONG_LOG, FAR_LONGER * most):
+        raise InputError(
+            f"it holds about {length:,} readings, but these patterns need only {most:,}. If each pattern has N "
+            "readings in a row, add --samples N. Else check the shape, and that the log holds one run and nothing else."
+        )
+
+
+def _check_size(data: Labelled, setup: Setup, _: bool) -> None:
+    shape = data.values.shape
+    if shape and not set(shape) & set(_expected(setup)):
+        _check_length(max(shape), setup)
+
+
+def _read_text(content: bytes, setup: Setup) -> Labelled:
+    lines = max(map(content.count, (b"\n", b"\r")))
+    separators = max(map(content.count, (b",", b";", b"\t", b" "))) if lines <= 2 else 0
+    _check_length(max(lines, separators // 2), setup)
+    return read_log(content, _expected(setup))
+
+
+def _table(data: Labelled, setup: Setup, shape: Shape, *, is_planned: bool) -> Choice:
     """Readings run along the axis of an expected length, or else along the longer one."""
-    values = data.values.astype(np.result_type(data.values, float))
+    values, expected = data.values.astype(np.result_type(data.values, float)), _expected(setup)
     numeric = values[:, ~np.isnan(values).all(axis=0)] if data.columns else np.atleast_1d(np.squeeze(values))
     if data.axes and "band" in data.axes:
         values = np.moveaxis(values, data.axes.index("band"), -1).reshape(-1, values.shape[data.axes.index("band")])
@@ -106,9 +143,11 @@ def _table(data: Labelled, setup: Setup, expected: tuple[int, ...], shape: Shape
         raise InputError(
             f"The readings are {dimensions(values.shape)}. Give one list, or a column for each colour or band."
         )
-    if len(numeric) in expected or (numeric.shape[1] not in expected and len(numeric) >= numeric.shape[1]):
-        return choose_columns(values if data.columns else numeric, data.columns, setup.column, expected)
-    return choose_columns(numeric.T, None, setup.column, expected)
+    if len(numeric) not in expected and (numeric.shape[1] in expected or len(numeric) < numeric.shape[1]):
+        return choose_columns(numeric.T, None, setup.column, expected)
+    table = values if data.columns else numeric
+    joined = line_by_line(table, data.columns, expected, setup.samples) if is_planned and not setup.column else None
+    return joined or choose_columns(table, data.columns, setup.column, expected)
 
 
 def _check_count(raw: np.ndarray, patterns: int, per_entry: int, pairs: bool) -> None:
@@ -164,13 +203,25 @@ def _doubts(y: np.ndarray, setup: Setup, pairs: bool) -> Iterator[str]:
         yield clipped
 
 
-def _as_one_tile(data: Labelled, setup: Setup) -> Reading | None:
-    """A plain matrix whose readings are complete is also a block camera's, so that every sparse solver takes it."""
+def _is_complete(y: np.ndarray, matrix: np.ndarray) -> bool:
+    """Whether it is one real reading for each real pattern."""
+    is_real = "c" not in (y.dtype.kind, matrix.dtype.kind)
+    return is_real and y.shape == (1, len(matrix)) and len(matrix) <= matrix.shape[1] and bool(np.isfinite(y).all())
+
+
+def _is_plain_matrix(setup: Setup) -> bool:
+    """Whether Φ could be a block camera's too."""
     phi = setup.phi
     is_plain = isinstance(phi, np.ndarray) and phi.ndim < 3 and max(phi.shape) <= LARGEST_TILE**2
-    if is_plain and not setup.pairs and setup.shape and not len(phi) > phi.shape[-1] == math.prod(setup.shape):
+    return is_plain and not setup.pairs and not len(phi) > phi.shape[-1] == math.prod(setup.shape or ())
+
+
+def _from_block_camera(data: Labelled, setup: Setup) -> Reading | None:
+    """For three colours as a block camera lays them out, or for tiles that happen to have the picture's area."""
+    if _is_plain_matrix(setup) and not (setup.column or setup.samples):
         with contextlib.suppress(InputError):
-            return block_camera.read(data, setup)
+            reading = block_camera.read(data, setup)
+            return reading if reading.y.shape[:2] != (1, 1) else None
     return None
 
 
@@ -182,8 +233,8 @@ def read(data: Labelled, setup: Setup) -> Reading:
         raise InputError("The plan says what was shown, and not this. Leave out --shape and --pairs.")
     shape, pairs = (plan.operator.shape, plan.pairs) if plan else (setup.shape, setup.pairs)
     assert shape is not None
-    if not (setup.column or setup.samples) and (tiled := _as_one_tile(data, setup)) and tiled.y.shape[:2] != (1, 1):
-        return tiled  # three colours as a block camera lays them out, or tiles that happen to have the picture's area
+    if (tiled := _from_block_camera(data, setup)) is not None:
+        return tiled
     matrix = None
     if plan is not None:
         shown = _rows_of(plan.operator)
@@ -193,8 +244,7 @@ def read(data: Labelled, setup: Setup) -> Reading:
         shown = _rows_of(_implicit(setup.phi, shape, setup.pixel_order))
     else:
         shown = _matrix(matrix := _by_rows(setup.phi, shape, setup.pixel_order), shape)
-    counts = (len(shown.labels), 2 * len(shown.labels))[pairs and matrix is None : 1 + pairs]
-    raw, words = _table(data, setup, tuple(count * (setup.samples or 1) for count in counts), shape)
+    raw, words = _table(data, setup, shape, is_planned=shown.is_planned)
     summary, y = counted(raw.shape[1], "reading") + words, readings.without_overloads(raw)
     if setup.samples:
         y, words = readings.settled_means(y, setup.samples)
@@ -203,9 +253,13 @@ def read(data: Labelled, setup: Setup) -> Reading:
         shown = _matrix(_signed(matrix, y.shape[1]), shape)
     _check_count(y, len(shown.labels), 1 + pairs, pairs)
     doubts, per_entry = tuple(_doubts(y.sum(axis=0), setup, pairs)), (1 + pairs) * (setup.samples or 1)
-    if len(y) == 1 and (tiled := _as_one_tile(Labelled(y), setup)):
-        return replace(tiled, summary=summary, doubts=doubts, numbers=1 + per_entry * np.arange(y.size))
-    y = readings.differences(y) if pairs else 2 * y if plan else y
+    if matrix is not None and _is_plain_matrix(setup) and shape[0] == shape[1] and _is_complete(y, matrix):
+        numbers = 1 + per_entry * np.arange(y.size)
+        return Reading(Patterns(shape, matrix), y, summary, doubts, numbers, is_one_tile=True)
+    if pairs:
+        y = readings.differences(y, keep_outliers=setup.keep_outliers)
+    elif plan:
+        y = 2 * y
     if plan and not pairs and isinstance(plan.operator, walsh.Walsh) and plan.operator.rows[0] == 0:
         # Twice a positive part is the ±1 pattern plus the white one. If that was not read, it is an offset.
         y -= np.nan_to_num(y[:, :1], posinf=0, neginf=0) / 2
@@ -228,6 +282,15 @@ def _alternatives(setup: Setup, operator: Operator) -> Iterator[Alternative]:
     swapped, other = f"--shape {width} {height}", "row" if setup.pixel_order == "column" else "column"
     if setup.plan is None:
         yield paired, {"pairs": not setup.pairs}
+    if isinstance(setup.sampling, Labelled):
+        rows = np.ravel(setup.sampling.values)
+        if rows.min() > 0:
+            yield "with 1 subtracted from the order's row numbers, which count from 0", {"sampling": Labelled(rows - 1)}
+        if rows[0] == 0:
+            yield (
+                "without the order's first line, a 0 such as pandas writes for a header",
+                {"sampling": Labelled(rows[1:])},
+            )
     if setup.matrix == "walsh":
         for name in walsh.Walsh.samplings:
             if name != (setup.sampling or walsh.Walsh.samplings[0]):
@@ -252,7 +315,8 @@ INSTRUMENT = Instrument(
     name="a single-pixel camera",
     claims=lambda setup: setup.matrix in (None, "walsh"),
     takes=("pixel_order", "sampling", "pairs", "column", "samples"),
-    read_text=lambda content, _: read_log(content),
+    read_text=_read_text,
+    check_size=_check_size,
     read=read,
     causes=_causes,
     alternatives=_alternatives,

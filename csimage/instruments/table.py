@@ -67,7 +67,15 @@ def open_instrument(
     if setup.shape is not None and setup.matrix is not None:
         limits.check_whole_picture(setup.shape, no_limits)
     instrument = instrument_for(setup)
-    with open_data(path, lambda text: instrument.read_text(text, setup), page=page, no_limits=no_limits) as data:
+
+    def check(declared: Labelled) -> None:
+        instrument.check_size(with_axes(declared, axes), setup, no_limits)
+
+    def read_text(content: bytes) -> Labelled:
+        return instrument.read_text(content, setup)
+
+    whole = setup.matrix is not None
+    with open_data(path, read_text, check, page=page, whole=whole, no_limits=no_limits) as data:
         yield OpenData(instrument, with_axes(data, axes), setup)
 
 
@@ -103,6 +111,7 @@ def checked_setup(*, no_limits: bool = False, **fields: Any) -> Setup:
         pixel_order=one_of("pixel order", raw.pixel_order, ("row", "column")),
         sampling=sampling,
         pairs=bool(raw.pairs),
+        keep_outliers=bool(raw.keep_outliers),
         seed=whole_number("seed", raw.seed, 0) if raw.phi is None else 0,
         column=column if column is None or hasattr(column, "__len__") else [column],
         samples=None if raw.samples is None else whole_number("samples", raw.samples),
@@ -112,13 +121,18 @@ def checked_setup(*, no_limits: bool = False, **fields: Any) -> Setup:
     )
 
 
+def is_given(name: str, value: Any) -> bool:
+    """Whether a field of a setup differs from its default."""
+    default = getattr(Setup, name, None)
+    return value is not None and (default is None or value != default)
+
+
 def instrument_for(setup: Setup) -> Instrument:
     instrument = next((one for one in INSTRUMENTS if one.claims(setup)), None)
     if instrument is None:
         raise InputError(f"Unknown kind of instrument {setup.matrix!r}. Choose from: walsh, fourier, pixels.")
     for name in _OPTIONAL:
-        value, unset = getattr(setup, name), getattr(Setup, name)
-        if name not in instrument.takes and (value is not None if unset is None else value != unset):
+        if name not in instrument.takes and is_given(name, getattr(setup, name)):
             others = " or ".join(one.name for one in INSTRUMENTS if name in one.takes)
             raise InputError(f"--{name.replace('_', '-')} is for {others}, and this is {instrument.name}.")
     return instrument

@@ -28,10 +28,11 @@ def split_variable(name: PathLike) -> tuple[str, str | None]:
 
 
 TextReader = Callable[[bytes], Labelled]
+SizeCheck = Callable[[Labelled], None]
 
 
 def _holding(data: Labelled) -> Variables:
-    return {"": Variable(data.values.shape, lambda: np.array(data.values), labelled=lambda: data)}
+    return {"": Variable(data.values.shape, lambda: np.array(data.values), labelled=lambda: data, axes=data.axes)}
 
 
 def _from_npy(stream: BinaryIO) -> Variable:
@@ -79,7 +80,8 @@ def _chosen(found: Variables, path: str, name: str | None) -> Variable:
     if name is None:
         # Single numbers saved beside the one array, such as M and N, leave no doubt about what is meant.
         keys = [key for key, variable in found.items() if math.prod(variable.shape) > 1] or list(found)
-        keys = [key for key in keys if not found[key].is_secondary] or keys  # Nor does, say, a struct.
+        first = min(found[key].rank for key in keys)  # Nor does, say, a struct.
+        keys = [key for key in keys if found[key].rank == first]
         if len(keys) > 1:
             raise InputError(f"it holds several arrays: {listing}. Choose one, as in {path}:{keys[0]}.")
         return found[keys[0]]
@@ -104,16 +106,30 @@ def read_stored(name: PathLike, *, most_entries: int, no_limits: bool = False) -
         return array.astype(array.dtype.newbyteorder("="), copy=False)
 
 
+def _declared(variable: Variable) -> Labelled:
+    """Its shape and its axes, without its values."""
+    return Labelled(np.broadcast_to(False, variable.shape), variable.axes)
+
+
+def declared(name: PathLike) -> Labelled:
+    """From the file's header. Text has none, and gives no values."""
+    path, variable = split_variable(name)
+    with _variables(path, lambda _: Labelled(np.zeros(0))) as found:
+        return _declared(_chosen(found, path, variable))
+
+
 @contextlib.contextmanager
 def open_labelled(
-    name: PathLike, read_text: TextReader = read_matrix, *, no_limits: bool = False
+    name: PathLike, read_text: TextReader = read_matrix, *, check: SizeCheck | None = None, no_limits: bool = False
 ) -> Iterator[Labelled]:
-    """Its values may still be on the disk, and can be read only while it is open."""
+    """Its values may still be on the disk, and can be read only while it is open. `check` sees it before any are."""
     path, variable = split_variable(name)
     with _variables(path, read_text) as found:
         chosen = _chosen(found, path, variable)
         what = f"the number of entries ({dimensions(chosen.shape)})"
         limits.check_limit(what, math.prod(chosen.shape), limits.ARRAY_ENTRIES, no_limits)
+        if check is not None:
+            check(_declared(chosen))
         yield chosen.labelled() if chosen.labelled else Labelled(number_array("the array", chosen.read(), finite=False))
 
 

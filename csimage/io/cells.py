@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
 import csv
 import itertools
 import re
@@ -14,12 +15,12 @@ from csimage.errors import InputError, warn
 Rows = list[tuple[int, list[str]]]  # each with its line number
 
 # A spreadsheet's errors, such as #N/A, #DIV/0! and ####, start like comments, but stand in rows of data.
-_COMMENT = re.compile(r"\s*(%|#(?!(N/A|NV|[A-Z/0]+[!?])\s*([,;\t|]|$)|#+\s*[,;\t|]))")
+_COMMENT = re.compile(r"\s*(%|#(?!(N/A|NV|[A-Z/0]+[!?])(\s*([,;\t|]|$)| +[-+.#\d])|#+\s*[,;\t|]))")
 MISSING = re.compile(r"#[A-Z/0]+[!?]?|n/?a|null|none|-+|ovld|ov?l|over(load|flow|range)|", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
 _COMPLEX = re.compile(r"\(?([+-]?[\d.]+(e[+-]?\d+)?)?[+-]?[\d.]+(e[+-]?\d+)?[ij]\)?", re.IGNORECASE)
 _TRUTHS = {"true": "1", "false": "0"}
-_WITH_DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+)?(e[+-]?\d+)?|nan", re.IGNORECASE)
+_WITH_DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+)?(e[+-]?\d+)?|nan|#?n/a|#[A-Z/0]+[!?]", re.IGNORECASE)
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other} ']\d{{3}})+([{mark}]\d*)?") for mark, other in (".,", ",.")
 }
@@ -43,9 +44,9 @@ def _decoded(content: bytes) -> str:
     return content.decode(errors="replace")  # Whatever the code page, digits are ASCII.
 
 
-def split(text: str) -> Rows:
+def split(all_lines: list[str]) -> Rows:
     """Every cell, empty ones too, without blank lines and comments."""
-    numbered = enumerate(text.splitlines(), 1)
+    numbered = enumerate(all_lines, 1)
     lines = [(n, line) for n, line in numbered if line.strip(" ") and not _COMMENT.match(line)]
     # The last lines of a short file, and the middle ones of a long one, are numbers whatever stands around them.
     filled = [line.strip(" ") for _, line in lines if re.search(r"\d", line)]
@@ -94,21 +95,19 @@ def is_number(cell: str) -> bool:
     return any(_NUMBER.fullmatch(_plain(cell, mark)) for mark in ".,")
 
 
-def numbers(rows: Rows) -> np.ndarray:
-    """For rows of one length. A cell that is no number is refused, with its place."""
-    mark, width = _decimal_mark(rows), len(rows[0][1])
-    table, is_complex = [], False
-    for n, cells in rows:
-        if len(cells) != width:
-            raise InputError(f"line {n} has {len(cells)} values, but line {rows[0][0]} has {width}.")
-        table.append([_TRUTHS.get(cell.lower()) or _plain(cell, mark) for cell in cells])
-        for column, cell in enumerate(table[-1]):
-            if _NUMBER.fullmatch(cell):
-                continue
-            if not _COMPLEX.fullmatch(cell):
-                raise not_a_number(n, column, cells[column])
-            table[-1][column], is_complex = cell.lower().replace("i", "j"), True
-    return np.array([list(map(complex, cells)) for cells in table]) if is_complex else np.array(table, np.float64)
+def numbers(table: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    """For a table of cells that are all numbers, with each row's line."""
+    with contextlib.suppress(ValueError):
+        return table.astype(np.float64)
+    mark = _decimal_mark(list(zip(lines, table.tolist(), strict=True)))
+    plain = [_TRUTHS.get(cell.lower()) or _plain(cell, mark) for cell in table.flat]
+    for index, cell in enumerate(plain):
+        if not (_NUMBER.fullmatch(cell) or _COMPLEX.fullmatch(cell)):
+            row, column = divmod(index, table.shape[1])
+            raise not_a_number(lines[row], column, table[row, column])
+    if all(map(_NUMBER.fullmatch, plain)):
+        return np.array(plain, np.float64).reshape(table.shape)
+    return np.array([complex(re.sub(r"i(?=\)?$)", "j", cell.lower())) for cell in plain]).reshape(table.shape)
 
 
 def not_a_number(line: int, column: int, cell: str) -> InputError:
@@ -152,31 +151,12 @@ def _plain(cell: str, mark: str) -> str:
 
 
 def counts_up(cells: list[str], least: int) -> bool:
-    return len(cells) >= least and any(cells == [str(i + start) for i in range(len(cells))] for start in (0, 1))
+    return (
+        len(cells) >= least
+        and cells[0] in ("0", "1")
+        and any(cells == [str(i + start) for i in range(len(cells))] for start in (0, 1))
+    )
 
 
-def numbers_the_columns(rows: Rows, *, has_header: bool) -> bool:
-    """Whether the first row is pandas' 0, 1, 2, ... Fewer than three count only above lines without whole numbers."""
-    cells = rows[0][1]
-    bare = any(re.fullmatch(r"[+-]?\d+", cell) for _, below in rows[1:] for cell in below)
-    least = 1 if cells[0] == "" or (cells[0] == "0" and not bare and not has_header) else 3
-    return len(rows) > 1 and counts_up(cells[1:] if cells[0] == "" else cells, least=least)
-
-
-def without_margins(rows: Rows) -> Rows:
-    """Without empty rows, the empty cells that end a row, and empty columns on the left."""
-    ends = [max((column + 1 for column, cell in enumerate(cells) if cell), default=0) for _, cells in rows]
-    rows = [(n, cells[:end]) for (n, cells), end in zip(rows, ends, strict=True) if end]
-    while rows and not any(cells[0] for _, cells in rows):
-        rows = [(n, cells[1:]) for n, cells in rows]
-    return rows
-
-
-def warn_of_passed_lines(rows: Rows, above: str, text: str) -> None:
-    """In a single column, a line that was dropped in silence would move every later value to the wrong place."""
-    if re.search(r"\d[.,．]\d", above):
-        warn(f"The line {above[:30]!r} is read as a header. If it is a value, write it as a number.")
-    lines = text.splitlines()
-    blanks = [n + 1 for n, _ in rows[:-1] if not lines[n].strip()]
-    if 0 < len(blanks) < len(rows) // 4:
-        warn(f"Line {blanks[0]} has no value, and is passed over. If a value is missing there, write NaN.")
+def is_whole(cell: str) -> bool:
+    return cell.lstrip("+-").isdigit()

@@ -25,6 +25,9 @@ _unfinished: dict[Path, BinaryIO] = {}
 _UNSUPPORTED = re.compile(
     r"unsupported|not (yet )?(supported|implemented)|cannot handle|requires the|is not a known", re.I
 )
+_OUT_OF_MEMORY = re.compile(
+    r"(cannot|can't|unable to|failed to) allocate|allocation failed|out of memory|too big", re.I
+)
 # What decoders raise on bytes that make no sense. Codecs' own errors are RuntimeErrors.
 _DAMAGE = (OSError, EOFError, ValueError, SyntaxError, RuntimeError, struct.error, zlib.error, zipfile.BadZipFile)
 _starting = threading.Lock()
@@ -47,14 +50,14 @@ def blaming(name: PathLike, kind: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{name}: {error}") from error
-    except MemoryError:
-        raise
     except Exception as error:
         raise InputError(f"{name}: {_diagnosis(error, kind)}") from error
 
 
 def _diagnosis(error: Exception, kind: str) -> str:
     detail = " ".join(str(error).split())[:120] or type(error).__name__
+    if isinstance(error, MemoryError) or _OUT_OF_MEMORY.search(str(error)):
+        return f"this {kind} is too large for the memory that is free. Use a smaller part of it."
     if isinstance(error, NotImplementedError | ImportError) or _UNSUPPORTED.search(str(error)):
         return f"this kind of {kind} is unsupported ({detail}). Save it in another format, or with other settings."
     if isinstance(error, _DAMAGE):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import math
 import os
 from collections.abc import Collection, Iterator
 from dataclasses import replace
@@ -11,12 +10,13 @@ from dataclasses import replace
 import numpy as np
 
 from csimage.errors import InputError, warn
-from csimage.io.arrays import TextReader, open_labelled, split_variable
+from csimage.io.arrays import SizeCheck, TextReader, declared, open_labelled, split_variable
 from csimage.io.files import PathLike, blaming
 from csimage.io.labelled import Labelled, with_axes
 from csimage.io.mri_files import bart_files
 from csimage.io.pictures import HEAD, is_picture, read_picture, split_alpha, to_gray
 from csimage.io.samples import PREFIX
+from csimage.io.text_matrix import read_mask_or_order, read_matrix
 
 
 def holds_picture(name: PathLike) -> bool:
@@ -28,14 +28,14 @@ def holds_picture(name: PathLike) -> bool:
 
 @contextlib.contextmanager
 def open_data(
-    name: PathLike, read_text: TextReader, *, page: int | None = None, no_limits: bool = False
+    name: PathLike, read_text: TextReader, check: SizeCheck, *, page: int | None, whole: bool, no_limits: bool
 ) -> Iterator[Labelled]:
     """What is missing is NaN: an empty cell, or a pixel that is transparent."""
     if not holds_picture(name):
-        with open_labelled(name, read_text, no_limits=no_limits) as data:
+        with open_labelled(name, read_text, check=check, no_limits=no_limits) as data:
             yield data
         return
-    picture = read_picture(name, page=page, no_limits=no_limits, finite=False)
+    picture = read_picture(name, page=page, no_limits=no_limits, whole=whole, finite=False)
     for note in picture.notes:
         warn(note)
     colour, alpha = split_alpha(picture.pixels)
@@ -44,18 +44,16 @@ def open_data(
     yield Labelled(colour, ("row", "column", "band") if colour.ndim == 3 else None, missing=picture.missing)
 
 
-def count_slices(name: PathLike, axes: str | None, *, no_limits: bool = False) -> int:
-    """From the file's header, where that allows. Text and pictures have one."""
-    if holds_picture(name):
-        return 1
-    with open_labelled(name, lambda _: Labelled(np.zeros(0)), no_limits=no_limits) as data:
-        return with_axes(data, axes).slices if math.prod(data.values.shape) else 1
+def count_slices(name: PathLike, axes: str | None) -> int:
+    """Text and pictures have one."""
+    data = None if holds_picture(name) else declared(name)
+    return with_axes(data, axes).slices if data and data.values.size else 1
 
 
-def read_whole(name: PathLike) -> Labelled:
+def read_whole(name: PathLike, read_text: TextReader = read_matrix) -> Labelled:
     if holds_picture(name):
         return Labelled(read_grey(name))
-    with open_labelled(name) as data:
+    with open_labelled(name, read_text) as data:
         return replace(data, values=np.array(data.values))
 
 
@@ -66,7 +64,7 @@ def read_sampling(name: PathLike, known: Collection[str]) -> str | Labelled:
     path = split_variable(name)[0]
     if not os.path.exists(path) and not bart_files(path) and not holds_picture(name):
         raise InputError(f"Unknown sampling {str(name)!r}. Name a file, or choose from: {', '.join(known)}.")
-    data = read_whole(name)
+    data = read_whole(name, read_mask_or_order)
     return replace(data, values=np.abs(data.values)) if data.values.dtype.kind == "c" else data
 
 

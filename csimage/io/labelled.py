@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -29,6 +30,14 @@ class Labelled:
 
     def noting(self, note: str, **changes: Any) -> Labelled:
         return replace(self, notes=(*self.notes, note), **changes)
+
+
+def coordinate_columns(headings: Iterable[str] | None) -> tuple[int, int] | None:
+    """The columns of x and y, if a table's headings name one of each: "X (µm)", "pos_y" or "x"."""
+    names = [] if headings is None else [re.sub(r"[(\[].*", "", name) for name in headings]
+    patterns = (rf"\W*((pos|position|stage)\W?_?)?{axis}(\W?_?(pos|position|[nuµμm]?m|px))?\W*" for axis in "xy")
+    x, y = ([at for at, name in enumerate(names) if re.fullmatch(pattern, name, re.I)] for pattern in patterns)
+    return (x[0], y[0]) if len(x) == len(y) == 1 and len(names) > 2 else None
 
 
 def from_array(values: Any) -> Labelled:

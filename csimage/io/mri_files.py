@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 import re
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from csimage.io.labelled import Labelled
 
 BART_SPACE = ("readout", "phase 1", "phase 2")
 _BART_AXES = {**dict(enumerate(BART_SPACE)), 3: "coil", 4: "set", 13: "slice"}
+SHORTEST_SIDE = 8  # of a slice, by which its axes are told from coils
 
 
 def bart_files(path: str) -> tuple[str, str] | None:
@@ -36,31 +37,41 @@ def from_bart(data: str, header: str) -> Labelled:
     return Labelled(np.memmap(data, "<c8", "r", shape=shape or (1,), order="F").reshape(shape), axes)
 
 
-def check_not_ismrmrd(file: Any) -> None:
-    for group in map(file.get, file):
-        acquisitions = group.get("data") if hasattr(group, "keys") else None
-        if {"head", "data"} <= set(getattr(getattr(acquisitions, "dtype", None), "names", None) or ()):
-            raise InputError(
-                "this is an ISMRMRD file, a list of acquisitions that csimage does not sort. Put them on a grid with "
-                "the `ismrmrd` package or BART's `ismrmrd` command, and give that array."
-            )
+def is_ismrmrd(item: Any) -> bool:
+    return {"head", "data"} <= set(getattr(getattr(item, "dtype", None), "names", None) or ())
 
 
-def is_fastmri(file: Any) -> bool:
-    """An array named kspace is not enough: three axes of it have always been coils."""
-    axes = getattr(file.get("kspace"), "ndim", 0)
-    marked = "acquisition" in file.attrs or any(re.match("ismrmrd_header|reconstruction_", key) for key in file)
-    return (axes == 4 or (axes == 3 and marked)) and file["kspace"].dtype.kind == "c"
+def refuse_ismrmrd() -> NoReturn:
+    raise InputError(
+        "this is an ISMRMRD file, a list of acquisitions that csimage does not sort. Put them on a grid with the "
+        "`ismrmrd` package or BART's `ismrmrd` command, and give that array."
+    )
+
+
+def fastmri_axes(file: Any) -> tuple[str, ...] | None:
+    """An array named kspace is not enough. It needs fastMRI's markers, or four axes of which the last two are space."""
+    shape: tuple[int, ...] = getattr(file.get("kspace"), "shape", None) or ()
+    if len(shape) not in (3, 4) or file["kspace"].dtype.kind != "c":
+        return None
+    is_marked = "acquisition" in file.attrs or any(re.match("ismrmrd_header|reconstruction_", key) for key in file)
+    if len(shape) == 3:
+        return ("slice", "row", "column") if is_marked else None
+    ends_in_space = min(shape[2:]) >= max(shape[1], SHORTEST_SIDE)
+    return ("slice", "coil", "row", "column") if is_marked or ends_in_space else None
 
 
 def from_fastmri(file: Any) -> Labelled:
     kspace = file["kspace"]
     header = str(np.asarray(file["ismrmrd_header"][()]).tolist()) if "ismrmrd_header" in file else ""
+    if trajectory := re.search(r"trajectory>\s*(radial|goldenangle|spiral)", header, re.IGNORECASE):
+        raise InputError(
+            f"its header declares a {trajectory[1]} trajectory, and csimage needs Cartesian k-space. Use BART."
+        )
     size = re.search(r"reconSpace>.*?matrixSize>.*?<(?:\w+:)?x>\s*(\d+)", header, re.DOTALL)
     lines = np.asarray(file["mask"][()]) if "mask" in file else None
     return Labelled(
         kspace,
-        ("slice", "coil", "row", "column") if kspace.ndim == 4 else ("slice", "row", "column"),
+        fastmri_axes(file),
         mask=lines[None] if lines is not None and lines.shape == kspace.shape[-1:] else None,
         rows_shown=int(size[1]) if size else None,
     )

@@ -132,7 +132,7 @@ def decode_picture(
             )
         if whole:
             limits.check_whole_picture((height, width), no_limits)
-        limits.check_limit(f"the number of pixels ({width}×{height})", height * width, limits.PIXELS, no_limits)
+        limits.check_limit(f"the number of pixels ({height} rows of {width})", height * width, limits.PIXELS, no_limits)
         if number > pages:
             raise InputError(f"there is no page {number}: it has {pages}. Pages count from 1.")
         if pages > 1:

@@ -17,17 +17,22 @@ import numpy as np
 from csimage.errors import InputError
 from csimage.io import npy
 from csimage.io.labelled import Labelled
-from csimage.io.mri_files import check_not_ismrmrd, from_fastmri, is_fastmri
+from csimage.io.mri_files import fastmri_axes, from_fastmri, is_ismrmrd, refuse_ismrmrd
 
 _NOT_NUMBERS = ("char", "cell", "struct", "object", "function", "function_handle", "opaque", "string")
 DEEPEST = 16  # groups within groups; links can make circles
+
+# Where no variable is named, the one of the lowest rank is meant.
+SECONDARY = 1  # a field of a MATLAB struct, or what fastMRI keeps beside k-space
+LAST_RESORT = 2  # what may hold no array at all: a cell array, or ISMRMRD's acquisitions
 
 
 class Variable(NamedTuple):
     shape: tuple[int, ...]
     read: Callable[[], Any]
-    is_secondary: bool = False  # a field of a MATLAB struct, or what fastMRI keeps beside k-space
+    rank: int = 0
     labelled: Callable[[], Labelled] | None = None  # where the file says more, or can be read a slice at a time
+    axes: tuple[str, ...] | None = None
 
 
 Variables = dict[str, Variable]
@@ -52,11 +57,24 @@ def in_npz(path: str) -> Iterator[Variables]:
         yield {key: Variable(shape, partial(npy.read_member, archive, key)) for key, shape in numbers.items()}
 
 
+def _joined_cells(cells: np.ndarray) -> np.ndarray:
+    """A cell array of single numbers, or of arrays of one size. An empty cell is NaN."""
+    parts = [np.squeeze(cell) for cell in cells.flat]
+    shapes = {part.shape for part in parts if part.size}
+    if len(shapes) != 1 or any(part.dtype.kind not in "biufc" for part in parts):
+        raise InputError("its cells must all hold numbers, and equally many. Join them in MATLAB, with cell2mat.")
+    shape = shapes.pop()
+    joined = np.stack([part if part.size else np.full(shape, np.nan) for part in parts])
+    return joined.reshape(*np.squeeze(cells).shape, *shape)
+
+
 def _fields(name: str, value: Any) -> Iterator[tuple[str, Variable]]:
     """The arrays of numbers in a variable of MATLAB's, which may be a struct of structs."""
     dtype = getattr(value, "dtype", np.dtype(object))
     if dtype.kind in "biufc":
-        yield name, _ready(value)._replace(is_secondary="." in name)
+        yield name, _ready(value)._replace(rank=SECONDARY if "." in name else 0)
+    elif dtype.kind == "O" and type(value) is np.ndarray:
+        yield name, Variable(value.shape, partial(_joined_cells, value), LAST_RESORT)
     elif dtype.names and value.size == 1 and type(value) is np.ndarray:
         for field in dtype.names:
             yield from _fields(f"{name}.{field}", value[field].item())
@@ -73,7 +91,8 @@ def in_mat(path: str) -> Iterator[Variables]:
         return {key: value for key, value in loaded.items() if not key.startswith("__")}
 
     def read(key: str) -> Any:
-        return load([key])[key]
+        value = load([key])[key]
+        return _joined_cells(value) if value.dtype.kind == "O" else value
 
     try:
         try:
@@ -85,6 +104,7 @@ def in_mat(path: str) -> Iterator[Variables]:
     except scipy.io.matlab.MatReadError as error:
         raise EOFError(str(error)) from error
     found = {key: Variable(shape, partial(read, key)) for key, shape, kind in listed if kind not in _NOT_NUMBERS}
+    found |= {key: Variable(shape, partial(read, key), LAST_RESORT) for key, shape, kind in listed if kind == "cell"}
     yield found | dict(field for key, value in loaded.items() for field in _fields(key, value))
 
 
@@ -141,6 +161,21 @@ def _sparse(group: Any, shape: tuple[int, int]) -> Any:
     return matrix
 
 
+def _cells(item: Any) -> np.ndarray:
+    """MATLAB v7.3 keeps a cell array as references to other datasets."""
+    cells = np.empty(item.shape, object)
+    for place, reference in np.ndenumerate(item[()]):
+        cell = item.file[reference]
+        is_numbers = hasattr(cell, "dtype") and _matlab_class(cell) not in _NOT_NUMBERS
+        cells[place] = np.zeros(0) if "MATLAB_empty" in cell.attrs else _dataset(cell, True) if is_numbers else None
+    return _joined_cells(cells.T)
+
+
+def _matlab_class(item: Any) -> str:
+    kind = item.attrs.get("MATLAB_class", b"")
+    return kind.decode() if isinstance(kind, bytes) else kind
+
+
 def _within(group: Any, prefix: str, matlab: bool) -> Iterator[tuple[str, Variable]]:
     import h5py
 
@@ -149,9 +184,12 @@ def _within(group: Any, prefix: str, matlab: bool) -> Iterator[tuple[str, Variab
             item = group[key]
         except (KeyError, OSError, RuntimeError):  # A link that leads nowhere.
             continue
-        kind = item.attrs.get("MATLAB_class", b"")
-        kind = kind.decode() if isinstance(kind, bytes) else kind
-        if "MATLAB_sparse" in item.attrs:
+        kind = _matlab_class(item)
+        if is_ismrmrd(item):
+            yield prefix + key, Variable(item.shape, refuse_ismrmrd, LAST_RESORT)
+        elif kind == "cell" and "MATLAB_empty" not in item.attrs:
+            yield prefix + key, Variable(item.shape[::-1], partial(_cells, item), LAST_RESORT)
+        elif "MATLAB_sparse" in item.attrs:
             shape = int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1
             yield prefix + key, Variable(shape, partial(_sparse, item, shape))
         elif isinstance(item, h5py.Group) and not key.startswith("#") and prefix.count("/") < DEEPEST:
@@ -168,7 +206,7 @@ def _within(group: Any, prefix: str, matlab: bool) -> Iterator[tuple[str, Variab
                 shape = item.shape[:: -1 if matlab else 1]
                 yield (
                     prefix + key,
-                    Variable(shape, partial(_dataset, item, matlab), is_secondary=matlab and bool(prefix)),
+                    Variable(shape, partial(_dataset, item, matlab), SECONDARY if matlab and prefix else 0),
                 )
             elif item.ndim == 1 and (fields := _number_fields(item.dtype)):
                 shape = len(item), len(fields)
@@ -183,9 +221,8 @@ def in_hdf5(path: str, *, matlab: bool) -> Iterator[Variables]:
     import h5py
 
     with h5py.File(path, "r", locking=False) as file:
-        check_not_ismrmrd(file)
         found = dict(_within(file, "", matlab))
-        if not matlab and is_fastmri(file):
-            found = {key: variable._replace(is_secondary=True) for key, variable in found.items()}
-            found["kspace"] = found["kspace"]._replace(is_secondary=False, labelled=partial(from_fastmri, file))
+        if not matlab and (axes := fastmri_axes(file)):
+            found = {key: variable._replace(rank=SECONDARY) for key, variable in found.items()}
+            found["kspace"] = found["kspace"]._replace(rank=0, labelled=partial(from_fastmri, file), axes=axes)
         yield found

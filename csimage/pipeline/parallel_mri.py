@@ -7,13 +7,18 @@ import numpy as np
 from csimage.engine.blas import serial_blas
 from csimage.errors import counted, warn
 from csimage.instruments.coils import CoilModel, coil_model, look_like_slices
+from csimage.instruments.kspace_faults import regular_gaps
 from csimage.measurements import Measurements, by_channel
 from csimage.sensing.kspace import KSpace
 from csimage.sensing.sense import Sense
 
 
-def calibrate(m: Measurements) -> tuple[CoilModel | None, list[str]]:
-    """The model, with a note on it. None for all but undersampled k-space of several coils, or with maps."""
+def calibrate(m: Measurements, *, sparse: bool = False) -> tuple[CoilModel | None, list[str]]:
+    """The model, with a note on it. None for all but undersampled k-space of several coils, or with maps.
+
+    A `sparse` solver fits its measurements closely, and so amplifies the errors of estimated maps. It gets those only
+    where the gaps are regular, which no coil can undo alone.
+    """
     operator = m.sensing
     if isinstance(operator, Sense):
         y, maps = m.y, operator.maps
@@ -21,6 +26,8 @@ def calibrate(m: Measurements) -> tuple[CoilModel | None, list[str]]:
         y, maps = by_channel(m), None
     else:
         return None, []
+    if sparse and maps is None and not regular_gaps(operator.mask):
+        return None, [f"Recovered each of {counted(len(y), 'coil')} alone, as sparse solvers do. shrink uses SENSE."]
     with serial_blas():
         model = coil_model(y, operator.mask, maps) if np.any(y) else None
     if model is None:
@@ -35,12 +42,9 @@ def calibrate(m: Measurements) -> tuple[CoilModel | None, list[str]]:
             "slice,row,column."
         )
     sets, virtual = model.operator.maps.shape[:2]
-    which = (
-        "your maps"
-        if maps is not None
-        else "ESPIRiT maps"
-        if sets == 1
-        else "two sets of ESPIRiT maps, since the object is folded over"
-    )
+    if maps is not None:
+        which = "your maps"
+    else:
+        which = "ESPIRiT maps" if sets == 1 else "two sets of ESPIRiT maps, since one does not fit"
     compressed = f", compressed to {virtual}," if virtual < len(y) else ""
     return model, [f"Recovered {counted(len(y), 'coil')}{compressed} together, by SENSE with {which}."]

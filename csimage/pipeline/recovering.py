@@ -4,28 +4,29 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from csimage import limits
 from csimage.diagnosis.cross_validation import Validation
-from csimage.diagnosis.examination import Findings, as_one_picture, examine
+from csimage.diagnosis.examination import Findings, examine
 from csimage.engine.clock import working_seconds
 from csimage.engine.parallel import Progress, no_progress, worker_count
 from csimage.errors import InputError, recorded_warnings, warn
 from csimage.instruments.coils import CoilModel
 from csimage.io.pictures import with_alpha
-from csimage.measurements import Measurements, with_operator
+from csimage.measurements import Measurements, by_channel, is_simulated, one_tile, with_operator
 from csimage.pipeline.forms import PRECONDITIONED, form_notes
 from csimage.pipeline.options import Options, check_solver, warn_of_k_max
 from csimage.pipeline.parallel_mri import calibrate
 from csimage.pipeline.plottable import Plottable
 from csimage.pipeline.solver_table import SOLVERS, Solver
 from csimage.pipeline.solving import recover_picture, warm_up
+from csimage.pipeline.sparse_problems import tiles_of
 from csimage.pipeline.user_solvers import Choice, as_solver
 from csimage.sensing.matrices import noise_level
+from csimage.sensing.user_matrix import Patterns, compact
 
 
 @dataclass(frozen=True)
@@ -76,20 +77,29 @@ def _prepared(
     """The measurements as this solver is to get them, and notes on that. Only a user's own are examined."""
     for doubt in m.remarks.doubts if m.remarks else ():
         warn(f"{doubt} The picture may be wrong.")
-    coils, notes = calibrate(m)
+    coils, notes = calibrate(m, sparse=solver.sparse)
     if coils is not None:
         m = with_operator(m, coils.operator, coils.y[None])
     if not is_own:
         return coils, Findings(m, Validation(None, 0.0)), notes
     is_estimated = m.noise is None
     warm_up(SOLVERS["shrink"])
-    sparse_solver = partial(recover_picture, solver=solver, options=options) if solver.sparse else None
-    level = solver.has_prior and not solver.sparse
-    known_noise = 0.0 if coils is None else coils.noise
-    found = examine(m, worker_count(options.jobs), level=level, sparse_solver=sparse_solver, known_noise=known_noise)
-    m = found.measurements
-    if not solver.sparse or (not solver.needs_tiles and (m.tile or 0) > limits.TILE):
-        m = as_one_picture(m)
+    is_one_tile = m.shape[:2] == (m.tile, m.tile) and m.dictionary is None
+    needs_tile = is_one_tile and solver.sparse and (solver.needs_tiles or m.shape[0] <= limits.TILE)
+    if is_one_tile:  # That is a single-pixel camera, and is examined as one.
+        m = with_operator(replace(m, pad=None), Patterns(m.sensing.shape, compact(tiles_of(m).phi)), by_channel(m))
+
+    def for_solver(some: Measurements) -> Measurements:
+        return with_operator(some, one_tile(some.sensing), by_channel(some)) if needs_tile else some
+
+    found = examine(
+        m,
+        worker_count(options.jobs),
+        level=solver.has_prior and not solver.sparse,
+        sparse_solver=(lambda some: recover_picture(for_solver(some), solver, options)) if solver.sparse else None,
+        known_noise=0.0 if coils is None else coils.noise,
+    )
+    m = for_solver(found.measurements)
     if m.noise is None and solver.has_prior and not (solver.sparse and m.tile):
         m = replace(m, noise=found.validation.noise if coils is None else coils.noise)
     found = found._replace(measurements=m)
@@ -148,7 +158,7 @@ def recover(
     start = working_seconds()
     with recorded_warnings() as warnings:
         warn_of_k_max(m, (chosen,), options)
-        coils, found, notes = _prepared(m, chosen, options, is_own=measurements.noise is None)
+        coils, found, notes = _prepared(m, chosen, options, is_own=not is_simulated(measurements))
         image = recover_picture(found.measurements, chosen, options, progress or no_progress)
     used = options.used_by(chosen, found.measurements)
     notes += form_notes([(chosen.name, used["form"])])

@@ -9,7 +9,7 @@ import numpy as np
 
 from csimage.errors import InputError, dimensions
 from csimage.io.pictures import Picture, split_alpha, to_gray
-from csimage.measurements import Measurements, with_operator
+from csimage.measurements import Measurements, is_simulated, with_operator
 from csimage.pipeline.metrics import value_scale
 from csimage.pipeline.options import Options
 from csimage.pipeline.recovering import Recovery
@@ -31,6 +31,10 @@ class Reference:
     shift: float = 0.0
 
 
+def _has_own_scale(m: Measurements) -> bool:
+    return is_simulated(m) and m.value_range is not None
+
+
 def fit_reference(picture: Picture, m: Measurements) -> Reference:
     pixels, shape, name = split_alpha(picture.pixels)[0], picture_shape(m), picture.name
     if shape[2:] not in ((), (1,), (3,)):
@@ -41,8 +45,7 @@ def fit_reference(picture: Picture, m: Measurements) -> Reference:
         pixels = np.dstack([pixels] * 3)
     if pixels.shape[:2] != shape[:2]:
         raise InputError(f"{name} is {dimensions(pixels.shape[:2])}, but the measured one is {dimensions(shape[:2])}.")
-    simulated = m.noise is not None and m.value_range is not None
-    if simulated and value_scale(pixels)[1] != value_scale(pixels.astype(m.dtype))[1]:
+    if _has_own_scale(m) and value_scale(pixels)[1] != value_scale(pixels.astype(m.dtype))[1]:
         raise InputError(f"{name} holds {pixels.dtype} values, but a {m.dtype} picture was measured. Give that one.")
     return Reference(pixels.reshape(shape), picture.peak)
 
@@ -56,7 +59,7 @@ def on_one_scale(reference: Reference, m: Measurements, recovery: Recovery) -> t
     """An instrument's units are seldom the reference's. A usual factor such as 255 is taken if it fits about as well
     as any; else the gain and the shift that fit best. The measurements come back with the reference's range.
     """
-    if m.noise is not None and m.value_range is not None:
+    if _has_own_scale(m):
         return reference, m
     ours, theirs = _comparable(m, recovery).ravel(), reference.pixels.ravel().astype(float)
     gain = float(np.mean((ours - ours.mean()) * theirs) / ours.var()) if ours.var() else 1.0

@@ -12,12 +12,17 @@ from csimage.io.pictures import split_alpha, with_alpha
 from csimage.measurements import Measurements
 from csimage.pipeline.metrics import quantise
 
+# The recovery of an 8-bit scene rings past 0 and 255, by a share of its contrast.
+OVERSHOOT_SHARE, MOST_OVERSHOOT = 0.2, 25
+DARKEST_WHITE = 64
+
 
 def visible_range(image: np.ndarray) -> tuple[float, float]:
     """Black and white for uncalibrated intensities: 0 and 255 if they look like 8-bit values, else all but 0.2 %."""
     sample = image.reshape(-1)[:: 1 + image.size // 2**22]
     low, high = map(float, np.quantile(sample, [0.001, 0.999]))
-    if low >= -25 and 64 <= high <= 280:
+    overshoot = min(MOST_OVERSHOOT, OVERSHOOT_SHARE * (high - low))
+    if low >= -overshoot and DARKEST_WHITE <= high <= 255 + overshoot:
         return 0.0, 255.0
     if high - low <= 1e-9 * max(abs(low), abs(high)):  # A flat picture becomes mid-grey.
         return low - (abs(low) or 1.0), high + (abs(high) or 1.0)

@@ -37,7 +37,7 @@ def _recovery_figure(recovery: Recovery) -> Figure:
         show_picture(
             axes, visible(image, visible_range(image), reduction(image.shape, 1000)), interpolation="antialiased"
         )
-        about = f"{width}×{height} pixels in {recovery.seconds:.2f} s{error}"
+        about = f"{height}×{width} pixels in {recovery.seconds:.2f} s{error}"
         axes.set_title(f"{solver_title(recovery.solver)}{form}\n{about}")
         return figure
 

@@ -8,6 +8,7 @@ from skimage.restoration import denoise_tv_chambolle
 import csimage
 from csimage import InputError, Measurements
 from csimage.instruments.coils import coil_model
+from csimage.pipeline.parallel_mri import calibrate
 from csimage.sensing.kspace import centred_fft, centred_ifft
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -101,3 +102,10 @@ def test_real_coils(shared):
     full, mask = np.load(data / "coils-4.npy"), np.load(data / "coil-masks.npz")["4-regular"]
     truth = np.linalg.norm(centred_ifft(full), axis=0)
     assert psnr(recovered(full * mask).image, truth, truth.max()) > 40
+
+
+def test_a_sparse_solver_gets_each_coil_alone_unless_the_gaps_are_regular(head):
+    kspace, mask = scanned(head, 4, 0), regular(SIDE) | (np.random.default_rng(0).random((SIDE, SIDE)) < 0.4)
+    found = recovered(kspace * mask, "fbp")
+    assert "each of 4 coils alone" in found.notes[1] and psnr(found.image, np.abs(head)) > 24
+    assert calibrate(Measurements.from_arrays(kspace * regular(2), matrix="fourier"), sparse=True)[0] is not None

@@ -1,5 +1,6 @@
 """A detector's log, as oscilloscopes, meters and LabVIEW save it. Each must give the readings that were written."""
 
+import contextlib
 from pathlib import Path
 
 import h5py
@@ -12,6 +13,9 @@ from scipy.sparse.linalg import aslinearoperator
 
 import csimage
 from csimage import InputError, InputWarning, Measurements
+from csimage.instruments.readings import likely_samples
+from csimage.io.text_table import read_table
+from csimage.sensing.walsh import order
 
 pytestmark = pytest.mark.filterwarnings("error")
 COUNT = 120
@@ -64,8 +68,10 @@ def read(tmp_path, text, **how):
 
 
 @pytest.mark.parametrize("name", LOGS)
-def test_only_the_light_is_read(tmp_path, name):
-    assert np.array_equal(read(tmp_path, LOGS[name]).y, VOLTS)
+def test_only_the_light_is_read_with_a_warning_where_no_heading_says_which(tmp_path, name):
+    by_values = name in ("no header", "a preamble beside the data", "units after the numbers")
+    with pytest.warns(InputWarning, match="Passed over.*--column") if by_values else contextlib.nullcontext():
+        assert np.array_equal(read(tmp_path, LOGS[name]).y, VOLTS)
 
 
 def test_a_run_says_what_it_read(cli, face):
@@ -121,7 +127,9 @@ def test_samples_are_averaged_without_those_that_have_not_settled(tmp_path):
 def test_a_header_of_wavelengths_is_no_reading(tmp_path):
     spectra = np.outer(VOLTS, [1, 3, 2, 1]) + np.outer(NOISE, [1, 0, -1, 1])
     text = "450.5,500.5,550.5,600.5\n" + "\n".join(",".join(map(str, row)) for row in spectra)
-    assert np.array_equal(read(tmp_path, text).y, spectra.T)
+    with pytest.warns(InputWarning, match="wavelengths"):
+        assert np.array_equal(read(tmp_path, text).y, spectra.T)
+    assert np.array_equal(read(tmp_path, text, sampling=np.arange(COUNT)).y, spectra.T)  # Their number settles it.
 
 
 def test_tables_keep_their_headings_in_hdf5_and_pandas(tmp_path):
@@ -167,3 +175,102 @@ def test_a_typo_in_the_first_reading_does_not_lose_it_in_silence(tmp_path):
     (tmp_path / "log.csv").write_text("\n".join(lines))
     with pytest.raises(csimage.InputError, match="line 2, value 1"):
         csimage.Measurements.from_file(tmp_path / "log.csv", matrix="walsh", shape=(4, 4))
+
+
+PLANNED = {"sampling": np.arange(COUNT)}
+COLOURS = np.outer(VOLTS, [1, 0.5, 0.2]).round(5)
+
+
+def text_of(table, header=""):
+    return header + "".join(",".join("" if np.isnan(cell) else str(cell) for cell in row) + "\n" for row in table)
+
+
+@pytest.mark.parametrize("header", ["template,sample,blank", "Gated counts,Dates palm,Flagship", "R,G,B"])
+def test_a_heading_counts_by_whole_words(tmp_path, header):
+    assert np.array_equal(read(tmp_path, text_of(COLOURS, header + "\n")).y[0], VOLTS)
+
+
+@pytest.mark.parametrize("name", ["Temp (C)", "temperature", "TimeStamp", "trig_out", "Gate", "t [ms]", "pattern"])
+def test_a_heading_that_names_no_light_needs_no_evidence(tmp_path, name):
+    assert np.array_equal(read(tmp_path, f"{name},CH1\n" + lines("{high},{v}")).y, VOLTS)
+
+
+def test_a_heading_that_names_light_overrules_values_that_look_like_a_clock(tmp_path):
+    assert np.array_equal(read(tmp_path, "n,Counts\n" + lines("{v},{i}")).y, np.arange(COUNT))
+
+
+def test_constant_colours_are_dark_and_not_switches():
+    y = np.column_stack([VOLTS, np.full((COUNT, 2), 1.7)])
+    assert np.array_equal(Measurements.from_arrays(y, matrix="walsh", shape=(16, 16)).y, y.T)
+
+
+def test_empty_cells_in_one_line_keep_their_places(tmp_path):
+    with pytest.warns(InputWarning, match="at reading 8 and 10"):
+        m = read(tmp_path, text_of([np.where(np.isin(range(COUNT), [7, 9]), np.nan, VOLTS)]), **PLANNED)
+    assert np.array_equal(m.sensing.rows, np.delete(range(COUNT), [7, 9]))
+
+
+def test_an_empty_second_half_is_an_early_stop(tmp_path):
+    m = read(tmp_path, text_of(COLOURS[:50]) + ",,\n" * 70, **PLANNED)
+    assert np.array_equal(m.y, COLOURS[:50].T) and "first 50 of 120" in m.remarks.notes[0]
+
+
+def test_an_empty_row_is_a_missing_reading_unless_their_number_or_their_clock_says_otherwise(tmp_path):
+    def with_empty_row(form, rows):
+        return "t,v\n" + lines(form, range(40)) + ",\n" + lines(form, rows)
+
+    assert np.array_equal(read(tmp_path, with_empty_row("{t},{v}", range(40, COUNT))).y, VOLTS)
+    assert np.array_equal(read(tmp_path, with_empty_row("{high},{v}", range(40, COUNT)), **PLANNED).y, VOLTS)
+    with pytest.warns(InputWarning, match="at reading 41"):
+        read(tmp_path, with_empty_row("{t},{v}", range(41, COUNT)))
+
+
+def test_as_many_cells_as_patterns_are_one_list_unless_they_are_bands_of_a_shorter_run(tmp_path):
+    how, steps = {"sampling": np.arange(2 * COUNT)}, np.column_stack([VOLTS, 5 - VOLTS])
+    assert np.array_equal(read(tmp_path, text_of(steps, "D0,D180\n"), **how).y, steps.ravel())
+    assert np.array_equal(read(tmp_path, text_of(COLOURS[:, :2]), **how).y, COLOURS[:, :2].T)
+    assert np.array_equal(read(tmp_path, text_of(steps), column="1,2", **how).y, steps.T)
+
+
+def test_a_first_reading_of_zero_is_no_header_where_it_is_needed(tmp_path):
+    assert read(tmp_path, "0\n" + lines("{v}", range(1, COUNT)), **PLANNED).y[0] == 0
+    assert np.array_equal(read(tmp_path, "0\n" + lines("{v}"), **PLANNED).y, VOLTS)
+    with pytest.warns(InputWarning, match="only numbers the columns"):
+        read(tmp_path, "0\n" + lines("{v}"))
+
+
+def test_a_typo_in_the_last_reading_is_no_footer(tmp_path):
+    with pytest.raises(InputError, match="line 122, value 2 is '2.5x'"):
+        read(tmp_path, "t,v\n" + lines("{t},{v}") + "1.2,2.5x\n")
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_coarse_readings_are_no_staircase_but_coarse_samples_are(seed):
+    rng = np.random.default_rng(seed)
+    assert likely_samples(np.rint(rng.normal(100, rng.uniform(0.4, 0.7), (1, 400)))) is None
+    assert likely_samples(np.rint(rng.normal(100, 5, (1, 100))).repeat(3, axis=1)) == 3
+
+
+@pytest.mark.parametrize("name", ["log.txt", "log.npy"])
+def test_a_log_far_longer_than_its_plan_is_refused_unread(tmp_path, monkeypatch, name):
+    np.save(tmp_path / "log.npy", np.ones(60_000))
+    (tmp_path / "log.txt").write_text("1.5\n" * 60_000)
+    assert Measurements.from_file(tmp_path / name, matrix="walsh", shape=(16, 16), samples=300).M == 200
+    for reader in ("instruments.single_pixel.read_log", "io.npy.read_npy"):
+        monkeypatch.setattr(f"csimage.{reader}", pytest.fail)
+    with pytest.raises(InputError, match="about 60,000 readings.*only 256.*--samples"):
+        Measurements.from_file(tmp_path / name, matrix="walsh", shape=(16, 16))
+
+
+def test_one_wide_line_does_not_widen_the_table():
+    content = ",".join(["Settings", *["k=v"] * 2000]) + "\n" + lines("{v}")
+    assert read_table(content.encode()).cells.shape == (COUNT, 1)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"), [(lambda rows: rows + 1, "1 subtracted"), (lambda rows: [0, *rows], "first line")]
+)
+def test_an_order_that_counts_from_one_or_has_pandas_header_is_named(face, change, cause):
+    y, rows = csimage.measure(face[::3, ::3], matrix="walsh", M=400).y, order("zigzag", (32, 32))[:400]
+    with pytest.warns(InputWarning, match=cause):
+        csimage.recover(Measurements.from_arrays(y, matrix="walsh", shape=(32, 32), sampling=change(rows)))

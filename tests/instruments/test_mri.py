@@ -1,5 +1,6 @@
 """K-space, as its owners have it."""
 
+import os
 import re
 from pathlib import Path
 
@@ -169,7 +170,7 @@ def test_real_and_imaginary_parts_are_joined(cli, heads, form):
 
 
 def test_volumes_and_ismrmrd_files_are_refused_by_name(refused):
-    save_bart("k.cfl", np.ones((8, 8, 4)))
+    save_bart("k.cfl", np.fft.fftshift(np.fft.fftn(1 + np.random.default_rng(0).random((8, 8, 4)))))
     assert "3-D volume" in refused("recover", "k.cfl", "--matrix", "fourier", "-o", "x.png")
     with h5py.File("k.h5", "w") as file:
         file["dataset/data"] = np.zeros(3, [("head", [("version", "u2")]), ("traj", "f4"), ("data", "f4")])
@@ -207,3 +208,84 @@ def test_a_mask_that_is_not_the_datas_is_named(heads):
     m = Measurements.from_arrays(centred(np.fft.fft2, heads[0]) * LINES, matrix="fourier", sampling=np.roll(LINES, 1))
     with pytest.warns(csimage.InputWarning, match="The mask is not this k-space's"):
         csimage.recover(m)
+
+
+def mask_of(kspace, **how):
+    return Measurements.from_arrays(kspace, matrix="fourier", **how).sensing.mask
+
+
+def test_a_few_zeros_are_values_but_many_or_whole_lines_are_gaps(heads):
+    full, chance = centred(np.fft.fft2, heads[0]), np.random.default_rng(0).random((48, 48))
+    assert mask_of(full * (chance > 0.005)).all()
+    assert np.array_equal(mask_of(full * (chance > 0.005) * LINES, sampling=LINES), np.tile(LINES, (48, 1)))
+    for gaps in (chance > 0.1, np.tile(np.arange(48) != 3, (48, 1))):
+        assert np.array_equal(mask_of(full * gaps), gaps)
+    assert np.array_equal(mask_of(full * (chance > 0.005), sampling=chance > 0.005), chance > 0.005)
+    with pytest.warns(csimage.InputWarning, match="padding: 48 zeros"):
+        mask_of(full * (np.arange(48) != 0), sampling=np.ones((48, 48)))
+
+
+@pytest.mark.parametrize("coils", [1, 4])
+def test_half_of_kspace_is_pointed_out_and_gives_no_maps_but_most_of_it_is_fine(heads, coils):
+    kspace = centred(np.fft.fft2, heads[0] * coil_maps(coils, (48, 48))) * LINES
+    with pytest.warns(csimage.InputWarning) as said:
+        found = csimage.recover(Measurements.from_arrays(kspace * (np.arange(48) >= 24)[:, None], matrix="fourier"))
+    assert "conjugate" in str(said[0].message) and not any("SENSE" in note for note in found.notes)
+    assert not csimage.recover(
+        Measurements.from_arrays(kspace * (np.arange(48) >= 14)[:, None], matrix="fourier")
+    ).warnings
+
+
+def test_an_array_beside_ismrmrds_acquisitions_is_read(cli, heads):
+    with h5py.File("k.h5", "w") as file:
+        file["dataset/data"] = np.zeros(3, [("head", "i4"), ("data", "f4")])
+        file["dataset/grid"] = centred(np.fft.fft2, heads[0])
+    assert error(recovered(cli, "k.h5:dataset/grid"), heads[0]) < 1e-6
+
+
+def test_an_unmarked_array_named_kspace_has_slices_if_it_ends_in_space(cli, heads):
+    with h5py.File("k.h5", "w") as file:
+        file["kspace"] = centred(np.fft.fft2, heads[:, None] * coil_maps(2, (48, 48)))
+    assert error(recovered(cli, "k.h5"), heads) < 1e-6
+
+
+@pytest.mark.parametrize(("trajectory", "status"), [("radial", 2), ("cartesian", 0)])
+def test_only_a_cartesian_trajectory_is_read(cli, heads, trajectory, status):
+    save_fastmri("k.h5", centred(np.fft.fft2, heads[:1]), f"<encoding><trajectory>{trajectory}</trajectory></encoding>")
+    done = cli("recover", "k.h5", "--matrix", "fourier", "-o", "x.npy")
+    assert done.status == status and ("radial trajectory" in done.err) == bool(status)
+
+
+@pytest.mark.parametrize(("shape", "cause"), [((3_000_000, 16, 16), "number of slices"), ((20_000, 20_000), "pixels")])
+def test_vast_files_are_refused_before_they_are_loaded(refused, monkeypatch, shape, cause):
+    with h5py.File("k.h5", "w") as file:
+        file.create_dataset("kspace", shape, np.complex64)
+        file.attrs["acquisition"] = "x"
+    monkeypatch.setattr(h5py.Dataset, "__getitem__", pytest.fail)
+    monkeypatch.setattr("csimage.cli.volume.run", pytest.fail)
+    assert re.search(f"{cause}.*--no-limits", refused("recover", "k.h5", "--matrix", "fourier", "-o", "x.npy"))
+
+
+def test_a_cfl_file_must_have_the_size_that_its_header_declares(refused, heads):
+    save_bart("k.cfl", centred(np.fft.fft2, heads[0]))
+    Path("k.hdr").write_text("48 24\n")
+    assert "declares 48×24" in refused("recover", "k.cfl", "--matrix", "fourier", "-o", "x.npy")
+
+
+def test_resuming_redoes_the_slices_of_a_file_that_has_changed_but_not_in_size(cli, heads):
+    words = ["recover", "k.npy", "--matrix", "fourier", "--axes", "slice,row,column", "-o", "x.npy", "--resume"]
+    kspace = centred(np.fft.fft2, heads)
+    np.save("k.npy", kspace * np.array([1, np.nan, 1])[:, None, None])
+    cli(*words)
+    later = os.stat("k.npy").st_mtime + 5
+    np.save("k.npy", 2 * kspace)
+    os.utime("k.npy", (later, later))
+    assert "0 of 3" in cli(*words).err and error(np.abs(np.load("x.npy")), 2 * heads) < 1e-6
+
+
+def test_a_readout_with_gaps_is_not_cropped(tmp_path, heads):
+    oversampled = centred(np.fft.fft2, np.pad(heads[:1], ((0, 0), (24, 24), (0, 0)))) * (np.arange(96) > 20)[:, None]
+    save_fastmri(tmp_path / "k.h5", oversampled, "<reconSpace><matrixSize><x>48</x>")
+    m = Measurements.from_file(tmp_path / "k.h5", matrix="fourier")
+    assert m.shape == (96, 48) and "not cropped" in m.remarks.notes[0]
+    np.testing.assert_allclose(m.y, oversampled[0, 21:].ravel(), atol=1e-3)

@@ -147,3 +147,89 @@ def test_a_tilt_costs_nothing():
 def test_points_on_no_grid_are_refused():
     with pytest.raises(InputError, match="no even grid"):
         Measurements.from_arrays(np.random.default_rng(0).random((50, 3)), matrix="pixels")
+
+
+def from_text(tmp_path, text, **how):
+    (tmp_path / "scan.csv").write_text(text)
+    return as_measured(Measurements.from_file(tmp_path / "scan.csv", matrix="pixels", **how))
+
+
+def points(form, kept=KEPT):
+    return "".join(form.format(x=x / 4, y=y / 4, z=SURFACE[y, x]) + "\n" for y, x in np.argwhere(kept))
+
+
+def test_headings_name_the_columns_of_points_and_a_flag_chooses_among_several(tmp_path):
+    assert np.array_equal(from_text(tmp_path, "Z (nm),pos_y,X [um]\n" + points("{z},{y},{x}")), SURFACE * KEPT)
+    two = "x,y,Phase,Height (nm)\n" + points("{x},{y},{x},{z}")
+    assert np.array_equal(from_text(tmp_path, two, column="height"), SURFACE * KEPT)
+    assert np.array_equal(from_text(tmp_path, points("{x},{y},{x},{z}"), column=4), SURFACE * KEPT)
+    with pytest.raises(InputError, match="Phase and Height.*--column"):
+        from_text(tmp_path, two)
+
+
+@pytest.mark.parametrize("header", ["", "x,y,z\n"])
+def test_a_point_without_a_coordinate_is_left_out_with_a_warning(tmp_path, header):
+    with pytest.warns(InputWarning, match="1 point without x or y"):
+        assert np.array_equal(from_text(tmp_path, header + "NaN,0,1\n" + points("{x},{y},{z}")), SURFACE * KEPT)
+
+
+def test_a_narrow_scan_is_no_list_of_points():
+    narrow = np.where(KEPT, SURFACE, np.nan)[:, :3]
+    assert Measurements.from_arrays(narrow, matrix="pixels").shape == (20, 3)
+    whole = np.column_stack([ROWS, ROWS % 3, narrow[:, 2]])
+    assert Measurements.from_arrays(whole, matrix="pixels", shape=(20, 3)).shape == (20, 3)
+
+
+@pytest.mark.parametrize(("lines", "shape"), [([0, 3, 6, 10, 12, 19], None), ([0, 6, 12, 18], (19, 24))])
+def test_points_on_whole_scan_lines(tmp_path, lines, shape):
+    kept = np.isin(ROWS, lines) & (COLUMNS >= 0)
+    assert np.array_equal(
+        from_text(tmp_path, points("{x},{y},{z}", kept), shape=shape), (SURFACE * kept)[: lines[-1] + 1]
+    )
+
+
+def test_points_that_do_not_span_the_shape_say_where_they_were_put(tmp_path):
+    kept = (ROWS % 4 == 0) & (COLUMNS >= 0)
+    with pytest.warns(InputWarning, match="span only 17×24"):
+        assert np.array_equal(from_text(tmp_path, points("{x},{y},{z}", kept), shape=(20, 24)), SURFACE * kept)
+
+
+def test_a_few_points_never_make_a_vast_grid():
+    whole_numbers = np.column_stack([[*range(9), 5000], [*range(9), 5000], np.arange(10.0)])
+    with pytest.raises(InputError, match="no even grid"):
+        Measurements.from_arrays(whole_numbers, matrix="pixels")
+
+
+def test_a_tilted_edge_stays_and_bare_coordinates_go_with_a_warning_unless_the_shape_decides(tmp_path):
+    def text(values):
+        return "\n".join(",".join(map(str, row)) for row in values)
+
+    tilted = np.where(KEPT | (ROWS == 0) | (COLUMNS == 0), 2 * COLUMNS + 3 * ROWS + SURFACE / 100, np.nan)
+    assert from_text(tmp_path, text(tilted)).shape == (20, 24)
+    ruled = text(np.column_stack([ROWS * 10.0, np.where(KEPT, SURFACE, np.nan)]))
+    with pytest.warns(InputWarning, match="first column.*--shape 20 25"):
+        assert np.array_equal(from_text(tmp_path, ruled), SURFACE * KEPT)
+    assert from_text(tmp_path, ruled, shape=(20, 24)).shape == (20, 24)
+    assert from_text(tmp_path, ruled, shape=(20, 25), keep_outliers=True).shape == (20, 25)
+
+
+def test_point_sources_can_be_kept(cli):
+    stars = np.where(KEPT, SURFACE, np.nan)
+    stars[tuple(np.argwhere(KEPT)[[40, 150]].T)] = 400, 380
+    np.save("stars.npy", stars)
+    words = ["recover", "stars.npy", "--matrix", "pixels", "-o", "x.npy", "--solver", "least-squares"]
+    assert "--keep-outliers" in cli(*words).err and np.load("x.npy").max() < 100
+    assert "warning" not in cli(*words, "--keep-outliers").err and np.load("x.npy").max() == pytest.approx(400)
+
+
+@pytest.mark.parametrize(("level", "is_scaled"), [(220, True), (100, False)])
+def test_values_beyond_eight_bits_are_scaled_to_be_visible(cli, level, is_scaled):
+    np.save("kelvin.npy", np.where(KEPT, SURFACE + level, np.nan))
+    (report,) = cli("recover", "kelvin.npy", "--matrix", "pixels", "-o", "k.png", "--json").reports
+    assert (report["scaled"] is not None) == is_scaled == (np.ptp(csimage.read_image("k.png")) > 200)
+
+
+def test_a_run_gives_every_size_as_height_by_width(cli):
+    np.save("scan.npy", np.where(KEPT, SURFACE, np.nan))
+    out = cli("recover", "scan.npy", "--matrix", "pixels", "-o", "x.npy").out
+    assert out.count("20×24") == 2 and "24×20" not in out

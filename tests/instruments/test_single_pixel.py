@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -157,3 +158,35 @@ def test_real_instruments(shared):
     np.testing.assert_allclose(car.image.ravel(), H @ y.ravel() / 1024, atol=1e-9)
     with pytest.warns(InputWarning, match="--sampling natural"):
         csimage.recover(Measurements.from_arrays(y, matrix="walsh", shape=(32, 32)))
+
+
+def test_four_step_fringes_of_eight_bits_predict_each_other(scene):
+    down, across = np.ogrid[:32, :32]
+    frequencies = [(u, v) for u in range(6) for v in range(-5, 6) if u or v >= 0]
+    phases = [np.pi * ((u * down + v * across) / 16 + step / 2) for u, v in frequencies for step in (0, 2, 1, 3)]
+    fringes = np.rint(127.5 + 127.5 * np.cos(phases)).astype(np.uint8)
+    y = np.einsum("mhw,hw->m", fringes / 255, scene) + np.random.default_rng(0).normal(0, 5, len(fringes))
+    assert csimage.recover(Measurements.from_arrays(y, fringes, shape=(32, 32))).held_out_error < 0.9
+
+
+def test_a_plain_matrix_is_presented_and_saved_as_one_tile_and_suits_every_solver(scene, tmp_path):
+    phi = np.random.default_rng(0).standard_normal((40, 64))
+    sparse = csimage.sparsify(scene[:8, :8], 5)
+    m = Measurements.from_arrays(phi @ sparse.ravel(), phi, shape=(8, 8))
+    m.save(tmp_path / "m.npz")
+    for one in (m, Measurements.load(tmp_path / "m.npz")):
+        assert (one.tile, one.y.shape) == (8, (1, 40)) and np.array_equal(one.phi, phi)
+    assert np.load(tmp_path / "m.npz")["version"] == 1
+    np.testing.assert_allclose(csimage.recover(m, solver="omp").image, sparse, atol=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["png", "bmp", "npy"])
+def test_patterns_that_would_fill_a_disk_are_refused_before_they_are_planned(refused, monkeypatch, kind):
+    monkeypatch.setattr("csimage.sensing.walsh.order", pytest.fail)
+    assert "--no-limits" in refused("patterns", "--shape", 4096, 4096, "--format", kind, "--out", "p")
+    assert not Path("p").exists()
+
+
+def test_patterns_need_room_on_this_disk(refused, monkeypatch):
+    monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(free=100_000))
+    assert "the disk has 100,000" in refused("patterns", "--shape", 16, 16, "--out", "p")

@@ -38,6 +38,7 @@ def read(path):
         "tile,a,b,c\nfirst,1.5,-2.25,3e-4\nsecond,1234.5,0,-6",
     ],
 )
+@pytest.mark.filterwarnings("ignore:It seems that line 1 only numbers the columns")
 def test_text_as_people_save_it(tmp_path, text, encoding):
     (tmp_path / "y.csv").write_bytes(text.encode(encoding))
     assert np.array_equal(read(tmp_path / "y.csv"), TABLE)
@@ -124,6 +125,7 @@ def test_a_sparse_mask_from_matlab(tmp_path):
         ("True,False\nFALSE,TRUE\n", [[1, 0], [0, 1]]),
     ],
 )
+@pytest.mark.filterwarnings("ignore:It seems that line 1 only numbers the columns")
 def test_one_column_pandas_headers_and_truth_values(tmp_path, text, expected):
     (tmp_path / "y.csv").write_text(text)
     assert read_array(tmp_path / "y.csv").tolist() == expected
@@ -133,6 +135,11 @@ def test_a_comma_that_may_be_decimal_is_pointed_out(tmp_path):
     (tmp_path / "y.csv").write_text("12,57\n13,25\n11,75\n")
     with pytest.warns(UserWarning, match="two whole numbers"):
         assert read_array(tmp_path / "y.csv").shape == (3, 2)
+
+
+@pytest.mark.parametrize("gap", ["#N/A", "n/a", "#DIV/0!"])
+def test_one_column_with_decimal_commas_may_have_gaps(gap):
+    np.testing.assert_equal(read_log(f"1,25\n{gap}\n2,5\n".encode()).values.ravel(), [1.25, np.nan, 2.5])
 
 
 def test_a_reading_that_pandas_left_empty_keeps_its_place(tmp_path):
@@ -169,3 +176,50 @@ def test_hdf5_groups_links_and_virtual_datasets(tmp_path):
 
 def test_arrays_beside_a_matlab_object(shared):
     assert read_array(shared.parent / "inputs" / "with-object.mat:phi").shape == (8, 16)
+
+
+def save_cells_v73(path, variables):
+    save_v73(path, {})
+    with h5py.File(path, "r+") as file:
+        (cells,) = variables.values()
+        parts = [file.create_dataset(f"#refs#/{at}", data=np.atleast_2d(cell).T) for at, cell in enumerate(cells)]
+        file.create_dataset("y", data=[[part.ref] for part in parts], dtype=h5py.ref_dtype)
+        file["y"].attrs["MATLAB_class"] = np.bytes_("cell")
+
+
+def as_cells(*items):
+    cells = np.empty(len(items), object)
+    for at, item in enumerate(items):
+        cells[at] = item
+    return cells
+
+
+@pytest.mark.parametrize("save", [scipy.io.savemat, save_cells_v73])
+def test_a_cell_array_of_readings(tmp_path, save):
+    save(tmp_path / "a.mat", {"y": as_cells(1.5, np.zeros(0), 3.5)})
+    np.testing.assert_equal(read_array(tmp_path / "a.mat"), [1.5, np.nan, 3.5])
+    save(tmp_path / "a.mat", {"y": as_cells(*TABLE)})
+    assert np.array_equal(read_array(f"{tmp_path / 'a.mat'}:y"), TABLE)
+    save(tmp_path / "a.mat", {"y": as_cells(TABLE[0], TABLE[1, :2])})
+    with pytest.raises(InputError, match="cell2mat"):
+        read_array(tmp_path / "a.mat")
+
+
+def test_cells_of_words_do_not_stand_in_an_arrays_way(tmp_path):
+    scipy.io.savemat(
+        tmp_path / "a.mat", {"run": {"y": TABLE, "names": as_cells("a", "b")}, "notes": as_cells("c", "d")}
+    )
+    assert np.array_equal(read_array(tmp_path / "a.mat"), TABLE)
+
+
+@pytest.mark.parametrize(
+    "error", [MemoryError(), OSError(12, "Cannot allocate memory"), ValueError("array is too big")]
+)
+def test_running_out_of_memory_is_not_called_damage(tmp_path, monkeypatch, error):
+    def fail(*_):
+        raise error
+
+    np.save(tmp_path / "a.npy", TABLE)
+    monkeypatch.setattr("csimage.io.npy.read_npy", fail)
+    with pytest.raises(InputError, match="too large"):
+        read_array(tmp_path / "a.npy")

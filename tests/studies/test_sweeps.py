@@ -126,3 +126,9 @@ def test_another_sweep_keeps_the_last_ones_results_and_says_where(cli):
 
 def test_a_sweep_has_a_limit(refused):
     assert "over the limit of 100,000" in refused("face.png", "--seeds", 10**8)
+
+
+def test_the_limit_counts_the_pictures_too(small, monkeypatch):
+    monkeypatch.setattr("csimage.limits.RUNS", 3)
+    with pytest.raises(InputError, match="is 4, over the limit of 3"):
+        csimage.sweep([small, small.T], seeds=2, solvers="omp")
