@@ -25,6 +25,18 @@ jobs:
       - run: python -m pip install --editable ".[test]"
       - run: python -m pytest --numprocesses auto --dist worksteal
 
+  releases:
+    runs-on: ubuntu-latest
+    timeout-minutes: 20
+    steps:
+      - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.13"
+      - run: scripts/test --numprocesses 0 tests/release/history.py
+
   site:
     runs-on: ubuntu-latest
     timeout-minutes: 20

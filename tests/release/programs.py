@@ -71,9 +71,35 @@ def a_scan_with_empty_cells():
     return command("recover", "scan.csv", "--matrix", "pixels", "--solver", "least-squares")
 
 
+def a_log_with_a_title_a_clock_and_pairs():
+    signed = scipy.linalg.hadamard(64) @ scene(8, 8).ravel()
+    readings = np.column_stack([signed[0] + signed, signed[0] - signed]).ravel() / 2
+    lines = [f"{0.02 * at:.2f};{value:.4f} V" for at, value in enumerate(readings)]
+    Path("log.csv").write_text("Bench 2\nTime (s);Signal\n" + "\n".join(lines))
+    m = csimage.Measurements.from_file("log.csv", matrix="walsh", sampling="natural", shape=(8, 8), pairs=True)
+    return csimage.recover(m, solver="least-squares").image
+
+
+def own_coil_maps():
+    ramp = np.broadcast_to(np.linspace(0.2, 1.3, 12), (10, 12))
+    maps = np.stack([np.cos(ramp), 1j * np.sin(ramp)])
+    kspace = np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(maps * scene(10, 12), (1, 2)), norm="ortho"), (1, 2))
+    m = csimage.Measurements.from_arrays(kspace, matrix="fourier", maps=maps)
+    m.save("sense.npz")
+    return csimage.recover(csimage.Measurements.load("sense.npz"), solver="least-squares").image
+
+
+def a_sweep_and_its_summary():
+    study = csimage.sweep(scene(16, 24).astype(np.uint8), solvers="omp,bp", M=[16, 24], K=8, seeds=2)
+    return np.array(
+        [row["psnr_original"] for row in study.rows] + [row["psnr_original_mean"] for row in study.summary()]
+    )
+
+
 PROGRAMS = {
     "0.1.0": [y_beside_a_struct, one_tile_past_the_limit, fields_replaced],
     "0.2.0": [fields_replaced, walsh_bands_with_gaps, coils_last, a_scan_with_empty_cells],
+    "0.3.0": [a_log_with_a_title_a_clock_and_pairs, own_coil_maps, a_sweep_and_its_summary],
 }
 
 

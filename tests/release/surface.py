@@ -28,6 +28,12 @@ SENSING = {
     "hadamard": {"matrix": "hadamard", "M": 9, "K": 4, "basis": "db2", "snr": 20, "seed": 2},
 }
 
+# Their classes declare these fields private, so they are not recorded.
+PRIVATE = {
+    "csimage.Measurements": {"sensing", "given", "remarks"},
+    "csimage.Study": {"points", "panels", "subject", "asked", "whole_calls", "samples", "example", "origin"},
+}
+
 
 def picture():
     rows, columns = np.ogrid[:19, :26]
@@ -89,7 +95,11 @@ def measured():
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
-    surface = {"python": python_names(), "flags": flags(), "lab": lab_keys()}
+    private = {f"{owner}.{member}" for owner, members in PRIVATE.items() for member in members}
+    public = {name: parameters for name, parameters in python_names().items() if name not in private}
+    for owner, members in PRIVATE.items():
+        public[owner] = {name: about for name, about in public[owner].items() if name not in members}
+    surface = {"python": public, "flags": flags(), "lab": lab_keys()}
     lines = (
         f'"{part}": {{\n'
         + ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())

@@ -1,6 +1,6 @@
 """Programs and files from each release keep working. The fixtures were written by those releases.
 
-0.1.0 is commit b3869e8, and 0.2.0 is commit 035b430.
+0.1.0 is commit b3869e8, 0.2.0 is 035b430, and 0.3.0 is 5af3bcb.
 """
 
 import json
@@ -45,6 +45,15 @@ def test_a_released_plan_and_file_of_coils_open_whole():
         np.testing.assert_allclose(csimage.recover(m).image, before["coils_last"], atol=1e-3)
 
 
+def test_a_released_file_of_version_3_opens_whole():
+    folder = FIXTURES / "release-0.3.0"
+    m = csimage.Measurements.load(folder / "sense.npz")
+    with np.load(folder / "sense.npz") as file:
+        assert file["version"] == 3 and np.array_equal(m.y, file["y"])
+    with np.load(folder / "programs.npz") as before:
+        np.testing.assert_allclose(csimage.recover(m, solver="least-squares").image, before["own_coil_maps"], atol=1e-3)
+
+
 def test_every_call_that_worked_still_does(recorded):
     now = surface.python_names()
     for name, before in recorded["python"].items():
@@ -52,7 +61,7 @@ def test_every_call_that_worked_still_does(recorded):
         for parameter, (kind, default) in before.items():
             assert now[name][parameter][0] == kind, (name, parameter)
             assert default in (NO_DEFAULT, now[name][parameter][1]), (name, parameter)
-        positional = [parameter for parameter, (kind, _) in before.items() if kind != "KEYWORD_ONLY"]
+        positional = [parameter for parameter, (kind, _) in before.items() if "POSITIONAL" in kind]
         assert list(now[name])[: len(positional)] == positional, name
         assert [p for p, (_, default) in now[name].items() if p not in before and default == NO_DEFAULT] == [], name
 
@@ -119,3 +128,11 @@ def test_resuming_over_a_released_journal_loses_none_of_it(cli, stored):
     assert journal.read_text().startswith(before)
     columns = "signal,solver,N,M,K,snr_db,distortion_db,trials,exact_rate,anmse,seconds"
     assert Path("out/noise.csv").read_text(encoding="utf-8-sig").startswith(columns)
+
+
+def test_resuming_a_released_sweep_keeps_its_journal_and_its_table(cli):
+    shutil.copytree(FIXTURES / "release-0.3.0", ".", dirs_exist_ok=True)
+    journal, table = (Path("swept", name).read_bytes() for name in ("sweep.journal", "sweep.csv"))
+    assert cli("picture.png", "--solver", "omp", "--M", "24,32", "--out", "swept", "--resume").status == 0
+    kept = [path.read_bytes() for path in Path("swept").rglob("*") if path.is_file()]
+    assert table in kept and any(content.startswith(journal) for content in kept)

@@ -1,0 +1,104 @@
+"""Each release, taken from git history, runs beside today's code on the same generated inputs.
+
+What it accepted must still give the same shape and measurements. It takes a minute, so pytest collects it only by name:
+`scripts/test --numprocesses 0 tests/release/history.py`. CSIMAGE_SEED draws other inputs.
+"""
+
+import contextlib
+import io
+import json
+import os
+import pickle
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from release import inputs
+
+ROOT = Path(__file__).parents[2]
+SEED, COUNT = int(os.environ.get("CSIMAGE_SEED", 0)), 120
+RELEASES = {"0.1.0": "b3869e8", "0.2.0": "035b430", "0.3.0": "5af3bcb"}
+
+# For inputs with these traits, and only those, today's answer may differ from a release's. docs/upgrading.md has them.
+CORRECTIONS = {
+    "0.1.0": {},
+    "0.2.0": {
+        "a clock": "a column of times was read as light",
+        "coordinates": "a grid's coordinates were read as heights",
+        "zeros": "a zero in fully sampled k-space was taken for a gap",
+        "#N/A before a space": "the line was taken for a comment",
+        "a column y": "neither is wrong; the shapes are now scikit-learn's",
+        "tol beside n_nonzero_coefs": "neither is wrong; tol now overrides it, as in scikit-learn",
+    },
+    "0.3.0": {
+        "headings such as template": "they were taken for a temperature or a gate",
+        "dark colours": "a constant colour was dropped",
+        "sideways gaps": "a missing reading was passed over, which moved the later ones",
+        "#N/A before a space": "the line was taken for a comment",
+        "a tilted edge": "it was taken for coordinates",
+        "points and empty rows": "the list itself was read as a picture",
+        "zeros": "a zero in fully sampled k-space was taken for a gap",
+        "zeros in the mask": "the same, against the mask",
+        "coils last in an array named kspace": "it was read in fastMRI's layout",
+    },
+}
+
+
+def answers(source, folder, name):
+    probe, file = Path(__file__).with_name("probe.py"), folder / f"{name}.pickle"
+    subprocess.run(
+        [sys.executable, "-P", probe, folder, file], env=os.environ | {"PYTHONPATH": str(source)}, check=True
+    )
+    found = pickle.loads(file.read_bytes())
+    assert Path(found.pop("source")).is_relative_to(source)
+    return found
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("inputs")
+
+
+@pytest.fixture(scope="module")
+def cases(folder):
+    with contextlib.chdir(folder):
+        generated = inputs.generate(SEED, COUNT)
+    (folder / "cases.json").write_text(json.dumps({name: case.call for name, case in generated.items()}))
+    return generated
+
+
+@pytest.fixture(scope="module")
+def today(folder, cases):
+    return answers(ROOT, folder, "today")
+
+
+def is_same(before, now):
+    return now is not None and all(
+        np.shape(before[key]) == np.shape(now[key]) and np.allclose(before[key], now[key], atol=1e-5) for key in before
+    )
+
+
+def test_today_every_input_gives_what_was_planted(cases, today):
+    def is_right(case, now):
+        if now is None or case.y is None:
+            return now is not None
+        return now["shape"] == case.shape and is_same({"y": case.y.ravel()}, {"y": now["y"].ravel()})
+
+    assert {name: case.traits for name, case in cases.items() if not is_right(case, today[name])} == {}
+
+
+@pytest.mark.parametrize("version", RELEASES)
+def test_what_a_release_accepted_gives_the_same_today(version, cases, today, folder, tmp_path):
+    archive = subprocess.run(["git", "archive", "--format=zip", RELEASES[version]], cwd=ROOT, capture_output=True)
+    assert archive.returncode == 0, "This needs the whole git history: git fetch --unshallow"
+    zipfile.ZipFile(io.BytesIO(archive.stdout)).extractall(tmp_path)
+    accepted = {name: answer for name, answer in answers(tmp_path, folder, version).items() if answer is not None}
+    changed = {name: cases[name].traits for name, answer in accepted.items() if not is_same(answer, today[name])}
+    assert len(accepted) >= COUNT
+    assert {name: traits for name, traits in changed.items() if not traits & CORRECTIONS[version].keys()} == {}
+    drawn = set().union(*(cases[name].traits for name in accepted))
+    needless = (CORRECTIONS[version].keys() & drawn) - set().union(*changed.values())
+    assert not needless or SEED, "This correction corrects nothing."
