@@ -31,6 +31,10 @@ def study(name: str) -> None:
         shutil.copy(STUDIES / f"{name}{suffix}", FIGURES)
 
 
+def as_jpeg(figure: Path, name: str) -> None:
+    Image.open(figure).save(FIGURES / f"{name}.jpg", quality=88)
+
+
 def pictures(_: str) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         for name, words in {
@@ -46,12 +50,18 @@ def pictures(_: str) -> None:
             ],
         }.items():
             csimage(*words, "--out", scratch)
-            Image.open(Path(scratch, Path(str(words[0])).stem, "comparison.png")).save(
-                FIGURES / f"{name}.jpg", quality=88
-            )
+            as_jpeg(Path(scratch, Path(str(words[0])).stem, "comparison.png"), name)
+
+
+def slides(_: str) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
         csimage("explain", "data/camera.png", "--out", scratch)
-        for name in ("sparsity.png", "tile.png", "fbp.gif", "why-random.png", "why-l1.png"):
+        for name in ("sparsity.png", "tile.png", "fbp.gif", "why-l1.png"):
             shutil.copy(Path(scratch, name), FIGURES)
+        for name in ("coefficients", "why-random", "denoising"):
+            as_jpeg(Path(scratch, f"{name}.png"), name)
+        csimage("explain", "sample:gravel", "--out", scratch)
+        as_jpeg(Path(scratch, "scenes.png"), "scenes")
 
 
 def sweep(name: str) -> None:
@@ -76,7 +86,7 @@ def lab(name: str) -> None:
         page.screenshot(path=FIGURES / f"{name}.png")
 
 
-DRAWINGS = {"pictures": pictures, "sweep": sweep, "lab": lab, "exactness": exactness} | dict.fromkeys(
+DRAWINGS = {"pictures": pictures, "slides": slides, "sweep": sweep, "lab": lab, "exactness": exactness} | dict.fromkeys(
     ("image", "noise", "rates", "phase"), study
 )
 

@@ -34,8 +34,7 @@ def calls(code):
 @every_page
 def test_examples_run_and_print_what_the_page_says(page, cli, capsys):
     shutil.copytree(ROOT / "data", "data")
-    before = read(DOCS / "lesson.md") if page.name == "answers.md" else ""
-    blocks, names = BLOCK.findall(before + read(page)), {}
+    blocks, names = BLOCK.findall(read(page)), {}
     for (kind, code), (next_kind, printed) in zip(blocks, [*blocks[1:], ("", "")], strict=False):
         if kind == "python":
             exec(compile(code, page.name, "exec"), names)

@@ -238,11 +238,18 @@ Redraw a study of Karahanoglu and Erdogan's paper, as a figure and a CSV.
 def _lab() -> Parser:
     parser = Parser(
         "lab",
-        "Serve a live page that teaches sparsity and compressed sensing, to this machine only.",
+        "Serve a live page that teaches sparsity and compressed sensing, to this machine or to a class.",
         "[IMAGE] [options]",
     )
     parser.add_argument("image", nargs="?", metavar="IMAGE", help=_PICTURE)
     parser.add_argument("--port", type=INTEGER, metavar="N", help="default 8432, or any free one if that is taken")
+    parser.add_argument(
+        "--share",
+        nargs="?",
+        const="",
+        metavar="ADDRESS",
+        help="serve every browser that has the printed link, on this address (default: on all)",
+    )
     parser.add_argument("--no-browser", action="store_true", help="only print the address")
     add_reading(parser)
     return parser

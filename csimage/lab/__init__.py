@@ -1,1 +1,1 @@
-"""The lab: a page for teaching, served to this machine only."""
+"""The lab: a page for teaching, served to this machine or to a class."""

@@ -11,7 +11,10 @@ _IN_WHEEL = Path(__file__).parent / "docs"
 FOLDER = _IN_WHEEL if _IN_WHEEL.is_dir() else Path(__file__).parents[2] / "docs"
 _PAGE = """<!doctype html><html lang="en"><meta charset="utf-8"><title>csimage manual</title>
 <meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">
-<link rel="stylesheet" href="/static/manual.css"><body>{}</body></html>"""
+<link rel="stylesheet" href="../static/manual.css"><body>{}</body></html>"""
+_LAB = "http://127.0.0.1:8432/"  # as the manual links to it
+_QUESTION = re.compile(rf"^\d+\. (.*?)\s+\[Try it\]\({re.escape(_LAB)}(\?.*?)\)", re.MULTILINE | re.DOTALL)
+_ANSWER = re.compile(r"^\*\*\d+\.\*\* (.*?)(?:\n\n|\Z)", re.MULTILINE | re.DOTALL)
 
 
 def _anchored(heading: re.Match[str]) -> str:
@@ -26,5 +29,24 @@ def pages() -> dict[str, Path]:
 
 
 def rendered(path: Path) -> str:
+    """What lies outside the manual is not served, so a link to it becomes its name."""
     body = MarkdownIt("commonmark").enable("table").render(path.read_text(encoding="utf-8"))
+    body = re.sub(
+        r'<a href="\.\./([^"#]*)[^"]*">(.*?)</a>', r"\2 (<code>\1</code> in the source)", body, flags=re.DOTALL
+    )
+    body = body.replace(f'href="{_LAB}', 'href="../')
     return _PAGE.format(re.sub(r"<h(\d)>(.*?)</h\1>", _anchored, body))
+
+
+def _plain(markdown: str) -> str:
+    return " ".join(re.sub(r"[`*]", "", markdown).split())
+
+
+def exercises() -> list[dict[str, str]]:
+    """The lesson's, each with the link to its view, and the first paragraph of its answer."""
+    lesson, answers = ((FOLDER / name).read_text(encoding="utf-8") for name in ("lesson.md", "answers.md"))
+    questions = _QUESTION.findall(lesson.partition("## Exercises")[2])
+    return [
+        {"question": _plain(question), "link": link, "answer": _plain(answer)}
+        for (question, link), answer in zip(questions, _ANSWER.findall(answers), strict=True)
+    ]

@@ -11,10 +11,12 @@ from typing import Any
 
 import numpy as np
 
+Answer = dict[str, Any]
+
 
 @dataclass(frozen=True)
 class Raster:
-    """A picture for a canvas: 8-bit levels, as grey, as RGB, or through a matplotlib colour map."""
+    """A picture for a canvas: 8-bit levels, as grey, as RGB, or through a colour map."""
 
     levels: np.ndarray
     colours: str | None = None
@@ -22,12 +24,16 @@ class Raster:
 
 @functools.cache
 def _palette(name: str) -> np.ndarray:
-    from csimage.plots.style import matplotlib
+    from csimage.plots.style import colour_map
 
-    return matplotlib.colormaps[name](np.arange(256), bytes=True)
+    return colour_map(name)(np.arange(256), bytes=True)
 
 
-def pack(answer: dict[str, Any]) -> bytes:
+def rounded(values: np.ndarray) -> list[float]:
+    return [float(f"{value:.6g}") for value in values]
+
+
+def pack(answer: Answer) -> bytes:
     """A line of JSON, then the bytes of its rasters. Encoding and decoding them would take longer than solving."""
     blobs: list[bytes] = []
 
@@ -38,6 +44,13 @@ def pack(answer: dict[str, Any]) -> bytes:
         return {"raster": start, "shape": raster.levels.shape, "palette": palette}
 
     return b"".join([json.dumps(answer, default=describe, allow_nan=False).encode(), b"\n", *blobs])
+
+
+def compressed(content: bytes) -> bytes:
+    """As gzip, by libdeflate, which takes half of zlib's time."""
+    import imagecodecs
+
+    return imagecodecs.gzip_encode(content, level=1)
 
 
 def data_url(levels: np.ndarray, colours: str | None = None, *, lines: np.ndarray | None = None) -> str:
@@ -51,3 +64,9 @@ def data_url(levels: np.ndarray, colours: str | None = None, *, lines: np.ndarra
         image = Image.fromarray(np.where(lines[..., None], np.uint8(60), np.asarray(image.convert("RGB"))))
     image.save(stream, "PNG", compress_level=1)
     return "data:image/png;base64," + base64.b64encode(stream.getbuffer()).decode()
+
+
+def signed_url(values: np.ndarray, limit: float) -> str:
+    """Red for positive and blue for negative values, with NaN drawn dark."""
+    levels = np.rint(127.5 + 127.5 * np.clip(np.nan_to_num(values) / (limit or 1.0), -1, 1)).astype(np.uint8)
+    return data_url(levels, "RdBu_r", lines=np.isnan(values))

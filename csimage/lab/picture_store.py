@@ -5,10 +5,13 @@ from __future__ import annotations
 import hashlib
 import io
 import math
+import secrets
 import threading
-from dataclasses import dataclass, replace
+import time
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from werkzeug.exceptions import ServiceUnavailable
 
 from csimage.errors import InputError
 from csimage.io.encoders import lossless_suffix
@@ -19,7 +22,9 @@ from csimage.plots.display import block_means, display_range, reduction
 
 UPLOAD_BYTES = 32 * 2**20
 UPLOAD_PIXELS = 52_000_000
-UPLOADS_KEPT = 8
+UPLOADS_KEPT, BYTES_FOR_EACH = 8, 48 * 2**20  # Beyond these, a browser's oldest pictures make room for its newest.
+BYTES_IN_ALL = 384 * 2**20
+ABSENCE = 2 * 3600.0  # seconds. The pictures of a browser that has been away so long make room for those of others.
 LONGEST_SIDE = 1024  # Larger pictures are reduced, to keep up with a slider.
 
 
@@ -32,6 +37,11 @@ class Item:
     shown: tuple[float, float]
     peak: float | None  # the file's own, if it names one
     colour: Item | None = None  # beside a grey one, if the picture has colour
+    token: str = field(default_factory=lambda: secrets.token_hex(8))  # its name in the cache
+
+    @property
+    def bytes_held(self) -> int:
+        return self.pixels.nbytes + (self.colour.bytes_held if self.colour else 0)
 
     @property
     def peak_note(self) -> str:
@@ -63,18 +73,38 @@ def _item(name: str, pixels: np.ndarray, page: int | None = None, peak: float | 
     return replace(grey, colour=_version(name, colour, flags, peak))
 
 
+@dataclass
+class _Uploads:
+    """One browser's pictures, oldest first."""
+
+    items: dict[str, Item] = field(default_factory=dict)
+    last_used: float = field(default_factory=time.monotonic)
+
+    @property
+    def bytes_held(self) -> int:
+        return sum(item.bytes_held for item in self.items.values())
+
+    def adding(self, key: str, item: Item) -> _Uploads:
+        new = _Uploads({other: kept for other, kept in self.items.items() if other != key} | {key: item})
+        while len(new.items) > UPLOADS_KEPT or (len(new.items) > 1 and new.bytes_held > BYTES_FOR_EACH):
+            del new.items[next(iter(new.items))]
+        return new
+
+
 class PictureStore:
+    """Everyone sees the samples and the picture that the lab started with. An upload is its browser's alone."""
+
     def __init__(self) -> None:
         self.first = "sample:camera"
         self._fixed: dict[str, Item] = {}
-        self._uploads: dict[str, Item] = {}
+        self._uploads: dict[str, _Uploads] = {}
         self._lock = threading.Lock()
 
     def start_with(self, name: str, pixels: np.ndarray, page: int | None, peak: float | None = None) -> None:
         self.first = name if name.startswith(PREFIX) else "given"
         self._fixed[self.first] = _item(name, pixels, page, peak)
 
-    def upload(self, name: str, content: bytes) -> str:
+    def upload(self, name: str, content: bytes, browser: str = "") -> str:
         """Returns the picture's key."""
         name = name.replace("\\", "/").rpartition("/")[2][-120:] or "picture"
         picture = decode_picture(io.BytesIO(content), name, most_pixels=UPLOAD_PIXELS)
@@ -82,20 +112,34 @@ class PictureStore:
         if picture.notes:
             item = replace(item, label=f"page 1 of {name}")
         with self._lock:
-            self._uploads.pop(key, None)
-            self._uploads = dict([*self._uploads.items(), (key, item)][-UPLOADS_KEPT:])
+            uploads = self._uploads | {browser: self._of(browser).adding(key, item)}
+            if _is_too_much(uploads):
+                uploads = {who: own for who, own in uploads.items() if time.monotonic() - own.last_used < ABSENCE}
+            if _is_too_much(uploads):
+                raise ServiceUnavailable("The lab has no room for more pictures. Choose a sample instead.")
+            self._uploads = uploads
         return key
 
-    def get(self, key: str) -> Item:
+    def _of(self, browser: str) -> _Uploads:
+        own = self._uploads.get(browser) or _Uploads()
+        own.last_used = time.monotonic()
+        return own
+
+    def get(self, key: str, browser: str = "") -> Item:
         with self._lock:
             if key not in self._fixed and key in {PREFIX + name for name in SAMPLES}:
                 self._fixed[key] = _item(key, read_picture(key).pixels)
-            item = self._fixed.get(key) or self._uploads.get(key)
+            item = (self._fixed | self._of(browser).items).get(key)
         if item is None:
             raise InputError("The lab does not have that picture. Choose a sample, or drop the file on the page again.")
         return item
 
-    def listing(self) -> list[tuple[str, str]]:
+    def listing(self, browser: str = "") -> list[tuple[str, str]]:
         with self._lock:
-            own = {key: item.label for key, item in (self._fixed | self._uploads).items() if not key.startswith(PREFIX)}
-        return [*((PREFIX + name, name) for name in SAMPLES), *own.items()]
+            items = self._fixed | self._of(browser).items
+        own = [(key, item.label) for key, item in items.items() if not key.startswith(PREFIX)]
+        return [*((PREFIX + name, name) for name in SAMPLES), *own]
+
+
+def _is_too_much(uploads: dict[str, _Uploads]) -> bool:
+    return sum(own.bytes_held for own in uploads.values()) > BYTES_IN_ALL

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import functools
-import secrets
-from collections.abc import Mapping
+import re
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from csimage.bases.tile_basis import check_basis
 from csimage.engine.parallel import Progress
 from csimage.errors import InputError, one_of
+from csimage.lab.caching import remembered
 from csimage.lab.picture_store import Item, PictureStore
 from csimage.measurements import Measurements
 from csimage.pipeline.options import Options
@@ -19,13 +19,25 @@ from csimage.pipeline.scoring import Scorer
 from csimage.pipeline.sensors import TileSensor, tile_sensor
 
 TILES = (4, 8, 16)
+NO_SETTINGS = ("page", "ticket", "token", "picture")  # the last, since a picture goes by its own token
+TRUTH_BYTES = 25  # for each pixel: three copies in double precision, and the stored picture
 
 
+@dataclass(frozen=True)
 class Query:
     """A request's settings, checked as they are read."""
 
-    def __init__(self, values: Mapping[str, str], store: PictureStore, progress: Progress) -> None:
-        self.values, self.store, self.progress = values, store, progress
+    values: Mapping[str, str]
+    store: PictureStore
+    progress: Progress
+    browser: str
+    jobs: int | None
+
+    @property
+    def identity(self) -> Hashable:
+        """Equal for requests with one answer. A browser that may not see the picture is refused here."""
+        settings = {name: value for name, value in self.values.items() if value and name not in NO_SETTINGS}
+        return self.grey.token, frozenset(settings.items())
 
     def text(self, name: str, default: str) -> str:
         return self.values.get(name) or default
@@ -38,9 +50,16 @@ class Query:
             raise InputError(f"{name} must be a whole number from {least} to {most}, not {text[:20]!r}.")
         return int(text)
 
+    def switches(self, name: str, count: int, refusal: str) -> np.ndarray:
+        """From a hexadecimal digit for every four of them. By default all are off."""
+        text = self.text(name, "0" * (count // 4))
+        if not re.fullmatch(f"[0-9a-f]{{{count // 4}}}", text):
+            raise InputError(refusal)
+        return np.unpackbits(np.frombuffer(bytes.fromhex(text), np.uint8)).astype(bool)
+
     @property
     def grey(self) -> Item:
-        return self.store.get(self.text("picture", self.store.first))
+        return self.store.get(self.text("picture", self.store.first), self.browser)
 
     @property
     def item(self) -> Item:
@@ -58,12 +77,14 @@ class Query:
     @property
     def options(self) -> Options:
         steps = self.whole("alpha", 1, 256), self.whole("beta", 0, 256), self.whole("kmax", 1, 256)
-        return Options(*steps, precondition=self.whole("precondition", 0, 1) != 0)
+        return Options(*steps, precondition=self.whole("precondition", 0, 1) != 0, jobs=self.jobs)
 
     def scene(self, item: Item) -> Scene:
         M, K = self.whole("M", 1, 256), self.whole("K", 1, 256)
         seed, snr = self.whole("seed", 0, 10**9), self.whole("snr", 0, 100)
-        return _scene(item, M, K, self.tile, self.basis, seed or 0, snr)
+        sensor = tile_sensor(M=M, K=K, tile=self.tile, basis=self.basis, seed=seed or 0, snr=snr)
+        truth = truth_of(item, K, self.tile, self.basis)
+        return Scene(item, sensor, sensor.measure(item.pixels, scenes=truth.tiles, peak=item.peak), truth)
 
 
 @dataclass(frozen=True)
@@ -79,7 +100,7 @@ class Truth:
 
 @dataclass(frozen=True)
 class Scene:
-    """A measured picture. The solvers' requests for one setting share it."""
+    """A measured picture."""
 
     item: Item
     sensor: TileSensor
@@ -87,17 +108,14 @@ class Scene:
     truth: Truth
 
 
-@functools.lru_cache(maxsize=4)
 def truth_of(item: Item, K: int | None, tile: int, basis: str) -> Truth:
-    sensor = tile_sensor(M=K, K=K, tile=tile, basis=basis)
-    tiles = list(sensor.scenes(item.pixels))
-    scorer = Scorer(item.pixels, sensor.measure(item.pixels, scenes=tiles, peak=item.peak), ssim=False)
-    pixels, psnr = (item.pixels, None) if K is None else scorer.sparsified()
-    return Truth(secrets.token_hex(6), tiles, scorer, pixels, psnr)
+    name = f"{item.token}-{K}-{tile}-{basis}"
 
+    def make() -> Truth:
+        sensor = tile_sensor(M=K, K=K, tile=tile, basis=basis)
+        tiles = list(sensor.scenes(item.pixels))
+        scorer = Scorer(item.pixels, sensor.measure(item.pixels, scenes=tiles, peak=item.peak), ssim=False)
+        pixels, psnr = (item.pixels, None) if K is None else scorer.sparsified()
+        return Truth(name, tiles, scorer, pixels, psnr)
 
-@functools.lru_cache(maxsize=4)
-def _scene(item: Item, M: int | None, K: int | None, tile: int, basis: str, seed: int, snr: int | None) -> Scene:
-    sensor = tile_sensor(M=M, K=K, tile=tile, basis=basis, seed=seed, snr=snr)
-    truth = truth_of(item, K, tile, basis)
-    return Scene(item, sensor, sensor.measure(item.pixels, scenes=truth.tiles, peak=item.peak), truth)
+    return remembered(("truth", name), make, lambda _: TRUTH_BYTES * item.pixels.size)

@@ -1,34 +1,50 @@
-"""The lab's routes, and its guards."""
+"""The lab's routes."""
 
 from __future__ import annotations
 
+import contextlib
+import gzip
 import io
+import select
 import socket
 import threading
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import flask
+import segno
 import waitress
+from cachetools import LRUCache
 from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 
-from csimage.engine.parallel import Progress, no_progress
+from csimage.engine.parallel import Progress, no_progress, worker_count
 from csimage.errors import InputError
 from csimage.io.encoders import encode
 from csimage.lab import manual
-from csimage.lab.answers import ANSWERS
-from csimage.lab.packing import pack
+from csimage.lab.access import Classroom, admit_this_machine
+from csimage.lab.answers import ANSWERS, choices, is_long
+from csimage.lab.caching import recall, remembered
+from csimage.lab.packing import compressed, pack
 from csimage.lab.picture_store import UPLOAD_BYTES, PictureStore
 from csimage.lab.query import Query
+from csimage.lab.scheduler import JOBS_IN_ALL, Scheduler
 from csimage.pipeline.solver_table import SOLVERS
 from csimage.pipeline.solving import warm_up
 
+THREADS = 8  # beside one for each job of a class, which may wait
+CONNECTIONS = 480  # A browser opens six, and Windows can watch 512.
+IDLE_SECONDS = 20  # after which a connection is closed
+PAGES_KEPT = 1024
+LONGEST_LINK = 400  # characters
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'",
     "X-Content-Type-Options": "nosniff",
     "Cross-Origin-Resource-Policy": "same-origin",
-    "Cache-Control": "no-cache",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "private, no-cache",
 }
+_BINARY = {"Content-Type": "application/octet-stream"}
 _TYPES = {".js": "text/javascript", ".css": "text/css"}  # On Windows, Python's guess comes from the registry.
 
 
@@ -40,36 +56,108 @@ class _Pages:
     """The newest request of each open page, and how far it has got. An older one is dropped at its next step."""
 
     def __init__(self) -> None:
-        self._newest: dict[str, tuple[int, float]] = {}
+        self._newest: LRUCache = LRUCache(PAGES_KEPT)
         self._lock = threading.Lock()
 
-    def begin(self, page: str, ticket: int) -> Progress:
+    def _page(self) -> tuple[str, str]:
+        return flask.g.browser, flask.request.args.get("page", "")[:40]
+
+    def begin(self) -> Progress:
+        """For the current request. One whose browser has gone is dropped too."""
+        page, ticket = self._page(), flask.request.args.get("ticket", 0, int)
+        has_gone = flask.request.environ.get("waitress.client_disconnected", lambda: False)
+
         def progress(share: float) -> None:
             with self._lock:
-                if page and ticket < self._newest.get(page, (0, 0))[0]:
+                newest, before = self._newest.get(page, (0, 0.0))
+                if has_gone() or (page[1] and ticket < newest):
                     raise _Stale
-                self._newest.pop(page, None)
-                self._newest = dict([*self._newest.items(), (page, (ticket, share))][-64:])
+                self._newest[page] = ticket, max(share, before) if ticket == newest else share
 
         progress(0.0)
         return progress
 
-    def share(self, page: str) -> float:
-        return self._newest.get(page, (0, 0.0))[1]
+    def share(self) -> float:
+        with self._lock:
+            return self._newest.get(self._page(), (0, 0.0))[1]
 
 
-def create_app(store: PictureStore, port: int) -> flask.Flask:
-    app, pages, request = flask.Flask(__name__), _Pages(), flask.request
+def _api(store: PictureStore, classroom: Classroom | None) -> flask.Blueprint:
+    api, pages, request = flask.Blueprint("api", __name__), _Pages(), flask.request
+    scheduler = Scheduler(worker_count(None)) if classroom else None
+
+    def query(progress: Progress = no_progress) -> Query:
+        return Query(request.args, store, progress, flask.g.browser, jobs=1 if classroom else None)
+
+    @contextlib.contextmanager
+    def turn(progress: Progress, *, is_long: bool) -> Iterator[Progress]:
+        """A private lab's one user has all the cores, at once."""
+        if scheduler is None:
+            yield progress
+            return
+        with scheduler.turn(flask.g.browser, lambda: progress(0.0), is_long=is_long) as make_way:
+
+            def step(share: float) -> None:
+                progress(share)
+                make_way()
+
+            yield step
+
+    @api.get("/progress")
+    def progress() -> Any:
+        return {"share": pages.share()}
+
+    @api.get("/choices")
+    def offer() -> Any:
+        return pack(choices(query()) | {"exercises": manual.exercises(), "isShared": classroom is not None}), _BINARY
+
+    @api.get("/invitation")
+    def invitation() -> Any:
+        link = (classroom or flask.abort(404)).link(request.args.get("address", "")[:LONGEST_LINK])
+        return {"link": link, "code": segno.make_qr(link).png_data_uri(scale=8)}
+
+    @api.get("/download")
+    def download() -> Any:
+        item = query().item
+        if not item.reduced:
+            flask.abort(404)
+        with turn(pages.begin(), is_long=True):
+            content = io.BytesIO(encode(item.pixels, Path(item.words[0]).suffix))
+        return flask.send_file(content, as_attachment=True, download_name=item.words[0])
+
+    @api.post("/upload")
+    def upload() -> Any:
+        with turn(pages.begin(), is_long=True):
+            key = store.upload(request.args.get("name", ""), request.get_data(), flask.g.browser)
+        return {"key": key, "pictures": store.listing(flask.g.browser)}
+
+    @api.get("/<name>")
+    def answer(name: str) -> Any:
+        """A class's answers are kept for each other, and compressed, or they would fill its wireless network."""
+        function, progress = ANSWERS.get(name) or flask.abort(404), pages.begin()
+        if classroom is None:
+            return pack(function(query(progress))), _BINARY
+        key = name, query().identity
+        if (content := recall(key)) is None:
+            with turn(progress, is_long=is_long(name, query())) as step:
+                content = remembered(key, lambda: compressed(pack(function(query(step)))), len)
+        if request.accept_encodings["gzip"]:
+            return content, _BINARY | {"Content-Encoding": "gzip"}
+        return gzip.decompress(content), _BINARY
+
+    return api
+
+
+def create_app(store: PictureStore, port: int, classroom: Classroom | None = None) -> flask.Flask:
+    app, request = flask.Flask(__name__), flask.request
     app.config["MAX_CONTENT_LENGTH"] = UPLOAD_BYTES
-    hosts = {name + ("" if port == 80 else f":{port}") for name in ("127.0.0.1", "localhost")}
+    app.register_blueprint(_api(store, classroom), url_prefix="/api")
 
     @app.before_request
     def refuse_strangers() -> None:
-        """A page from elsewhere can send requests here, also under a name of its own that resolves to this machine."""
-        host, origin = request.headers.get("Host"), request.headers.get("Origin")
-        embedded = request.path != "/" and request.headers.get("Sec-Fetch-Site") in ("cross-site", "same-site")
-        if host not in hosts or origin not in (None, f"http://{host}") or embedded:
-            flask.abort(403, "The lab answers only its own page, on this machine.")
+        if classroom is None:
+            admit_this_machine(request, port)
+        flask.g.browser = classroom.admit(request) if classroom else ""
 
     @app.after_request
     def add_headers(response: flask.Response) -> flask.Response:
@@ -80,7 +168,10 @@ def create_app(store: PictureStore, port: int) -> flask.Flask:
 
     @app.get("/")
     def page() -> Any:
-        return app.send_static_file("index.html")
+        response = app.send_static_file("index.html")
+        if classroom:
+            classroom.remember(flask.g.browser, response)
+        return response
 
     @app.get("/manual/<page>")
     def manual_page(page: str) -> Any:
@@ -90,37 +181,19 @@ def create_app(store: PictureStore, port: int) -> flask.Flask:
     def manual_figure(figure: str) -> Any:
         return flask.send_from_directory(manual.FOLDER / "figures", figure)
 
-    @app.get("/api/progress")
-    def progress() -> Any:
-        return {"share": pages.share(request.args.get("page", "")[:40])}
-
-    @app.get("/api/download")
-    def download() -> Any:
-        item = Query(request.args, store, no_progress).item
-        if not item.reduced:
-            flask.abort(404)
-        content = io.BytesIO(encode(item.pixels, Path(item.words[0]).suffix))
-        return flask.send_file(content, as_attachment=True, download_name=item.words[0])
-
-    @app.post("/api/upload")
-    def upload() -> Any:
-        key = store.upload(request.args.get("name", ""), request.get_data())
-        return {"key": key, "pictures": store.listing()}
-
-    @app.get("/api/<name>")
-    def answer(name: str) -> Any:
-        if name not in ANSWERS:
-            flask.abort(404)
-        advance = pages.begin(request.args.get("page", "")[:40], request.args.get("ticket", 0, int))
-        content = pack(ANSWERS[name](Query(request.args, store, advance)))
-        return flask.Response(content, mimetype="application/octet-stream")
-
     app.register_error_handler(InputError, lambda error: ({"error": str(error)}, 400))
     app.register_error_handler(_Stale, lambda _: ({"error": "A newer request took this one's place."}, 409))
-    app.register_error_handler(HTTPException, lambda error: ({"error": error.description}, error.code))
+    app.register_error_handler(HTTPException, _refusal)
     too_large = f"That file is over {UPLOAD_BYTES >> 20} MB. Shrink it first."
     app.register_error_handler(RequestEntityTooLarge, lambda _: ({"error": too_large}, 413))
     return app
+
+
+def _refusal(error: HTTPException) -> Any:
+    """Plain words for a person who opens a page, and JSON for the page's own requests."""
+    if "text/html" in flask.request.accept_mimetypes.values():
+        return error.description, error.code, {"Content-Type": "text/plain; charset=utf-8"}
+    return {"error": error.description}, error.code
 
 
 def _load_kernels() -> None:
@@ -128,7 +201,17 @@ def _load_kernels() -> None:
         warm_up(SOLVERS[name])
 
 
-def serve(listener: socket.socket, store: PictureStore) -> None:
+def serve(listener: socket.socket, store: PictureStore, classroom: Classroom | None = None) -> None:
     threading.Thread(target=_load_kernels, daemon=True).start()
-    app = create_app(store, listener.getsockname()[1])
-    waitress.serve(app, sockets=[listener], threads=8, max_request_body_size=2 * UPLOAD_BYTES, outbuf_overflow=2**24)
+    waitress.serve(
+        create_app(store, listener.getsockname()[1], classroom),
+        sockets=[listener],
+        threads=THREADS + (JOBS_IN_ALL if classroom else 0),
+        connection_limit=CONNECTIONS,
+        asyncore_use_poll=hasattr(select, "poll"),
+        channel_timeout=IDLE_SECONDS,
+        cleanup_interval=IDLE_SECONDS // 4,
+        channel_request_lookahead=1,  # It lets us see that a browser has gone.
+        max_request_body_size=2 * UPLOAD_BYTES,
+        outbuf_overflow=2**24,
+    )

@@ -6,6 +6,9 @@ import numpy as np
 
 from csimage.io.pictures import split_alpha
 
+KEPT_COLOURS = "kept"  # the colour map for `kept_levels`
+FAINTEST, DECADES = 1 / 500, 3  # Coefficients are drawn from this share of the picture's range, over so many decades.
+
 
 def reduction(shape: tuple[int, ...], longest: int) -> int:
     return -(-max(shape[:2]) // longest)
@@ -51,3 +54,10 @@ def visible(pixels: np.ndarray, shown: tuple[float, float], factor: int = 1) -> 
         cover = np.clip(block_means(alpha, factor) / opaque, 0, 1)[..., None]
         light = cover * light + (1 - cover) * 0.9
     return np.rint(255 * (light[..., 0] if light.shape[2] == 1 else light)).astype(np.uint8)
+
+
+def kept_levels(coefficients: np.ndarray, kept: np.ndarray, span: float) -> np.ndarray:
+    """Magnitudes on a logarithmic scale: levels up to 127 for dropped coefficients, and the others for kept ones."""
+    faintest = FAINTEST * span
+    size = np.log10(np.maximum(np.abs(coefficients), faintest) / faintest) / DECADES
+    return (127 * np.minimum(size, 1) + 128 * kept).astype(np.uint8)

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from matplotlib import colormaps
 
-from csimage.plots.display import visible
+from csimage.plots.display import KEPT_COLOURS, visible
 from csimage.plots.style import (
     BLUE,
     GREEN,
@@ -19,6 +19,7 @@ from csimage.plots.style import (
     Axes,
     Figure,
     Rectangle,
+    colour_map,
     plain_log_axis,
     rendered,
     show_picture,
@@ -26,6 +27,8 @@ from csimage.plots.style import (
 )
 from csimage.teaching.examples import Pursuit
 
+TRUTH = "#7F8B98"  # It has a contrast of 3:1 with white, as WCAG asks.
+HEADROOM = 1.45  # against the tallest bar, for the words on one that is cut
 _NAMES = {
     "fbp": "Forward-Backward Pursuit",
     "omp": "Orthogonal Matching Pursuit",
@@ -78,6 +81,17 @@ def sparsity_figure(
         return figure
 
 
+def coefficients_figure(panels: dict[str, np.ndarray]) -> Figure:
+    """Each panel has its title, and levels from `display.kept_levels`."""
+    with styled():
+        figure = Figure((12, 6.6), 100, layout="constrained")
+        for axes, (title, levels) in zip(figure.subplots(1, len(panels)), panels.items(), strict=True):
+            show_picture(axes, levels, cmap=colour_map(KEPT_COLOURS))
+            axes.set_title(title)
+        figure.supxlabel("Kept coefficients are lit in amber, and dropped ones are blue. Brighter is larger.", size=11)
+        return figure
+
+
 def draw_coefficients(
     axes: Axes, pursuit: Pursuit, x: np.ndarray, atoms: tuple[int, ...], leaving: tuple[int, ...] = ()
 ) -> None:
@@ -85,12 +99,14 @@ def draw_coefficients(
     truth, right = pursuit.truth, pursuit.support
     sizes = np.sort(np.abs(truth))
     limit = 1.35 * (sizes[-2] if len(right) > 1 else sizes[-1]) or 1.0
-    axes.bar(sorted(right), np.clip(truth[sorted(right)], -limit, limit), color="#C9D1D9", width=0.9, label="truth")
+    axes.bar(sorted(right), np.clip(truth[sorted(right)], -limit, limit), color=TRUTH, width=0.9, label="truth")
     for chosen, marker, colour, label in (
         ([a for a in atoms if a in right], "o", BLUE, "right atom"),
         ([a for a in atoms if a not in right], "X", RED, "wrong atom"),
     ):
-        axes.plot(chosen, np.clip(x[chosen], -limit, limit), marker, color=colour, markersize=7, label=label)
+        axes.plot(
+            chosen, np.clip(x[chosen], -limit, limit), marker, color=colour, mec="white", mew=0.6, ms=8, label=label
+        )
     if leaving:
         axes.plot(
             leaving,
@@ -105,16 +121,19 @@ def draw_coefficients(
         # The bar is cut: say so, and give its true height and the estimate's.
         end, estimate = np.sign(truth[atom]) * limit, f", estimate {x[atom]:.4g}" if atom in atoms else ""
         axes.plot(atom, 1.07 * end, "^" if end > 0 else "v", color=INK, markersize=7, clip_on=False)
+        is_left = atom < len(truth) / 2
         axes.annotate(
-            f"off the scale: {truth[atom]:.4g}{estimate}",
-            (atom, end),
-            (9, 0),
+            f"atom {atom} is off the scale: {truth[atom]:.4g}{estimate}",
+            (atom, 1.28 * limit),
+            (-3 if is_left else 3, 0),
             textcoords="offset points",
+            ha="left" if is_left else "right",
             va="center",
             size=10,
         )
     axes.axhline(0, color=GREY, linewidth=0.8)
-    axes.set(xlim=(-1, len(truth)), ylim=(-1.1 * limit, 1.1 * limit), xlabel="atom", ylabel="coefficient")
+    top = HEADROOM if sizes[-1] > limit else 1.1
+    axes.set(xlim=(-1, len(truth)), ylim=(-1.1 * limit, top * limit), xlabel="atom", ylabel="coefficient")
 
 
 def _residuals(axes: Axes, pursuit: Pursuit, solvers: dict[str, int]) -> None:

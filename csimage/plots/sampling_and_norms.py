@@ -1,4 +1,4 @@
-"""The figures of the two lessons on why it works: randomness, and the ℓ1 norm."""
+"""The figures on why it works: randomness, the ℓ1 norm, and repeated denoising."""
 
 from __future__ import annotations
 
@@ -7,8 +7,9 @@ import numpy as np
 from csimage.plots.labels import decibels, solver_title
 from csimage.plots.lessons import draw_coefficients, show_tile
 from csimage.plots.style import BLUE, GREY, INK, ORANGE, Axes, Figure, show_picture, styled
+from csimage.teaching.denoising import Run
 from csimage.teaching.examples import Pursuit, atoms_in_use
-from csimage.teaching.samplings import SCHEMES, Sampled
+from csimage.teaching.samplings import SCHEMES, Sampled, psnr_of
 
 
 def random_figure(sampled: dict[str, Sampled], rate: float) -> Figure:
@@ -32,6 +33,40 @@ def random_figure(sampled: dict[str, Sampled], rate: float) -> Figure:
             "A side lobe (circled) of 1 is a copy as bright as the point.",
             size=11,
         )
+        return figure
+
+
+def contest_figure(scenes: dict[str, tuple[np.ndarray, dict[str, Sampled]]], rate: float) -> Figure:
+    """A row for each scene: the scene itself, and its sparse recovery from each sampling."""
+    with styled():
+        figure = Figure((11.6, 6.7), 150, layout="constrained")
+        title = f"Which sampling wins depends on the scene ({100 * rate:g} % as many measurements as pixels)"
+        figure.suptitle(title, weight="bold", size=14)
+        schemes = len(next(iter(scenes.values()))[1])
+        rows = figure.subplots(len(scenes), 1 + schemes)
+        for (first, *others), (name, (scene, sampled)) in zip(rows, scenes.items(), strict=True):
+            show_picture(first, scene)
+            first.set_title(name, size=11)
+            for axes, (scheme, one) in zip(others, sampled.items(), strict=True):
+                show_picture(axes, one.pictures["shrink"])
+                axes.set_title(f"{SCHEMES[scheme][0]}: {decibels(one.psnr['shrink'])}", size=11)
+        return figure
+
+
+def denoising_figure(run: Run, picture: np.ndarray, rate: float) -> Figure:
+    numbers = np.linspace(1, len(run.steps), 5).round().astype(int)
+    with styled():
+        figure = Figure((13, 6.4), 100, layout="constrained")
+        title = f"Recovery as repeated denoising, from random patterns: {100 * rate:g} % as many as pixels"
+        figure.suptitle(title, weight="bold", size=14)
+        for number, (above, below) in zip(numbers, figure.subplots(2, len(numbers)).T, strict=True):
+            threshold, denoised, restored = run.steps[number - 1]
+            show_picture(above, denoised, interpolation="antialiased")
+            above.set_title(
+                f"Step {number}: threshold {threshold:.0f}\n{decibels(psnr_of(denoised, picture))}", size=11
+            )
+            show_picture(below, restored, interpolation="antialiased")
+            below.set_title(f"measurements restored\n{decibels(psnr_of(restored, picture))}", size=11)
         return figure
 
 
@@ -60,7 +95,7 @@ def l1_figure(pursuit: Pursuit, answers: dict[str, np.ndarray], title: str) -> F
         left.suptitle("One measurement: every\npoint of the line fits it", weight="bold", size=12)
         for axes, norm in zip(left.subplots(2), (2, 1), strict=True):
             _ball(axes, norm)
-        right.suptitle(title.replace(", chosen", ",\nchosen"), weight="bold", size=12)
+        right.suptitle(title, weight="bold", size=11)
         for (chart, tile), (name, x) in zip(
             right.subplots(len(answers), 2, width_ratios=(4, 1)), answers.items(), strict=True
         ):

@@ -13,21 +13,33 @@ from csimage.pipeline.solver_table import SOLVERS
 from csimage.pipeline.sparse_problems import tiles_of
 from csimage.plots import lessons as figures
 from csimage.plots import sampling_and_norms
-from csimage.plots.display import display_range, reduction, visible
+from csimage.plots.display import display_range, kept_levels, reduction, visible
 from csimage.plots.labels import decibels
 from csimage.plots.phase_slide import phase_figure
 from csimage.plots.style import figure_file
 from csimage.sensing.matrices import MATRICES
-from csimage.teaching import examples, phase_map, samplings
+from csimage.teaching import coefficients, denoising, examples, phase_map, samplings
 
-FIGURES, ANIMATION = ("sparsity", "tile", "sinusoids", "why-random", "why-l1", "phase"), "fbp.gif"
+FIGURES = ("sparsity", "coefficients", "tile", "sinusoids", "why-random", "scenes", "why-l1", "phase", "denoising")
+ANIMATION = "fbp.gif"
 SIDE, RATE = 256, 0.25  # of the lesson on randomness
-SCHEMES = ("regular", "lines", "variable-lines", "random", "scrambled", "designed")
+SCHEMES = ("regular", "lines", "variable-lines", "random", "scrambled", "low")
+CONTESTANTS = ("low", "random", "scrambled")
 PHASE_TURNS = 2
 
 
 def file_names(kinds: tuple[str, ...]) -> list[str]:
     return [*(f"{name}.{kind}" for name in FIGURES for kind in kinds), ANIMATION]
+
+
+def _coefficient_panels(square: np.ndarray, basis: str, tile: int, K: int) -> dict[str, np.ndarray]:
+    kept = max(1, round(square.size * K / tile**2))
+    whole = "DCT" if basis == "dct" else "wavelet pyramid"
+    panels = {
+        f"Each tile's coefficients, in its place: {K} of {tile**2} kept": coefficients.of_tiles(square, basis, tile, K),
+        f"The whole picture's {whole}: the same share kept": coefficients.of_whole(square, basis, kept),
+    }
+    return {title: kept_levels(*panel, 255) for title, panel in panels.items()}
 
 
 def slides(
@@ -56,8 +68,8 @@ def slides(
     pursuit = examples.inside_tile(pixels, sensor, m, options, row, column)
     title = f"The tile at row {row}, column {column}" + (f", chosen as {how}" if how else "")
     shares = ", ".join(f"{name.upper()} {100 * survey.share(name):.0f} %" for name in examples.SURVEYED)
-    exact = "Under noise no tile is exact" if m.noise else f"Exact tiles over the picture: {shares}"
-    title += f"\n{exact} (FBP and OMP {form_of(SOLVERS['fbp'], options)})"
+    exact = "Under noise no tile is exact" if m.noise else f"Exact, in {survey.extent}: {shares}"
+    title += f"\n{exact}\nFBP and OMP are {form_of(SOLVERS['fbp'], options)}"
 
     scorer = Scorer(pixels, m)
     sparse, psnr = scorer.sparsified()
@@ -68,15 +80,26 @@ def slides(
     mosaic, decay = examples.atom_mosaic(m.basis, tiles_of(m).tile), examples.decay(pixels, tiles_of(m).tile, bases)
 
     square = samplings.square(pair[0], SIDE)
-    sampled = {scheme: samplings.sample(square, scheme, int(RATE * SIDE**2), sensor.seed) for scheme in SCHEMES}
+    rings, M = samplings.zone_plate(SIDE), int(RATE * SIDE**2)
+    sampled = {scheme: samplings.sample(square, scheme, M, sensor.seed) for scheme in SCHEMES}
+    scenes = {
+        "The picture": (square, {scheme: sampled[scheme] for scheme in CONTESTANTS}),
+        "Rings, drawn to favour randomness": (
+            rings,
+            {s: samplings.sample(rings, s, M, sensor.seed) for s in CONTESTANTS},
+        ),
+    }
     maps = {name: phase_map.whole_map(name, PHASE_TURNS) for name in ("bp", "fbp", "omp")}
     drawn = (
         figures.sparsity_figure(*pair, caption, mosaic, decay, sensor.K, m.basis),
+        figures.coefficients_figure(_coefficient_panels(square, m.basis, tiles_of(m).tile, sensor.K)),
         figures.tile_figure(pursuit, tiles_of(m).phi, title),
         figures.sinusoids_figure(examples.two_sinusoids()),
         sampling_and_norms.random_figure(sampled, RATE),
+        sampling_and_norms.contest_figure(scenes, RATE),
         sampling_and_norms.l1_figure(pursuit, examples.tile_answers(m, options, row, column), title),
         phase_figure(maps, PHASE_TURNS * phase_map.TRIALS),
+        sampling_and_norms.denoising_figure(denoising.watch_shrink(square, M, sensor.seed), square, RATE),
     )
     contents = [*(figure_file(figure, kind) for figure in drawn for kind in kinds), figures.fbp_animation(pursuit)]
     return dict(zip(file_names(kinds), contents, strict=True))

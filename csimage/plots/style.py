@@ -14,10 +14,12 @@ import matplotlib
 import matplotlib.figure
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.patches import Rectangle as Rectangle
 
 from csimage.errors import one_of
 from csimage.io.encoders import encode
+from csimage.plots.display import KEPT_COLOURS
 
 BLUE, ORANGE, GREEN, RED, PINK = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7"
 INK, SOFT, GREY = "#1B2430", "#4A5563", "#8A94A0"
@@ -125,6 +127,15 @@ def add_legend(axes: Axes, column: bool, of: Axes | None = None) -> None:
 def safe(text: str) -> str:
     """A file's name may hold bytes that are no characters."""
     return text.encode(errors="replace").decode()
+
+
+def colour_map(name: str) -> Colormap:
+    """One of matplotlib's, or ours for `display.kept_levels`: dim blue-grey, and then from amber to pale yellow."""
+    if name != KEPT_COLOURS:
+        return matplotlib.colormaps[name]
+    dropped = np.linspace((0.02, 0.03, 0.05), (0.45, 0.55, 0.75), 128)
+    kept = np.linspace((0.85, 0.5, 0.0), (1.0, 1.0, 0.8), 128)
+    return ListedColormap(np.vstack([dropped, kept]))
 
 
 def show_picture(axes: Axes, pixels: np.ndarray, **options: Any) -> Any:

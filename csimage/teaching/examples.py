@@ -19,6 +19,7 @@ from csimage.sensing.tiling import grid, to_tiles
 from csimage.solvers import Step, trace
 
 SURVEYED = ("fbp", "omp", "bp")
+SURVEYED_PIXELS = 2**17  # About so many are surveyed, to keep up with a slider.
 
 
 @dataclass(frozen=True)
@@ -53,18 +54,24 @@ def two_sinusoids() -> Pursuit:
     return Pursuit(truth, y, steps, atoms)
 
 
-def inside_tile(
-    pixels: np.ndarray, sensor: TileSensor, m: Measurements, options: Options, row: int, column: int
-) -> Pursuit:
-    """Both pursuits on one tile of a grey picture, exactly as `recover` runs them."""
-    rows, columns = grid(m.shape, tiles_of(m).tile)
+def tile_at(pixels: np.ndarray, tile: int, row: int, column: int, pad: str = "edge") -> np.ndarray:
+    """Of a grey picture, as floats."""
+    rows, columns = grid(pixels.shape, tile)
     if not (0 <= row < rows and 0 <= column < columns):
         raise InputError(
             f"There is no tile at row {row}, column {column}: the picture has {rows}×{columns}, counted from 0."
         )
+    part = pixels[row * tile : (row + 1) * tile, column * tile : (column + 1) * tile]
+    return to_tiles(part, tile, pad).reshape(tile, tile)
+
+
+def inside_tile(
+    pixels: np.ndarray, sensor: TileSensor, m: Measurements, options: Options, row: int, column: int
+) -> Pursuit:
+    """Both pursuits on one tile of a grey picture, exactly as `recover` runs them."""
     problem, size = TileProblem(m, options), tiles_of(m).tile
-    scene = sensor.scene.tiles(pixels[row * size : (row + 1) * size, column * size : (column + 1) * size])[0, 0]
-    measured = m.y[row * columns + column]
+    scene = sensor.scene.tiles(tile_at(pixels, size, row, column, sensor.scene.pad))[0, 0]
+    measured = m.y[row * grid(m.shape, size)[1] + column]
     y, given = problem.arguments(measured)
     shared, steps = {key: given[key] for key in ("alpha", "beta", "k_max", "eps")}, {}
     for name in ("fbp", "omp"):
@@ -80,6 +87,13 @@ class Survey:
     places: np.ndarray  # (tiles, 2): row and column
     detail: np.ndarray  # larger for many visible coefficients than for one large one
     exact: dict[str, np.ndarray]
+    total: int  # the picture's tiles
+
+    @property
+    def extent(self) -> str:
+        if len(self.places) == self.total:
+            return f"all {self.total:,} tiles"
+        return f"an even sample of {len(self.places):,} of the {self.total:,} tiles"
 
     def share(self, solver: str) -> float:
         return float(self.exact[solver].mean())
@@ -100,7 +114,7 @@ class Survey:
 
 def survey(pixels: np.ndarray, sensor: TileSensor, m: Measurements, options: Options) -> Survey:
     (rows, columns), size = grid(m.shape, tiles_of(m).tile), tiles_of(m).tile
-    some = range(0, rows, max(1, rows * columns * size**2 // 2**17))
+    some = range(0, rows, max(1, rows * columns * size**2 // SURVEYED_PIXELS))
     places = np.concatenate([row * columns + np.arange(columns) for row in some])
     problem = TileProblem(m, options)
     tiles = np.concatenate([sensor.scene.tiles(pixels[row * size : (row + 1) * size])[0] for row in some])
@@ -108,7 +122,8 @@ def survey(pixels: np.ndarray, sensor: TileSensor, m: Measurements, options: Opt
     for name in SURVEYED:
         error = problem.solve(SOLVERS[name], m.y[places])[0] - truth
         exact[name] = np.linalg.norm(error, axis=1) <= EXACT * np.linalg.norm(truth, axis=1)
-    return Survey(np.column_stack(np.divmod(places, columns)), np.sqrt(np.abs(truth[:, 1:])).sum(axis=1), exact)
+    detail = np.sqrt(np.abs(truth[:, 1:])).sum(axis=1)
+    return Survey(np.column_stack(np.divmod(places, columns)), detail, exact, rows * columns)
 
 
 def atoms_in_use(x: np.ndarray) -> tuple[int, ...]:

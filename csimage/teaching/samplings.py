@@ -30,6 +30,7 @@ SCHEMES = {
     "walsh": ("Walsh patterns", "walsh", "zigzag"),
     "designed": ("Our design", "designed", None),
 }
+FINEST_RINGS = 0.9  # their frequency at the picture's edge, against the highest that pixels can show
 MAIN_LOBE = 4  # pixels each way, within which a point's spread is blur rather than aliasing
 
 
@@ -66,6 +67,17 @@ def square(pixels: np.ndarray, side: int) -> np.ndarray:
     (height, width), least = pixels.shape, min(pixels.shape)
     box = ((width - least) / 2, (height - least) / 2, (width + least) / 2, (height + least) / 2)
     return np.asarray(Image.fromarray(pixels).resize((side, side), Image.Resampling.LANCZOS, box), float)
+
+
+def zone_plate(side: int) -> np.ndarray:
+    """Rings that get finer outwards. Most of it lies in high frequencies, yet each small patch is a single wave."""
+    rows, columns = np.ogrid[:side, :side]
+    squared_radius = (rows - side / 2) ** 2 + (columns - side / 2) ** 2
+    return 127.5 + 100 * np.cos(FINEST_RINGS * np.pi * squared_radius / side)
+
+
+def psnr_of(image: np.ndarray, picture: np.ndarray) -> float:
+    return psnr(squared_error(image.clip(0, 255), picture, 255), picture.size)
 
 
 @functools.lru_cache(maxsize=2)
@@ -117,9 +129,7 @@ def sample(
     pictures = {
         name: recover_picture(m, SOLVERS[name], Options(jobs=1), progress) for name in ("least-squares", "shrink")
     }
-    scores = {
-        name: psnr(squared_error(image.clip(0, 255), picture, 255), picture.size) for name, image in pictures.items()
-    }
+    scores = {name: psnr_of(image, picture) for name, image in pictures.items()}
     if isinstance(operator, Masked):
         pattern = 2.0 * operator.mask - 1
     else:

@@ -21,7 +21,7 @@ VIEWS = [
     ("2, three solvers", "view=recover&solvers=fbp,bp,fbp-adaptive&M=26&seed=1", "M", "recovered"),
     ("5, random", "view=random&scheme=random&count=164", "count", "sampled"),
     ("5, Walsh", "view=random&scheme=walsh&count=164", "count", "sampled"),
-    ("6", "view=norms&M=26", "M", "compared"),
+    ("3", "view=norms&M=26", "M", "compared"),
 ]
 
 if __name__ == "__main__":

@@ -132,8 +132,11 @@ def test_explain_writes_figures_and_an_animation(cli, refused):
     assert cli("explain", "face.png", "--K", 3, "--at", 4, 5, "--out", "slides", "--format", "svg").status == 0
     assert "phase transition" in Path("slides/phase.svg").read_text()
     assert sorted(name for name in os.listdir("slides") if not name.endswith(".svg")) == [
+        "coefficients.png",
+        "denoising.png",
         "fbp.gif",
         "phase.png",
+        "scenes.png",
         "sinusoids.png",
         "sparsity.png",
         "tile.png",

@@ -2,8 +2,9 @@
 
 import re
 
+import numpy as np
 import pytest
-from browsing import CHROMIUM, lab_and_browser
+from browsing import CHROMIUM, lab_and_browser, proxy, running_lab
 from PIL import Image
 
 import csimage
@@ -78,9 +79,11 @@ def test_recovery_shows_the_librarys_figures_with_linked_zoom(visit, camera):
     for result in csimage.compare(camera, solvers=["fbp", "bp"]).results:
         expect(page.locator(f"[data-solver={result.solver}]")).to_contain_text(f"{result.psnr_sparsified:.2f} dB")
     expect(page.locator("#command")).to_have_text("csimage sample:camera --M 32 --K 12 --solver fbp,bp")
-    marked, whole = drawn(page, "[data-solver=bp] .picture"), drawn(page, "[data-solver=bp] .error")
+    expect(page.locator("main")).to_have_attribute("aria-busy", "false")
+    recovery, marked = drawn(page, "[data-solver=bp] .picture"), drawn(page, "[data-solver=bp] .error")
     page.locator("#marks").uncheck()
-    assert drawn(page, "[data-solver=bp] .picture") != marked
+    whole = drawn(page, "[data-solver=bp] .error")
+    assert whole != marked and drawn(page, "[data-solver=bp] .picture") == recovery
     page.locator("#truth").press("+")
     assert drawn(page, "[data-solver=bp] .error") != whole
     page.locator("#sparsify").uncheck()
@@ -148,9 +151,10 @@ def test_a_quick_stroke_is_a_line_and_a_panel_fills_the_screen(visit):
     page = visit("view=random&scheme=painted")
     expect(page.locator("#budget")).to_contain_text("from 1 measurement")
     box = page.locator("#pattern").bounding_box()
-    page.mouse.move(box["x"] + 1, box["y"] + 20)
+    level = box["y"] + 0.3 * box["height"]
+    page.mouse.move(box["x"] + 1, level)
     page.mouse.down()
-    page.mouse.move(box["x"] + box["width"] - 1, box["y"] + 20)
+    page.mouse.move(box["x"] + box["width"] - 1, level)
     page.mouse.up()
     expect(page).to_have_url(re.compile("mask=0+f{8}0+f{8}0+"))
     page.locator("figure:has(#shrink) .enlarge").click()
@@ -232,3 +236,122 @@ def test_the_phase_map_fills_in_and_marks_the_setting(visit):
     expect(page.locator("#phase")).to_contain_text("ℓ1 in theory")
     page.locator("#M").press("ArrowRight")
     expect(page.locator("#phase")).to_contain_text("M = 33, K = 12")
+
+
+def test_the_coefficients_light_up_with_k_in_tiles_and_as_a_pyramid(visit):
+    page = visit("K=5")
+    expect(page.locator("#sparse-note")).to_contain_text("5 of 64")
+    five = drawn(page, "#kept")
+    page.locator("#K").press("ArrowRight")
+    expect(page.locator("#sparse-note")).to_contain_text("6 of 64")
+    assert drawn(page, "#kept") != five
+    page.get_by_role("button", name="As a whole").click()
+    expect(page.locator("#kept-title")).to_have_text("The wavelet pyramid")
+    expect(page.locator("#sparse-note")).to_contain_text("24,576 of 262,144")
+
+
+def test_a_tile_is_built_by_mouse_and_by_keyboard(visit):
+    page = visit("")
+    page.get_by_role("button", name="Build a tile by hand").click()
+    note, first = page.locator("#built-note"), page.locator("#switches button").first
+    expect(note).to_contain_text("0 of 64 atoms")
+    page.locator("#add-largest").click()
+    expect(first).to_have_attribute("aria-pressed", "true")
+    first.press("ArrowRight")
+    page.keyboard.press("Space")
+    expect(page).to_have_url(re.compile("atoms=c0+$"))
+    page.locator("#all-atoms").click()
+    expect(note).to_have_text("64 of 64 atoms: exact")
+    first.click()
+    expect(note).to_contain_text("63 of 64")
+
+
+def test_denoising_takes_turns(visit):
+    page = visit("view=denoise")
+    expect(page.locator("#restored-title")).to_have_text("The start")
+    page.locator("#frame-next").click()
+    expect(page.locator(".current #denoised-note")).to_contain_text("Step 1, at")
+    page.locator("#frame-play").click()
+    expect(page.locator("#restored-note")).to_contain_text(re.compile(r"Step [2-9]"))
+
+
+def test_an_exercise_opens_its_view_and_hides_its_answer_until_asked(visit):
+    page = visit("")
+    page.locator("#exercises").click()
+    page.get_by_label("Exercise 3").click()
+    expect(page.locator("#command")).to_contain_text("--M 24 --K 12 --solver fbp,fbp-adaptive")
+    expect(page.locator("#answer")).to_be_hidden()
+    page.get_by_text("Show the answer").click()
+    expect(page.locator("#answer")).to_be_visible()
+    page.locator("#close-exercise").click()
+    expect(page.locator("#view-recover .lead")).to_be_visible()
+
+
+@pytest.mark.parametrize("view", ["sparsity", "build", "recover", "norms", "tile", "random", "denoise"])
+def test_a_view_fits_a_projector_and_no_label_covers_data(visit, view):
+    page = visit(f"view={view}")
+    page.set_viewport_size({"width": 1366, "height": 768})
+    expect(page.locator("main")).to_have_attribute("aria-busy", "false")
+    assert page.locator("main").evaluate("main => main.scrollHeight <= main.clientHeight")
+    covers = """() => [...document.querySelectorAll("text")]
+        .filter((text) => text.textContent.includes("off the scale"))
+        .some((text) => text.y.baseVal[0].value > Math.min(...[...text.parentNode.querySelectorAll("rect, circle")]
+            .map((mark) => mark.getBBox().y)))"""
+    assert not page.evaluate(covers)
+
+
+def test_a_picture_that_has_not_come_shows_no_broken_icon(visit):
+    page = visit("basis=nope")
+    expect(page.get_by_role("alert")).to_be_visible()
+    expect(page.locator("#atoms")).to_be_hidden()
+
+
+def contrast(*colours):
+    """As WCAG 2 defines it, for two colours of the form rgb(r, g, b)."""
+    shares = np.array([re.findall(r"\d+", colour) for colour in colours], float) / 255
+    light = np.where(shares <= 0.04045, shares / 12.92, ((shares + 0.055) / 1.055) ** 2.4) @ [0.2126, 0.7152, 0.0722]
+    return (light.max() + 0.05) / (light.min() + 0.05)
+
+
+def test_marks_and_the_focus_ring_have_enough_contrast(visit):
+    page = visit("view=tile")
+
+    def style(selector, name):
+        return page.locator(selector).first.evaluate(f"element => getComputedStyle(element).{name}")
+
+    paper = style("figure", "backgroundColor")
+    assert contrast(style("#fbp rect", "fill"), paper) >= 3
+    assert contrast(style("#residual polyline:nth-of-type(2)", "stroke"), paper) >= 3
+    for control, behind in (("#next", "html"), ("#save", "header")):
+        page.locator(control).press("Shift+Tab")
+        page.keyboard.press("Tab")
+        assert contrast(style(control, "outlineColor"), style(behind, "backgroundColor")) >= 3
+
+
+def test_two_students_share_a_lab_behind_a_proxy(lab, face, tmp_path):
+    _, browser = lab
+    Image.fromarray(face).save(tmp_path / "mine.png")
+    with running_lab("--share", "127.0.0.1") as (link, _), proxy(link, "/courses/cs/") as address:
+        secret = link[link.index("?") :]
+        first, second, stranger = pages = [browser.new_page() for _ in range(3)]
+        failures = []
+        for page, M in ((first, 28), (second, 40)):
+            page.on("response", lambda response: response.status == 404 and failures.append(response.url))
+            page.goto(f"{address}{secret}&view=recover&solvers=fbp,bp&M={M}")
+        expect(first.locator("#command")).to_contain_text("--M 28")
+        first.locator("#file").set_input_files(tmp_path / "mine.png")
+        expect(first.locator("#command")).to_contain_text("csimage mine.png --M 28")
+        second.locator("#M").press("ArrowLeft")
+        expect(second.locator("#command")).to_contain_text("csimage sample:camera --M 39")
+        second.goto(first.url)
+        expect(second.get_by_role("alert")).to_contain_text("does not have that picture")
+        assert "mine.png" not in second.content()
+        assert stranger.goto(first.url).status == 403
+        first.locator("#invite").click()
+        expect(first.locator("#invitation-link")).to_contain_text(secret)
+        second.goto(f"{address}manual/lesson.md")
+        second.get_by_role("link", name="Try it").nth(1).click()
+        expect(second.locator("#built-note")).to_contain_text("0 of 64")
+        assert failures == [] and second.url.startswith(address)
+        for page in pages:
+            page.close()

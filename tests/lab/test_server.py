@@ -2,6 +2,7 @@ import io
 import json
 import re
 import shlex
+from urllib.parse import urljoin
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from PIL import Image
 
 pytest.importorskip("flask", reason="the lab extra is not installed")
 
+from csimage.lab import manual  # noqa: E402
 from csimage.lab.picture_store import UPLOAD_BYTES, PictureStore  # noqa: E402
 from csimage.lab.server import create_app  # noqa: E402
 
@@ -151,11 +153,30 @@ def test_the_point_spread_function_shows_aliasing(client):
 
 
 def test_each_view_links_to_a_heading_of_the_lesson(client):
-    anchors = set(re.findall(r'href="/manual/lesson.md#(.*?)"', client.get("/").text))
-    lesson = client.get("/manual/lesson.md").text
-    assert len(anchors) == 6 and all(f'id="{anchor}"' in lesson for anchor in anchors)
+    page, lesson = client.get("/").text, client.get("/manual/lesson.md").text
+    views = re.findall(r'data-view="(\w+)"><b>(\d)', page)
+    assert [number for _, number in views] == re.findall(r'<h2 id="(\d)', lesson)
+    for view, number in views:
+        anchor = re.search(rf'id="view-{view}".*?href="manual/lesson.md#(.*?)"', page, re.DOTALL)[1]
+        assert anchor.startswith(number) and f'id="{anchor}"' in lesson
     assert client.get("/manual/figures/why-l1.png").status_code == 200
     assert client.get("/manual/nothing.md").status_code == 404
+
+
+def test_every_link_of_the_served_manual_leads_somewhere(client):
+    links = set()
+    for name in manual.pages():
+        found = re.findall(r'(?:href|src)="(?!https?:|data:)(.*?)"', client.get(f"/manual/{name}").text)
+        links |= {urljoin(f"/manual/{name}", link).partition("#")[0] for link in found}
+    assert len(links) > 30 and [link for link in links if client.get(link).status_code != 200] == []
+    assert "notebooks/1-sparsity.ipynb" in client.get("/manual/python.md").text
+
+
+@pytest.mark.parametrize("route", ["sparsity?part=whole", "sparsity?basis=sym4", "build", "denoise", "sampling"])
+@pytest.mark.parametrize("shape", [(1, 1), (5, 19, 3)])
+def test_tiny_and_flat_uploads_get_an_answer(client, route, shape):
+    key = client.post("/api/upload?name=a.png", data=png(np.zeros(shape, np.uint8))).json["key"]
+    assert client.get(f"/api/{route}{'&' if '?' in route else '?'}picture={key}&colour=1").status_code == 200
 
 
 def test_twelve_bits_in_sixteen_get_a_word_on_the_peak(client, face):

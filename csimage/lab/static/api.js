@@ -9,7 +9,7 @@ const PATIENCE = 250; // ms. A quicker request may finish and be shown, so that 
 export async function request(name, settings = {}, options = {}) {
   let response;
   try {
-    response = await fetch(`/api/${name}?${new URLSearchParams(settings)}`, options);
+    response = await fetch(`api/${name}?${new URLSearchParams(settings)}`, options);
   } catch (error) {
     throw error.name === "AbortError" ? error : new Error("The lab's server does not answer. Is it still running?");
   }
@@ -33,11 +33,15 @@ class Job {
   // The ticket tells the server to drop this page's older requests. `bar` shows the progress of a slow one.
   async ask(name, settings, bar = $("busy")) {
     this.asked = performance.now();
+    let isPolling = false;
     const watch = setInterval(async () => {
       if (this.outdated) return this.controller.abort();
       bar.hidden = false;
+      if (isPolling) return;
+      isPolling = true;
       const { share } = await request("progress", { page: PAGE }).catch(() => ({}));
       if (share > 0) bar.value = share;
+      isPolling = false;
     }, PATIENCE);
     try {
       return await request(name, { ...settings, page: PAGE, ticket: ++ticket }, { signal: this.controller.signal });

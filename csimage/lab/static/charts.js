@@ -1,6 +1,8 @@
 // A small SVG chart: axes, and marks placed by value.
 
-export const [BLUE, ORANGE, GREEN, RED, INK, TRUTH] = ["#0072b2", "#e69f00", "#009e73", "#c24f00", "#1b2430", "#c3ccd5"];
+// On white, each of these has a contrast of at least 3:1, as WCAG asks.
+export const [BLUE, ORANGE, GREEN, RED, INK, TRUTH] = ["#0072b2", "#bd7b00", "#009e73", "#c24f00", "#1b2430", "#7f8b98"];
+export const HIGHLIGHT = "#e69f00"; // for marks on pictures
 
 function ticks(low, high, count) {
   const rough = (high - low) / count;
@@ -17,13 +19,14 @@ function tickText(value) {
 }
 
 export class Chart {
-  constructor(svg, { x, y, xLabel = "", yLabel = "", log = false, spare = 0, square = false }) {
+  // `spare` and `above` are room beside and above the plot, in units of the text size.
+  constructor(svg, { x, y, xLabel = "", yLabel = "", log = false, spare = 0, above = 0, square = false }) {
     this.svg = svg;
     svg.replaceChildren();
     const { width, height } = svg.getBoundingClientRect();
     const em = (this.em = parseFloat(getComputedStyle(svg).fontSize));
     let [left, right] = [(yLabel ? 3.8 : 2.8) * em, width - (0.8 + spare) * em];
-    let [top, bottom] = [0.6 * em, height - (xLabel ? 2.6 : 1.4) * em];
+    let [top, bottom] = [(0.6 + above) * em, height - (xLabel ? 2.6 : 1.4) * em];
     if (square) {
       const side = Math.min(right - left, bottom - top);
       [right, top] = [left + side, bottom - side];
@@ -33,7 +36,9 @@ export class Chart {
     this.x = (value) => left + ((value - x[0]) / (x[1] - x[0])) * (right - left);
     this.y = (value) => bottom - ((Math.min(Math.max(warp(value), low), high) - low) / (high - low)) * (bottom - top);
     const rows = ticks(low, high, Math.max(3, (bottom - top) / (3 * em)));
-    for (const value of log ? rows.filter(Number.isInteger).map((power) => 10 ** power) : rows) {
+    const isCrowded = !log && bottom - top < em * rows.length;
+    const evenSteps = (value) => Math.round(value / (rows[1] - rows[0])) % 2 === 0;
+    for (const value of log ? rows.filter(Number.isInteger).map((power) => 10 ** power) : isCrowded ? rows.filter(evenSteps) : rows) {
       this.add("line", { x1: left, x2: right, y1: this.y(value), y2: this.y(value), class: "rule" });
       this.add("text", { x: left - 0.4 * em, y: this.y(value) + 0.3 * em, "text-anchor": "end" }, tickText(value));
     }
@@ -72,6 +77,11 @@ export class Chart {
 
   label(x, y, text, anchor = "start") {
     this.keepInside(this.add("text", { x: this.x(x), y: this.y(y), "text-anchor": anchor, class: "label" }, text));
+  }
+
+  // In the room above the plot, where it covers nothing.
+  note(x, text) {
+    this.keepInside(this.add("text", { x: this.x(x), y: 0.85 * this.em }, text));
   }
 
   // On a narrow screen a text moves inwards, and shrinks if it must.

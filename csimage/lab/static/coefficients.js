@@ -4,16 +4,16 @@ import { BLUE, Chart, INK, RED, TRUTH } from "./charts.js";
 import { remember, state } from "./state.js";
 
 // The truth as bars, and an estimate as markers. The mean would dwarf the rest, so it is cut, and says so.
-export function drawCoefficients(svg, { truth, support }, { atoms, x, added = [], dropped = [] }, span = [-1, truth.length]) {
+export function drawCoefficients(svg, { truth, support }, { atoms, x, added = [], dropped = [] }, { span = [-1, truth.length], xLabel = "atom" } = {}) {
   const sizes = truth.map(Math.abs).sort((a, b) => b - a);
   const limit = 1.5 * Math.max(sizes[1], sizes[0] / 1000) || 1;
-  const chart = new Chart(svg, { x: span, y: [-limit, limit], xLabel: "atom" });
+  const chart = new Chart(svg, { x: span, y: [-limit, limit], xLabel, above: sizes[0] > 0.8 * limit ? 0.8 : 0 });
   const edge = 0.8 * limit;
   const cut = (value) => Math.max(-edge, Math.min(edge, value));
   for (const atom of support) chart.box(atom - 0.45, atom + 0.45, 0, cut(truth[atom]), TRUTH);
   for (const atom of added) chart.mark(atom, limit, "M-.25 -.3h.5l-.25 .5z", { fill: INK });
   for (const atom of atoms) {
-    if (support.includes(atom)) chart.dot(atom, cut(x[atom]), 0.28, { fill: BLUE });
+    if (support.includes(atom)) chart.dot(atom, cut(x[atom]), 0.28, { fill: BLUE, stroke: "#fff" });
     else chart.mark(atom, cut(x[atom]), "M-.25 -.25l.5 .5m0 -.5l-.5 .5", { stroke: RED, "stroke-width": 0.17 });
   }
   for (const atom of dropped) chart.dot(atom, cut(x[atom]), 0.52, { fill: "none", stroke: INK });
@@ -23,7 +23,7 @@ export function drawCoefficients(svg, { truth, support }, { atoms, x, added = []
     const text = (value) => Number(value.toPrecision(4));
     arrow(atom, truth[atom]);
     const estimate = atoms.includes(atom) && svg.clientWidth > 330 ? `, estimate ${text(x[atom])}` : "";
-    chart.label(atom + 2, cut(truth[atom]), `off the scale: ${text(truth[atom])}${estimate}`);
+    chart.note(atom, `atom ${atom} is off the scale: ${text(truth[atom])}${estimate}`);
   }
 }
 
@@ -34,9 +34,9 @@ export function keepTile(answer, settings) {
   }
 }
 
-export function describeTile(section, { row, column, shares, noisy }) {
+export function describeTile(section, { row, column, shares, surveyed, noisy }) {
   const chosen = state.how ? ` was chosen as ${state.how}` : " is your choice";
-  const form = state.precondition === "1" ? "preconditioned (rows whitened, columns normalised)" : "as published";
-  const exact = noisy ? "Under noise no tile is exact." : `At these settings FBP gets about ${shares.fbp} of all tiles, BP ${shares.bp} and OMP ${shares.omp}.`;
+  const form = state.precondition === "1" ? "preconditioned" : "as published";
+  const exact = noisy ? "Under noise no tile is exact." : `In ${surveyed}, FBP now gets ${shares.fbp}, BP ${shares.bp} and OMP ${shares.omp}.`;
   section.querySelector(".how").textContent = `FBP and OMP are ${form}. The tile at row ${row}, column ${column}${chosen}. ${exact}`;
 }

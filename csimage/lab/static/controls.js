@@ -9,6 +9,7 @@ const DEFAULT_STEPS = { alpha: "", beta: "", kmax: "" };
 const NOISES = ["", 60, 55, 50, 45, 40, 35, 30, 25, 20, 15, 10, 5];
 export const PIXELS = 128 * 128; // of the picture that is sensed as a whole
 const BUDGETS = [1, 2, 3, 4, 6, 8, 12, 16, 20, 25, 100 / 3, 40, 50, 75, 100].map((share) => Math.round((share * PIXELS) / 100));
+const PARTS = { tiles: "In tiles", whole: "As a whole", build: "Build a tile by hand" }; // of the first view
 let choices;
 
 function fill(select, entries) {
@@ -33,7 +34,10 @@ export function showControls() {
   for (const group of document.querySelectorAll("[data-in]")) {
     group.hidden = !group.dataset.in.split(" ").includes(state.view) || (fixed && !group.contains($("example")));
   }
-  for (const tab of document.querySelectorAll("[data-view]")) tab.ariaCurrent = tab.dataset.view === state.view;
+  for (const tab of document.querySelectorAll("[data-view]")) tab.ariaCurrent = tab.dataset.view === (state.view === "build" ? "sparsity" : state.view);
+  for (const button of document.querySelectorAll("[data-part]")) button.ariaPressed = button.dataset.part === (state.view === "build" ? "build" : state.part);
+  $("rings").checked = state.scene === "rings";
+  $("picture").disabled = $("rings").checked && ["random", "denoise"].includes(state.view);
   for (const id of ["basis", "example", "method", "signal", "seed", "scheme"]) $(id).value = state[id];
   for (const id of ["sparsify", "marks", "colour", "precondition"]) $(id).checked = state[id] === "1";
   $("picture").value = state.picture || choices.first;
@@ -46,10 +50,11 @@ export function showControls() {
   const kmax = state.kmax || Math.max(1, Math.floor((5 * state.M) / 8));
   slider("kmax", kmax, Math.max(kmax, state.M), state.kmax || `${kmax}, follows M`);
   const budget = BUDGETS.findIndex((count) => count >= state.count);
-  slider("count", budget, BUDGETS.length - 1, state.scheme === "painted" ? "as painted" : `${Number(((100 * state.count) / PIXELS).toPrecision(2))} %`);
+  const isPainted = state.view === "random" && state.scheme === "painted";
+  slider("count", budget, BUDGETS.length - 1, isPainted ? "as painted" : `${Number(((100 * state.count) / PIXELS).toPrecision(2))} %`);
   const direction = (Number(state.angle) + 90) % 360; // The state holds the line's normal.
-  slider("angle", direction, 359, `${direction % 180}°`);
-  $("count").disabled = state.scheme === "painted";
+  slider("angle", direction, 359, `${Math.round(direction) % 180}°`);
+  $("count").disabled = isPainted;
   $("K").disabled = state.view === "recover" && state.sparsify !== "1";
 }
 
@@ -72,7 +77,7 @@ async function upload(file) {
     const { key, pictures } = await request("upload", { name: file.name }, { method: "POST", body: file });
     fill($("picture"), pictures);
     showMessage(null);
-    update({ picture: key, ...NO_TILE });
+    update({ picture: key, scene: "picture", ...NO_TILE });
     showControls();
   } catch (error) {
     showMessage(error.message);
@@ -81,7 +86,7 @@ async function upload(file) {
 
 function resize(tile) {
   const scaled = (value) => Math.min(tile ** 2, Math.max(1, Math.round((value * tile ** 2) / state.tile ** 2) || 1));
-  return { tile, M: scaled(state.M), K: scaled(state.K), wantedK: state.wantedK && scaled(state.wantedK), ...DEFAULT_STEPS, ...NO_TILE };
+  return { tile, M: scaled(state.M), K: scaled(state.K), wantedK: state.wantedK && scaled(state.wantedK), atoms: "", ...DEFAULT_STEPS, ...NO_TILE };
 }
 
 // Without sparsifying, the adaptive solver has nothing to be exact about; a whole-image solver takes its place.
@@ -92,8 +97,16 @@ function sparsify(on) {
   return { sparsify: Number(on), solvers: [...new Set(on ? names : [...names, joining])].join(",") };
 }
 
+function partButton([part, text]) {
+  const button = Object.assign(document.createElement("button"), { textContent: text });
+  button.dataset.part = part;
+  button.onclick = () => update(part === "build" ? { view: "build" } : { view: "sparsity", part });
+  return button;
+}
+
 export function setUpControls(offered) {
   choices = offered;
+  for (const bar of document.querySelectorAll(".parts")) bar.append(...Object.entries(PARTS).map(partButton));
   fill($("picture"), choices.pictures);
   fill($("basis"), choices.bases.map((name) => [name, { haar: "Haar", dct: "DCT" }[name] ?? `${name} wavelet`]));
   fill($("scheme"), [...choices.schemes, ["painted", "Your painted mask"]]);
@@ -108,6 +121,7 @@ export function setUpControls(offered) {
   });
   on("count", (index) => ({ count: BUDGETS[index] }));
   for (const id of ["colour", "marks", "precondition"]) on(id, (_, box) => ({ [id]: Number(box.checked) }));
+  on("rings", (_, box) => ({ scene: box.checked ? "rings" : "picture" }));
   on("seed", (seed) => (seed === "" ? {} : { seed }));
   on("example", (example) => ({ example, step: 0 }));
   on("picture", (picture) => ({ picture, ...NO_TILE }));

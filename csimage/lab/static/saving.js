@@ -55,9 +55,13 @@ async function drawView(section) {
   context.setTransform(SCALE, 0, 0, SCALE, -SCALE * left, -SCALE * top);
   for (const part of parts) {
     for (const element of part.querySelectorAll("canvas, img, svg")) await drawPicture(context, element);
+    for (const element of part.querySelectorAll("#switches :is(button, span)")) {
+      const { x, y, width, height } = element.getBoundingClientRect();
+      Object.assign(context, { fillStyle: getComputedStyle(element).backgroundColor }).fillRect(x, y, width, height);
+    }
     const walker = document.createTreeWalker(part, NodeFilter.SHOW_TEXT);
     while (walker.nextNode()) {
-      if (!walker.currentNode.parentElement.closest("svg, label, button, .hint")) drawText(context, walker.currentNode);
+      if (!walker.currentNode.parentElement.closest("svg, label, .bar button, .enlarge, .hint, [hidden]")) drawText(context, walker.currentNode);
     }
   }
   return canvas;

@@ -4,13 +4,14 @@ const DEFAULTS = {
   view: "sparsity", picture: "", basis: "haar", tile: "8", M: "32", K: "12", sparsify: "1", snr: "", alpha: "",
   beta: "", seed: "0", solvers: "fbp,bp,fbp-adaptive", marks: "1", example: "tile", row: "", column: "", step: "0",
   method: "fbp", signal: "gaussian", colour: "0", kmax: "", want: "win", how: "", scheme: "regular", count: "4096",
-  mask: "", angle: "60", reach: "90", precondition: "1", wantedK: "",
+  mask: "", angle: "60", reach: "90", precondition: "1", wantedK: "", part: "tiles", atoms: "", scene: "picture",
+  frame: "0", exercise: "",
 };
 
 function fromAddress() {
   const given = [...new URLSearchParams(location.search)].filter(([key]) => Object.hasOwn(DEFAULTS, key));
   const settings = { ...DEFAULTS, ...Object.fromEntries(given) };
-  if (settings.view !== "sparsity" && Number(settings.K) > Number(settings.M)) [settings.wantedK, settings.K] = [settings.K, settings.M];
+  if (!["sparsity", "build"].includes(settings.view) && Number(settings.K) > Number(settings.M)) [settings.wantedK, settings.K] = [settings.K, settings.M];
   return settings;
 }
 
@@ -67,7 +68,7 @@ addEventListener("popstate", () => {
 });
 
 export function reset() {
-  update({ ...DEFAULTS, view: state.view });
+  update({ ...DEFAULTS, ...pick("view", "part", "exercise") });
 }
 
 export function pick(...keys) {

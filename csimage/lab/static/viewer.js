@@ -7,12 +7,13 @@ function change(factor, dx, dy) {
   view.zoom = Math.min(32, Math.max(1, view.zoom * factor));
   const inside = (value) => Math.min(1 - 0.5 / view.zoom, Math.max(0.5 / view.zoom, value));
   [view.x, view.y] = [inside(view.x + dx), inside(view.y + dy)];
+  document.body.classList.toggle("zoomed", view.zoom > 1); // Until then, a finger scrolls the page.
   for (const viewer of viewers) viewer.draw();
 }
 
 export class Viewer {
   image = null;
-  overlay = null; // called with the context, in the picture's pixels, and the size of one on the screen
+  overlay = null; // called with the context, in the picture's pixels
 
   constructor(canvas, label) {
     this.canvas = canvas;
@@ -21,10 +22,9 @@ export class Viewer {
     viewers.add(this);
     canvas.addEventListener("wheel", (event) => {
       event.preventDefault();
-      const factor = Math.min(32 / view.zoom, Math.max(1 / view.zoom, Math.exp(-event.deltaY / 400)));
-      const [dx, dy] = this.shares(event.offsetX - canvas.clientWidth / 2, event.offsetY - canvas.clientHeight / 2);
-      change(factor, dx * (1 - 1 / factor), dy * (1 - 1 / factor));
+      this.zoomAt(event, Math.exp(-event.deltaY / 400));
     });
+    canvas.ondblclick = (event) => this.zoomAt(event, view.zoom > 1 ? 0 : 6);
     canvas.onpointerdown = (event) => canvas.setPointerCapture(event.pointerId);
     canvas.onpointermove = (event) => event.buttons && change(1, ...this.shares(-event.movementX, -event.movementY));
     canvas.onkeydown = (event) => {
@@ -37,6 +37,12 @@ export class Viewer {
       event.preventDefault();
       change(...move);
     };
+  }
+
+  zoomAt({ offsetX, offsetY }, wanted) {
+    const factor = Math.min(32 / view.zoom, Math.max(1 / view.zoom, wanted));
+    const [dx, dy] = this.shares(offsetX - this.canvas.clientWidth / 2, offsetY - this.canvas.clientHeight / 2);
+    change(factor, dx * (1 - 1 / factor), dy * (1 - 1 / factor));
   }
 
   get scale() {
@@ -56,9 +62,9 @@ export class Viewer {
     const scale = this.scale * devicePixelRatio;
     context.translate(canvas.width / 2 - view.x * image.width * scale, canvas.height / 2 - view.y * image.height * scale);
     context.scale(scale, scale);
-    context.imageSmoothingEnabled = scale < 2;
+    Object.assign(context, { imageSmoothingEnabled: scale < 2, imageSmoothingQuality: "high" });
     context.drawImage(image, 0, 0);
-    this.overlay?.(context, this.scale);
+    this.overlay?.(context);
   }
 
   remove() {

@@ -51,9 +51,9 @@ export function draw() {
     const figure = document.querySelector(`[data-answer="${name}"]`);
     const norm = answer.x.reduce((sum, value) => sum + Math.abs(value), 0);
     figure.querySelector("h2").textContent = `${answer.title}: ${answer.exact ? "exact" : "not exact"}`;
-    figure.querySelector("p").textContent = `${counted(answer.atoms.length, "non-zero")} for ${counted(shown.support.length, "true one")}; ℓ1 norm ${Number(norm.toPrecision(5))}`;
+    figure.querySelector("p").textContent = `${counted(answer.atoms.length, "non-zero")}; ℓ1 norm ${Number(norm.toPrecision(5))}`;
     figure.querySelector("img").src = answer.pixels;
-    drawCoefficients(figure.querySelector("svg"), shown, answer);
+    drawCoefficients(figure.querySelector("svg"), shown, answer, { xLabel: "" });
   }
 }
 

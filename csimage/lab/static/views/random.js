@@ -1,10 +1,10 @@
 import { succeeded } from "../api.js";
-import { BLUE, Chart, ORANGE } from "../charts.js";
+import { BLUE, Chart, HIGHLIGHT, ORANGE } from "../charts.js";
 import { PIXELS } from "../controls.js";
-import { $, counted } from "../page.js";
+import { $, ARROWS, counted, showPicture, switchesOf, textOf } from "../page.js";
 import { pick, state, update } from "../state.js";
 
-export const needs = ["picture", "scheme", "count", "mask", "seed"];
+export const needs = ["picture", "scene", "scheme", "count", "mask", "seed"];
 
 const CELLS = 32; // A painted mask has this many each way.
 let shown = null;
@@ -22,11 +22,7 @@ export async function load(job) {
   if (playing) setTimeout(nextPattern, shown.count < 16 ? 450 : 60);
 }
 
-function show(id, picture) {
-  const context = Object.assign($(id), { width: picture.width, height: picture.height }).getContext("2d");
-  context.drawImage(picture, 0, 0);
-  return context;
-}
+const show = (id, picture) => showPicture($(id), picture);
 
 export function draw() {
   $("paint-help").hidden = state.scheme !== "painted";
@@ -36,14 +32,14 @@ export function draw() {
   show("scene", shown.original);
   const context = show("pattern", shown.pattern);
   if (state.scheme === "painted" && $("pattern").matches(":focus-visible")) {
-    Object.assign(context, { strokeStyle: ORANGE }).strokeRect(...cursor.map((at) => (at * side) / CELLS + 0.5), side / CELLS - 1, side / CELLS - 1);
+    Object.assign(context, { strokeStyle: HIGHLIGHT }).strokeRect(...cursor.map((at) => (at * side) / CELLS + 0.5), side / CELLS - 1, side / CELLS - 1);
   }
   for (const [name, picture] of Object.entries(shown.pictures)) show(name, picture);
   $("budget").textContent = `${side}×${side} pixels, from ${counted(count, "measurement")}`;
   $("pattern-title").textContent = isMask ? $("scheme").selectedOptions[0]?.text : `Pattern ${count.toLocaleString("en")}`;
   $("pattern-note").textContent = isMask ? "White frequencies are measured; the low ones are in the middle" : "Each gives one number: its light parts less its dark ones";
   $("least-squares-note").textContent = `${shown.psnr["least-squares"]}; it knows nothing about pictures`;
-  $("shrink-note").textContent = `${shown.psnr.shrink}; by DCT shrinkage`;
+  $("shrink-note").textContent = `${shown.psnr.shrink}, by DCT shrinkage.\nLow frequencies give ${shown.lowestPsnr}.`;
   drawSpread();
 }
 
@@ -79,8 +75,6 @@ $("camera").onclick = () => {
   else update({ scheme: "walsh", count: 1 });
 };
 
-const cells = () => [...state.mask.padEnd(CELLS ** 2 / 4, "0")].flatMap((digit) => [8, 4, 2, 1].map((bit) => Number((parseInt(digit, 16) & bit) > 0)));
-
 // A quick stroke jumps over cells, and those between are painted too.
 function stroke(from, to) {
   const steps = Math.max(1, ...from.map((at, i) => Math.abs(to[i] - at)));
@@ -89,13 +83,12 @@ function stroke(from, to) {
 
 // A real picture's sample says all about the opposite one, so both are painted.
 function paint(cell, begins) {
-  const all = cells();
+  const all = switchesOf(state.mask, CELLS ** 2);
   const places = stroke(begins ? cell : (brushAt ?? cell), cell).map(([column, row]) => row * CELLS + column);
   if (begins) brush = 1 - all[places[0]];
   brushAt = cell;
   for (const place of places) all[place] = all[all.length - 1 - place] = brush;
-  const digits = Array.from({ length: all.length / 4 }, (_, i) => parseInt(all.slice(4 * i, 4 * i + 4).join(""), 2).toString(16));
-  update({ mask: digits.join("") });
+  update({ mask: textOf(all) });
 }
 
 function paintAt(event) {
@@ -109,10 +102,10 @@ function paintAt(event) {
 $("paint").onclick = () => update({ scheme: "painted", mask: "" });
 $("pattern").onpointerdown = $("pattern").onpointermove = paintAt;
 $("pattern").onkeydown = (event) => {
-  const by = { ArrowUp: [0, -1], ArrowDown: [0, 1], ArrowLeft: [-1, 0], ArrowRight: [1, 0], " ": [0, 0] }[event.key];
+  const by = event.key === " " ? { across: 0, down: 0 } : ARROWS[event.key];
   if (!by || state.scheme !== "painted") return;
   event.preventDefault();
-  cursor = cursor.map((at, i) => Math.max(0, Math.min(CELLS - 1, at + by[i])));
+  cursor = [cursor[0] + by.across, cursor[1] + by.down].map((at) => Math.max(0, Math.min(CELLS - 1, at)));
   if (event.key === " ") paint(cursor, true);
   draw();
 };

@@ -1,11 +1,11 @@
 import { succeeded } from "../api.js";
-import { ORANGE } from "../charts.js";
 import { $, showMessage, showPeak } from "../page.js";
 import { pick, SENSING, state, update } from "../state.js";
 import { Viewer } from "../viewer.js";
 
 export const needs = [...SENSING, "sparsify", "solvers", "colour"];
 
+const EXACT = "#1f6b66"; // unlike every colour of the error maps
 const truth = new Viewer($("truth"), "The picture that was measured");
 const panels = new Map();
 const titles = new Map();
@@ -51,12 +51,18 @@ export function expire() {
   }
 }
 
-function outlines({ outlined, tile }, width) {
-  const columns = Math.ceil(width / tile);
-  return (context, scale) => {
-    if (state.marks !== "1" || !outlined) return;
-    Object.assign(context, { strokeStyle: ORANGE, lineWidth: Math.min(1.5, (tile * scale) / 8) / scale });
-    for (const index of outlined) context.strokeRect((index % columns) * tile, Math.floor(index / columns) * tile, tile, tile);
+// The exact tiles are painted on the error map, where they have nothing to hide.
+function exactTiles({ failed, noisy, tile }, { width, height }) {
+  if (!failed || noisy) return null;
+  const [columns, rows] = [width, height].map((side) => Math.ceil(side / tile));
+  const marks = Object.assign(document.createElement("canvas"), { width: columns, height: rows });
+  const brush = Object.assign(marks.getContext("2d"), { fillStyle: EXACT });
+  brush.fillRect(0, 0, columns, rows);
+  for (const index of failed) brush.clearRect(index % columns, Math.floor(index / columns), 1, 1);
+  return (context) => {
+    if (state.marks !== "1") return;
+    context.imageSmoothingEnabled = false;
+    context.drawImage(marks, 0, 0, width / tile, height / tile, 0, 0, width, height);
   };
 }
 
@@ -67,7 +73,7 @@ function showShared({ shared, sparsified }, settings) {
   showPeak("recover", shared.peakNote);
   $("command").textContent = shared.command;
   $("download").hidden = !shared.reduced;
-  $("download").href = `/api/download?${new URLSearchParams({ picture: $("picture").value, colour: state.colour })}`;
+  $("download").href = `api/download?${new URLSearchParams({ picture: $("picture").value, colour: state.colour })}`;
   $("error-scale").src = shared.errorScale;
   $("error-top").textContent = `${shared.errorTop} or more`;
   succeeded();
@@ -75,7 +81,7 @@ function showShared({ shared, sparsified }, settings) {
 
 function showResult(panel, answer) {
   [panel.picture.image, panel.error.image] = [answer.image, answer.error];
-  panel.picture.overlay = outlines(answer, panel.picture.image.width);
+  panel.error.overlay = exactTiles(answer, answer.error);
   const { text, seconds, sparsified } = answer;
   const quality = !sparsified ? `${text.original} against the original` : text.sparsified === "exact" ? "equal to sparsified" : `${text.sparsified} against sparsified`;
   const exact = sparsified && !answer.noisy ? `${text.exact} of tiles exact · ` : "";

@@ -2,20 +2,21 @@ import { succeeded } from "../api.js";
 import { BLUE, Chart, INK, ORANGE } from "../charts.js";
 import { describeTile, drawCoefficients, keepTile } from "../coefficients.js";
 import { $, counted } from "../page.js";
-import { pick, SENSING, state, update } from "../state.js";
+import { pick, SENSING, state } from "../state.js";
+import { Stepper } from "../stepper.js";
+import { TileMap } from "../tile_map.js";
 
 export const needs = [...SENSING, "example", "row", "column", "want"];
 
+const map = new TileMap($("map"));
+const stepper = new Stepper({ setting: "step", view: "tile", pause: 650, back: $("back"), play: $("play"), next: $("next"), slider: $("step") });
 let shown = null;
-let picture = null;
-let playing = null;
 
 export async function load(job) {
   const settings = pick(...SENSING, "row", "column", "want");
   const answer = await (state.example === "sinusoids" ? job.ask("sinusoids") : job.ask("tile", settings));
   if (answer.picture) {
     keepTile(answer, settings);
-    picture = answer.picture;
     for (const id of ["pixels", "coefficients", "phi"]) $(id).src = answer[id];
   }
   shown = answer;
@@ -25,7 +26,6 @@ export async function load(job) {
 
 // Step 0 is the start. Then each iteration has two steps: forward, and backward.
 const lastStep = () => 2 * Math.max(shown.steps.fbp.length, shown.steps.omp.length);
-const currentStep = () => Math.min(lastStep(), Math.max(0, Math.trunc(state.step) || 0));
 
 function moment(solver, step) {
   const steps = shown.steps[solver];
@@ -46,7 +46,7 @@ function moment(solver, step) {
 
 function drawPursuit(solver, now) {
   $(`${solver}-note`).textContent = now.text;
-  drawCoefficients($(solver), shown, now, shown.picture ? undefined : [15, 45]);
+  drawCoefficients($(solver), shown, now, shown.picture ? {} : { span: [15, 45] });
 }
 
 function drawResiduals(moments) {
@@ -69,65 +69,19 @@ function drawMeasurements() {
 }
 
 function drawMap() {
-  const { row, column, tile } = shown;
   describeTile($("view-tile"), shown);
-  $("place").textContent = `Row ${row}, column ${column}`;
-  const context = Object.assign($("map"), { width: picture.width, height: picture.height }).getContext("2d");
-  context.drawImage(picture, 0, 0);
-  const [x, y] = [(column + 0.5) * tile, (row + 0.5) * tile];
-  Object.assign(context, { strokeStyle: ORANGE, lineWidth: Math.max(picture.width, picture.height) / 130 });
-  context.rect(x - tile, y - tile, 2 * tile, 2 * tile);
-  for (const [dx, dy] of [[1, 0], [-1, 0], [0, 1], [0, -1]]) {
-    context.moveTo(x + dx * tile, y + dy * tile);
-    context.lineTo(x + dx * 2000, y + dy * 2000);
-  }
-  context.stroke();
+  $("place").textContent = `Row ${shown.row}, column ${shown.column}`;
+  map.draw(shown);
 }
 
 export function draw() {
   const example = state.example === "sinusoids" ? "sinusoids" : "tile";
   for (const part of document.querySelectorAll("[data-example]")) part.hidden = part.dataset.example !== example;
   if (!shown) return;
-  Object.assign($("step"), { max: lastStep(), value: currentStep() });
-  const moments = { fbp: moment("fbp", currentStep()), omp: moment("omp", currentStep()) };
+  stepper.show(lastStep());
+  if (shown.picture) drawMap();
+  const moments = { fbp: moment("fbp", stepper.step), omp: moment("omp", stepper.step) };
   for (const solver of ["fbp", "omp"]) drawPursuit(solver, moments[solver]);
   drawResiduals(moments);
   drawMeasurements();
-  if (shown.picture) drawMap();
 }
-
-function choose(row, column) {
-  const within = (value, pixels) => Math.max(0, Math.min(Math.ceil(pixels / shown.tile) - 1, Math.floor(value)));
-  update({ row: within(row, picture.height), column: within(column, picture.width), step: 0, how: "" });
-}
-
-function play(on) {
-  clearInterval(playing);
-  playing = on ? setInterval(() => (state.view === "tile" && currentStep() < lastStep() ? move(1) : play(false)), 650) : null;
-  $("play").textContent = on ? "Pause" : "Play";
-}
-
-function move(by) {
-  if (shown) update({ step: Math.min(lastStep(), Math.max(0, currentStep() + by)) });
-}
-
-$("map").onclick = ({ offsetX, offsetY, target }) => {
-  if (!shown?.picture) return;
-  const scale = Math.min(target.clientWidth / picture.width, target.clientHeight / picture.height);
-  const along = (offset, box, pixels) => ((offset - box / 2) / scale + pixels / 2) / shown.tile;
-  choose(along(offsetY, target.clientHeight, picture.height), along(offsetX, target.clientWidth, picture.width));
-};
-$("map").onkeydown = (event) => {
-  const by = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] }[event.key];
-  if (!by || !shown?.picture) return;
-  event.preventDefault();
-  choose(Number(state.row || shown.row) + by[0], Number(state.column || shown.column) + by[1]);
-};
-$("back").onclick = () => move(-1);
-$("next").onclick = () => move(1);
-$("step").oninput = ({ target }) => update({ step: target.value });
-$("play").onclick = () => {
-  if (!shown) return;
-  if (!playing && currentStep() === lastStep()) update({ step: 0 });
-  play(!playing);
-};

@@ -1,0 +1,72 @@
+"""What each view of the lab shows, from the same library calls as the command line."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from csimage.errors import one_of
+from csimage.lab.answers import one_tile, recovery, sparsity, whole_picture
+from csimage.lab.packing import Answer
+from csimage.lab.picture_store import UPLOAD_BYTES
+from csimage.lab.query import TILES, Query
+from csimage.pipeline.solver_table import SOLVERS, find_solver
+from csimage.studies.paper.donoho_tanner import donoho_tanner
+from csimage.studies.paper.trials import SIGNALS, Method
+from csimage.teaching import phase_map, samplings
+
+BASES = ("haar", "dct", "db2", "sym4", "coif1")
+QUICK_SOLVERS = ("fbp", "omp", "bp", "least-squares", "linear")
+QUICK_WORK = 512 * 512 * 64  # pixels × M, up to which those take a tenth of a second
+
+
+def choices(query: Query) -> Answer:
+    solvers = [{"name": s.name, "title": s.title, "sparse": s.sparse, "needsK": s.needs_k} for s in SOLVERS.values()]
+    return {
+        "first": query.store.first,
+        "pictures": query.store.listing(query.browser),
+        "tiles": TILES,
+        "bases": BASES,
+        "solvers": solvers,
+        "schemes": [[name, title] for name, (title, *_) in samplings.SCHEMES.items()],
+        "uploadBytes": UPLOAD_BYTES,
+    }
+
+
+def phase(query: Query) -> Answer:
+    """A few more trials for each cell of one column of the map."""
+    method = Method.parse(one_of("solver", query.text("solver", "fbp"), ("fbp", "omp", "bp", "sp", "cosamp")))
+    signal = one_of("signal", query.text("signal", "gaussian"), SIGNALS)
+    column = query.whole("column", 0, phase_map.CELLS - 1) or 0
+    turn = query.whole("round", 0, 1000) or 0
+    return {"successes": phase_map.column(method, signal, column, turn, query.progress), "trials": phase_map.TRIALS}
+
+
+def theory(_: Query) -> Answer:
+    lam = np.linspace(0.005, 0.999, 80)
+    return {"curve": np.column_stack([lam, donoho_tanner(lam)]).tolist(), "cells": phase_map.CELLS, "N": phase_map.N}
+
+
+def is_long(name: str, query: Query) -> bool:
+    """Whether this answer should make way for others on a shared server. The phase map fills in by and by."""
+    if name not in ("recovery", "tile", "norms", "sparsity"):
+        return name == "phase"
+    if name == "recovery" and find_solver(query.text("solver", "fbp")).name not in QUICK_SOLVERS:
+        return True
+    return query.item.pixels.size * (query.whole("M", 1, 256) or query.tile**2 // 2) > QUICK_WORK
+
+
+ANSWERS = {
+    function.__name__: function
+    for function in (
+        sparsity.sparsity,
+        sparsity.build,
+        recovery.recovery,
+        one_tile.norms,
+        one_tile.tile,
+        one_tile.sinusoids,
+        whole_picture.sampling,
+        whole_picture.denoise,
+        phase,
+        theory,
+    )
+}

@@ -1,0 +1,91 @@
+"""The solvers at work on one tile, and on the two sinusoids."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from csimage.lab.packing import Answer, Raster, data_url, rounded, signed_url
+from csimage.lab.query import Query, Scene
+from csimage.pipeline.sparse_problems import tiles_of
+from csimage.plots.display import visible
+from csimage.plots.labels import solver_title
+from csimage.teaching import examples
+
+
+def _pursuit(pursuit: examples.Pursuit) -> Answer:
+    norm = float(np.linalg.norm(pursuit.y)) or 1.0
+    return {
+        "truth": rounded(pursuit.truth),
+        "support": sorted(pursuit.support),
+        "y": rounded(pursuit.y),
+        "signal": rounded(pursuit.synthesis @ pursuit.truth),
+        "exact": {solver: pursuit.exact(solver) for solver in pursuit.steps},
+        "steps": {
+            solver: [
+                {
+                    "added": step.added,
+                    "dropped": step.dropped,
+                    "support": step.support,
+                    "x": rounded(step.x),
+                    "expanded": rounded(step.expanded),
+                    "residual": step.residual_norm / norm,
+                }
+                for step in steps
+            ]
+            for solver, steps in pursuit.steps.items()
+        },
+    }
+
+
+def _chosen_tile(query: Query) -> tuple[Scene, examples.Pursuit, Answer]:
+    """The tile that the request names, or else one that is chosen, with a word on how."""
+    scene, options = query.scene(query.grey), query.options
+    pixels, m = scene.item.pixels, scene.measurements
+    options.check(m.M)
+    survey = examples.survey(pixels, scene.sensor, m, options)
+    row, column, how = query.whole("row", 0, 1024), query.whole("column", 0, 1024), None
+    if row is None or column is None:
+        row, column, how = survey.choose(fbp_fails=query.text("want", "") == "failure")
+    about = {"row": row, "column": column, "tile": tiles_of(m).tile, "M": m.M, "how": how, "noisy": bool(m.noise)}
+    shares = {name: f"{100 * survey.share(name):.0f} %" for name in survey.exact}
+    pursuit = examples.inside_tile(pixels, scene.sensor, m, options, row, column)
+    return scene, pursuit, about | {"shares": shares, "surveyed": survey.extent}
+
+
+def _tile_picture(scene: Scene, pursuit: examples.Pursuit, x: np.ndarray) -> str:
+    return data_url(visible((pursuit.synthesis @ x).reshape(scene.sensor.tile, -1), scene.item.shown))
+
+
+def tile(query: Query) -> Answer:
+    scene, pursuit, about = _chosen_tile(query)
+    m, sizes = scene.measurements, np.sort(np.abs(pursuit.truth))
+    pictures = {
+        "picture": Raster(visible(scene.truth.pixels, scene.item.shown)),
+        "pixels": _tile_picture(scene, pursuit, pursuit.truth),
+        "coefficients": signed_url(
+            pursuit.truth.reshape(tiles_of(m).tile, tiles_of(m).tile), max(sizes[-2], 1e-3 * sizes[-1])
+        ),
+        "phi": signed_url(tiles_of(m).phi, float(np.abs(tiles_of(m).phi).max())),
+    }
+    return _pursuit(pursuit) | about | pictures
+
+
+def norms(query: Query) -> Answer:
+    scene, pursuit, about = _chosen_tile(query)
+    found = examples.tile_answers(scene.measurements, query.options, about["row"], about["column"])
+    answers = {
+        name: {
+            "title": solver_title(name),
+            "x": rounded(x),
+            "atoms": examples.atoms_in_use(x),
+            "exact": pursuit.is_truth(x),
+            "pixels": _tile_picture(scene, pursuit, x),
+        }
+        for name, x in found.items()
+    }
+    truth = {"truth": rounded(pursuit.truth), "support": sorted(pursuit.support)}
+    return about | truth | {"pixels": _tile_picture(scene, pursuit, pursuit.truth), "answers": answers}
+
+
+def sinusoids(_: Query) -> Answer:
+    return _pursuit(examples.two_sinusoids())

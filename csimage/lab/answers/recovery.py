@@ -1,0 +1,104 @@
+"""Solvers side by side, on a picture that is measured in tiles."""
+
+from __future__ import annotations
+
+import os
+import shlex
+import subprocess
+from dataclasses import replace
+
+import numpy as np
+
+from csimage.engine.clock import thread_clock, working_seconds
+from csimage.errors import warnings_to
+from csimage.lab.packing import Answer, Raster, data_url
+from csimage.lab.query import Query, Scene
+from csimage.pipeline.comparing import check_comparison
+from csimage.pipeline.options import Options, warn_of_k_max
+from csimage.pipeline.report import FIGURES, finite_or_none
+from csimage.pipeline.scoring import Result
+from csimage.pipeline.solver_table import Solver, find_solver
+from csimage.pipeline.solving import recover_strips, warm_up
+from csimage.pipeline.sparse_problems import tiles_of
+from csimage.pipeline.user_solvers import listed
+from csimage.plots.display import error_map, visible
+from csimage.plots.labels import decibels, share
+
+ERROR_SCALE = 1 / 8  # Error maps saturate at this share of the picture's range, whatever the settings.
+
+
+def _command(scene: Scene, solvers: tuple[str, ...], options: Options) -> str:
+    settings = scene.sensor.settings()
+    flags = {"M": settings["M"], "K": settings["K"] or "none"}
+    flags |= {
+        key: settings[key] for key, usual in (("tile", 8), ("basis", "haar"), ("seed", 0)) if settings[key] != usual
+    }
+    flags |= {
+        "snr": None if scene.sensor.snr is None else f"{scene.sensor.snr:g}",
+        "alpha": options.alpha,
+        "beta": options.beta,
+        "k-max": options.k_max,
+    }
+    words = ["csimage", *scene.item.words]
+    for flag, value in (flags | {"solver": ",".join(solvers)}).items():
+        words += [] if value is None else [f"--{flag}", str(value)]
+    words += [] if options.precondition else ["--no-precondition"]
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+
+
+def _outlines(result: Result, *, noisy: bool) -> Answer:
+    if noisy:  # No tile is exact then, however good it is.
+        return {"failed": [], "outlined": [], "outlineNote": ""}
+    failed = np.flatnonzero(~result.exact).tolist()
+    return {"failed": failed, "outlined": failed, "outlineNote": f"{len(failed):,} failed"}
+
+
+def _solved(query: Query, scene: Scene, solver: Solver) -> Result:
+    """On a shared server a job waits for others' jobs, which is no part of the solver's time."""
+    warm_up(solver)
+    clock = thread_clock() if query.jobs == 1 else working_seconds
+    start = clock()
+    strips = list(recover_strips(scene.measurements, solver, query.options, query.progress))
+    seconds = clock() - start
+    return replace(scene.truth.scorer.score(solver.name, iter(strips)), seconds=seconds)
+
+
+def recovery(query: Query) -> Answer:
+    """One solver's answer. That of the first in `solvers` also brings what all of them share."""
+    scene, options, name = query.scene(query.item), query.options, query.text("solver", "fbp")
+    item, m = scene.item, scene.measurements
+    (solver,) = check_comparison(scene.sensor, [find_solver(name)], options)
+    result = _solved(query, scene, solver)
+    error, notes = error_map(result.image, scene.truth.pixels, 1), list[str]()
+    with warnings_to(notes.append):
+        warn_of_k_max(m, (solver,), options)
+    top = ERROR_SCALE * (item.shown[1] - item.shown[0])
+    answer: Answer = {key: finite_or_none(getattr(result, key)) for key in FIGURES} | {
+        "image": Raster(visible(result.image, item.shown)),
+        "error": Raster(visible(error, (0, top)), "magma"),
+        **(_outlines(result, noisy=bool(m.noise)) if m.K is not None and solver.sparse else {"failed": None}),
+        "noisy": bool(m.noise),
+        "capped": bool(notes),
+        "form": options.used_by(solver, m)["form"] or "",
+        "tile": tiles_of(m).tile,
+        "sparsified": m.K is not None,
+        "text": {
+            "sparsified": decibels(result.psnr_sparsified),
+            "original": decibels(result.psnr_original),
+            "exact": share(result.exact_fraction),
+        },
+    }
+    solvers = tuple(dict.fromkeys(find_solver(one).name for one in listed(query.text("solvers", name)))) or (name,)
+    if name == solvers[0]:
+        known = query.text("have", "") == scene.truth.name
+        answer["shared"] = {
+            "truth": None if known else Raster(visible(scene.truth.pixels, item.shown)),
+            "name": scene.truth.name,
+            "psnr": decibels(scene.truth.psnr),
+            "command": _command(scene, solvers, options),
+            "reduced": item.reduced,
+            "peakNote": item.peak_note,
+            "errorTop": f"{top:.3g}",
+            "errorScale": data_url(np.arange(256, dtype=np.uint8)[None], "magma"),
+        }
+    return answer

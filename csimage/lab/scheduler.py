@@ -1,0 +1,113 @@
+"""Sharing a few cores among a class, so that nobody's work stalls the others."""
+
+from __future__ import annotations
+
+import contextlib
+import threading
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+from werkzeug.exceptions import ServiceUnavailable, TooManyRequests
+
+JOBS_FOR_EACH, JOBS_IN_ALL = 6, 120  # running or waiting, for each browser and for all
+LONG_JOBS_IN_ALL = 48  # Of those, so many may be long, which leaves room for quick ones.
+LONG_JOBS_STARTED = 3  # Each holds its working memory, even while it waits.
+LONGEST_WAIT = 30.0  # seconds, for a job's start
+POLL = 0.2  # seconds between two looks at whether a waiting job is still wanted
+
+Check = Callable[[], None]  # It raises if the job is no longer wanted.
+
+
+@dataclass(eq=False)
+class _Job:
+    browser: str
+    is_long: bool
+    has_started: bool = False
+    running_since: float | None = None
+    seconds: float = 0.0  # that it has run
+    may_run: threading.Event = field(default_factory=threading.Event)
+
+
+class Scheduler:
+    """Quick jobs run first, in their order of arrival.
+
+    Long jobs leave one core free, and hand theirs back after every step. Of those, the one that has run least goes on.
+    A browser has at most one quick job and one long job under way.
+    """
+
+    def __init__(self, cores: int) -> None:
+        self._cores, self._cores_for_long = cores, max(1, cores - 1)
+        self._jobs: list[_Job] = []
+        self._lock = threading.Lock()
+
+    @contextlib.contextmanager
+    def turn(self, browser: str, check: Check, *, is_long: bool) -> Iterator[Callable[[], None]]:
+        """Waits for a core. The job calls what this yields between its steps."""
+        job = _Job(browser, is_long)
+
+        def make_way() -> None:
+            if job.is_long:
+                self._pause(job)
+                _wait(job, check)
+
+        self._admit(job)
+        try:
+            _wait(job, check)
+            yield make_way
+        finally:
+            with self._lock:
+                self._jobs.remove(job)
+                self._hand_out_cores()
+
+    def _admit(self, job: _Job) -> None:
+        with self._lock:
+            if sum(other.browser == job.browser for other in self._jobs) >= JOBS_FOR_EACH:
+                raise TooManyRequests("This browser has too much work waiting. Close the lab's other tabs.")
+            long_jobs = sum(other.is_long for other in self._jobs)
+            if len(self._jobs) >= JOBS_IN_ALL or (job.is_long and long_jobs >= LONG_JOBS_IN_ALL):
+                raise _busy()
+            self._jobs.append(job)
+            self._hand_out_cores()
+
+    def _pause(self, job: _Job) -> None:
+        with self._lock:
+            job.seconds += time.monotonic() - (job.running_since or 0.0)
+            job.running_since = None
+            job.may_run.clear()
+            self._hand_out_cores()
+
+    def _hand_out_cores(self) -> None:
+        """Only the chosen jobs are woken. Waking all of them would slow a full lab down further."""
+        while (job := self._next()) is not None:
+            job.has_started, job.running_since = True, time.monotonic()
+            job.may_run.set()
+
+    def _next(self) -> _Job | None:
+        started = [job for job in self._jobs if job.has_started]
+        running = [job for job in started if job.running_since is not None]
+        if len(running) >= self._cores:
+            return None
+        long_may_run = sum(job.is_long for job in running) < self._cores_for_long
+        long_may_start = sum(job.is_long for job in started) < LONG_JOBS_STARTED
+        under_way = {(job.browser, job.is_long) for job in started}
+
+        def is_ready(job: _Job) -> bool:
+            if job.running_since is not None or (job.is_long and not long_may_run):
+                return False
+            may_start = (job.browser, job.is_long) not in under_way and (long_may_start or not job.is_long)
+            return job.has_started or may_start
+
+        return min(filter(is_ready, self._jobs), key=lambda job: (job.is_long, job.seconds), default=None)
+
+
+def _wait(job: _Job, check: Check) -> None:
+    deadline = time.monotonic() + LONGEST_WAIT
+    while not job.may_run.wait(POLL):
+        check()
+        if not job.has_started and time.monotonic() > deadline:
+            raise _busy()
+
+
+def _busy() -> ServiceUnavailable:
+    return ServiceUnavailable("The lab is busy with the class's work. Try again soon, or choose a quicker solver.")
