@@ -17,7 +17,7 @@ from csimage.sensing.kspace import centred_ifft
 
 LARGEST, SMALLEST = 32, 7  # the sides of the calibration region
 KERNEL = 6
-SIGNAL = 0.005  # Singular values below this share of the largest are left out, and so are those of the noise.
+SIGNAL = 0.001  # Singular values below this share of the largest are left out, and so are those of the noise.
 GRID = 64  # The maps are smooth, so they are found at this many points a side, and interpolated.
 OUTSIDE, INSIDE = 0.7, 0.85  # A map fades out between these eigenvalues.
 NEAR_ONE = 0.97

@@ -12,6 +12,8 @@ from csimage.measurements import Measurements, by_channel
 from csimage.sensing.kspace import KSpace
 from csimage.sensing.sense import Sense
 
+FOLDED_OVERLAP = 0.05  # On real slices the overlap was at most 0.01 without folding, and at least 0.14 with it.
+
 
 def calibrate(m: Measurements, *, sparse: bool = False) -> tuple[CoilModel | None, list[str]]:
     """The model, with a note on it. None for all but undersampled k-space of several coils, or with maps.
@@ -44,7 +46,11 @@ def calibrate(m: Measurements, *, sparse: bool = False) -> tuple[CoilModel | Non
     sets, virtual = model.operator.maps.shape[:2]
     if maps is not None:
         which = "your maps"
+    elif sets == 1:
+        which = "ESPIRiT maps"
+    elif model.overlap > FOLDED_OVERLAP:
+        which = "two sets of ESPIRiT maps, since one does not fit, as where an object reaches past the field of view"
     else:
-        which = "ESPIRiT maps" if sets == 1 else "two sets of ESPIRiT maps, since one does not fit"
+        which = "two sets of ESPIRiT maps, since the measured centre is too small to make one exact"
     compressed = f", compressed to {virtual}," if virtual < len(y) else ""
     return model, [f"Recovered {counted(len(y), 'coil')}{compressed} together, by SENSE with {which}."]

@@ -6,82 +6,180 @@ a matrix of similar patches is close to one of low rank.
 
 from __future__ import annotations
 
-from dataclasses import replace
-from functools import partial
+import itertools
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from csimage.engine.compiled import aligned
 from csimage.engine.parallel import no_progress, part_of
-from csimage.priors.filters.block_matching import GROUP, REACH, SEARCH, find_groups
-from csimage.priors.filters.groups import LARGE, SMALL, filter_large, filter_small, new_work
+from csimage.priors.filters.block_matching import GROUP, Search, find_groups, new_ranking
+from csimage.priors.filters.groups import LARGE, SMALL, Totals, filter_large, filter_small, new_work
+from csimage.priors.filters.pyramid import ROWS, WIDTH, Pyramid, pyramid_of, sum_boxes
 from csimage.priors.loop.admm import Schedule, alternate, row_blocks
 from csimage.priors.loop.window import Window
 from csimage.priors.shrink import shrink
 
 FILTERS = {SMALL: filter_small, LARGE: filter_large}
-COARSE = Schedule(first=2.2, last=0.1, steps=48, averaged=27, momentum=0.45)
-FINE = Schedule(first=0.7, last=0.07, steps=30, averaged=21, momentum=0.45)
 FINE_SHARE = 0.5  # of the answer; the coarse run has the rest
 # Against the strongest channel's contrast: below these, a colour or band does without the fine run, or without groups.
 WEAK, FAINT = 0.6, 0.12
 LOW_RATE = 0.05  # Below it the linear estimate is too rough to match patches in, and `shrink` goes first.
+SCALES = (
+    1.0,
+    0.75,
+    0.5,
+)  # A structure that recedes, such as a row of windows, recurs in smaller copies of the picture.
 REMATCH = 3  # Groups are found anew after this many steps.
+BLOCK = 128  # rows of pixels: the unit of work
 SMALLEST = 16  # Smaller pictures are mirrored up to this side, to have a group's worth of patches.
+
+
+class Reach(NamedTuple):
+    """Where a patch's matches are looked for. Rows are counted in areas, above and below the patch's own."""
+
+    near: int  # rows of areas that every search covers
+    far: int  # rows of areas that the searches cover in turns; good matches are kept from one to the next
+    aside: int  # columns of areas on each side
+    turns: int
+    in_copies: int  # rows of areas in the smaller copies, covered in two turns
+    forgiven: float  # the share of a difference in brightness that does not count
+
+    def areas(self, turn: int, levels: int) -> np.ndarray:
+        """For `Search`. The nearest come first: they hold the best matches, which keeps most of the others out."""
+        found = [
+            (0, down, across)
+            for down, across in itertools.product(_around(self.far), _around(self.aside))
+            if (across == 0 and abs(down) <= self.near) or (down + across + turn) % self.turns == 0
+        ]
+        copies = itertools.product(range(1, levels), _around(self.in_copies))
+        found += [(level, down, 0) for level, down in copies if (level + down + turn) % 2 == 0]
+        found.sort(key=lambda area: (abs(area[2]), abs(area[1])))
+        return np.array(found) * (1, ROWS, WIDTH) - (0, ROWS // 2, WIDTH // 2)
+
+
+class Run(NamedTuple):
+    """One pass of the loop, with patches of one size."""
+
+    patch: int
+    schedule: Schedule
+    reach: Reach
+    scales: tuple[float, ...] = SCALES
+    fall: float = 0.97  # of the weight with which a patch is put back, from one match to the next
+
+
+# All were chosen on the tuning sets, and on pictures of buildings that are in no test set.
+COARSE = Run(
+    LARGE,
+    Schedule(first=4.0, last=0.1, steps=54, averaged=30, momentum=0.6),
+    Reach(near=1, far=8, aside=1, turns=2, in_copies=1, forgiven=0.3),
+)
+FINE = Run(
+    SMALL,
+    Schedule(first=0.7, last=0.07, steps=21, averaged=15, momentum=0.45),
+    Reach(near=0, far=2, aside=0, turns=5, in_copies=1, forgiven=0.0),
+)
+# Tiles lose 0.1 dB by the smaller copies, and gain by a longer fine run.
+COARSE_FOR_TILES = COARSE._replace(
+    schedule=Schedule(first=2.2, last=0.1, steps=48, averaged=27, momentum=0.45), scales=SCALES[:1], fall=0.95
+)
+FINE_FOR_TILES = Run(
+    SMALL, replace(FINE.schedule, steps=30, averaged=21), FINE.reach._replace(far=3, turns=1), SCALES[:1], fall=0.95
+)
+FARTHEST = ROWS * COARSE.reach.far + ROWS // 2  # rows from a patch to a match
+
+
+def _around(count: int) -> range:
+    return range(-count, count + 1)
 
 
 def _starts(length: int, patch: int, shift: int) -> np.ndarray:
     """Where reference patches start along an axis: side by side on a shifted grid, and at both ends."""
-    return np.unique([0, *range(shift % patch, length - patch, patch), length - patch]).astype(np.uint32)
+    return np.unique([0, *range(shift % patch, length - patch, patch), length - patch]).astype(np.int64)
 
 
-def _spread(weights: np.ndarray, patch: int) -> None:
-    """From the weights that patches left at their first pixels to those of all pixels, by doubling. In place."""
-    for lines in (weights, weights.T):
-        for shift in 2 ** np.arange(patch.bit_length() - 1):
-            lines[shift:] += lines[:-shift]
+def _nearest(wanted: np.ndarray, given: np.ndarray) -> np.ndarray:
+    """For each wanted number, the index of the nearest given one. Those rise."""
+    return np.searchsorted((given[1:] + given[:-1]) / 2, wanted)
+
+
+@dataclass
+class _Groups:
+    """A group for each reference patch. Each search starts from the last, even if that had patches of another size."""
+
+    places: np.ndarray  # (rows, columns, GROUP)
+    middles: tuple[np.ndarray, np.ndarray]  # of the reference patches, down and across
+
+    @classmethod
+    def none(cls) -> _Groups:
+        return cls(np.empty((0, 0, GROUP), np.uint32), (np.zeros(1), np.zeros(1)))
 
 
 class _GroupFilter:
-    def __init__(self, window: Window, patch: int) -> None:
-        self.each, self.shape, self.patch = window.each, window.shape, patch
-        self.groups: dict[tuple[int, int], np.ndarray] = {}
+    def __init__(self, window: Window, run: Run, groups: _Groups) -> None:
+        self.each, self.shape, self.run, self.groups = window.each, window.shape, run, groups
+        self.filtered: np.ndarray | None = None  # in the step before a search
 
     def _padded(self, image: np.ndarray) -> np.ndarray:
-        height, width = self.shape
-        return np.pad(image, ((0, max(0, SMALLEST - height)), (0, max(0, SMALLEST - width) + SEARCH)), "symmetric")
+        margins = [(0, max(0, SMALLEST - side)) for side in self.shape]
+        return np.pad(image, margins, "symmetric") if min(self.shape) < SMALLEST else image
 
-    def __call__(self, image: np.ndarray, threshold: float, step: int) -> np.ndarray:
-        (turn, reused), patch = divmod(step, REMATCH), self.patch
-        padded = self._padded(image)
-        height, pitch = padded.shape
-        rows, columns = (
-            _starts(height, patch, 2 * turn + turn // 4),
-            _starts(pitch - SEARCH, patch, 3 * turn + turn // 5),
+    def _search(self, pyramid: Pyramid, turn: int) -> None:
+        patch, reach, groups = self.run.patch, self.run.reach, self.groups
+        height, width = pyramid.planes()[0].shape
+        rows, columns = _starts(height, patch, 2 * turn + turn // 4), _starts(width, patch, 3 * turn + turn // 5)
+        middles = rows + patch / 2, columns + patch / 2
+        search = Search(
+            rows,
+            columns,
+            reach.areas(turn, len(pyramid.levels)),
+            groups.places,
+            *map(_nearest, middles, groups.middles),
         )
+        places = np.empty((len(rows), len(columns), GROUP), np.uint32)
+        guide = pyramid.without_brightness(reach.forgiven, self.each) if reach.forgiven else pyramid
+
+        def search_block(some: slice) -> None:
+            part = search._replace(rows=rows[some], earlier_rows=search.earlier_rows[some])
+            find_groups(guide, patch, part, new_ranking(), places[some])
+
+        self.blocks = [slice(*block) for block in row_blocks(len(rows), BLOCK // patch)]
+        list(self.each(search_block, self.blocks))
+        groups.places, groups.middles = places, middles
+
+    def _filter(self, pyramid: Pyramid, threshold: float) -> np.ndarray:
+        patch, height, pitch = self.run.patch, len(pyramid.planes()[0]), pyramid.pixels.shape[1]
         # About half the largest singular value of a group of white noise at the threshold, squared.
         knee = (threshold * (GROUP**0.5 + patch) / 2) ** 2
 
-        def run(block: tuple[int, int]) -> tuple[slice, np.ndarray]:
-            some = rows[block[0] : block[1]]
-            span = slice(max(0, int(some[0]) - REACH), int(some[-1]) + REACH + patch)
-            if not reused:
-                groups = np.empty((len(some), len(columns), GROUP), np.uint32)
-                scratch = aligned(2, SEARCH, dtype=np.float32)
-                find_groups(padded[span], pitch - SEARCH, patch, some - np.uint32(span.start), columns, scratch, groups)
-                self.groups[block] = groups.reshape(-1, GROUP)
-            added = np.zeros((2, padded[span].size), np.float32)
-            FILTERS[patch](padded[span].ravel(), pitch, self.groups[block], knee, new_work(patch), *added)
-            _spread(added[1].reshape(-1, pitch), patch)
-            return span, added.reshape(2, -1, pitch)
+        def filter_block(some: slice) -> tuple[slice, np.ndarray]:
+            groups = self.groups.places[some].reshape(-1, GROUP)
+            first, last = (int(place) // pitch for place in groups[[0, -1], 0])
+            span = slice(max(0, first - FARTHEST), min(height, last + FARTHEST + patch))
+            sums, weights = added = np.zeros((2, span.stop - span.start, pitch), np.float32)
+            totals = Totals(span.start * pitch, sums.ravel(), weights.ravel())
+            FILTERS[patch](pyramid.pixels.ravel(), pitch, groups, knee, new_work(patch, self.run.fall), totals)
+            sum_boxes(weights, patch)
+            return span, added
 
-        if not reused:
-            self.groups.clear()
-        totals = np.zeros((2, height, pitch), np.float32)
-        for span, added in self.each(run, row_blocks(len(rows), 128 // patch)):
-            totals[:, span] += added
-        sums, weights = totals[:, : self.shape[0], : self.shape[1]]
+        whole = np.zeros((2, height, pitch), np.float32)
+        for span, added in self.each(filter_block, self.blocks):
+            whole[:, span] += added
+        sums, weights = whole[:, : self.shape[0], : self.shape[1]]
         return sums / weights
+
+    def __call__(self, image: np.ndarray, threshold: float, step: int) -> np.ndarray:
+        """The smaller copies are renewed for each search, from the filtered picture, which has less noise."""
+        turn, reused = divmod(step, REMATCH)
+        if not reused:
+            source = image if self.filtered is None else self.filtered
+            self.pyramid = pyramid_of(self._padded(source), self.run.scales, self.each)
+        self.pyramid.planes()[0][:] = self._padded(image)
+        if not reused:
+            self._search(self.pyramid, turn)
+        filtered = self._filter(self.pyramid, threshold)
+        self.filtered = filtered.copy() if reused == REMATCH - 1 else None
+        return filtered
 
 
 def lowrank(window: Window) -> np.ndarray:
@@ -93,11 +191,13 @@ def lowrank(window: Window) -> np.ndarray:
     if window.strength < FAINT:
         return shrink(window)
     runs = 1 if window.strength < WEAK else 2
+    groups = [_Groups.none() for _ in range(1 + window.is_complex)]  # for the real and the imaginary part
 
-    def run(start: np.ndarray, patch: int, schedule: Schedule, part: int) -> np.ndarray:
-        make_filter, progress = partial(_GroupFilter, window, patch), part_of(window.progress, part, runs)
-        return alternate(window, start, make_filter, schedule.scaled(window.error_share), progress)
+    def refined(start: np.ndarray, run: Run, part: int) -> np.ndarray:
+        filters, progress = (_GroupFilter(window, run, one) for one in groups), part_of(window.progress, part, runs)
+        return alternate(window, start, lambda: next(filters), run.schedule.scaled(window.error_share), progress)
 
     start = shrink(replace(window, progress=no_progress)) if window.rate < LOW_RATE else window.first_estimate()
-    coarse = run(start, LARGE, COARSE, 0)
-    return coarse if runs == 1 else coarse + FINE_SHARE * (run(coarse, SMALL, FINE, 1) - coarse)
+    first, second = (COARSE_FOR_TILES, FINE_FOR_TILES) if window.is_tiled else (COARSE, FINE)
+    coarse = refined(start, first, 0)
+    return coarse if runs == 1 else coarse + FINE_SHARE * (refined(coarse, second, 1) - coarse)

@@ -84,6 +84,10 @@ class Operator(ABC):
         """Roughly how large a recovery's errors are, against those from random rows at a rate of 10 %."""
         return 1.0 if self.is_local or self.is_complex else min(1.0, max(0.4, (0.1 / self.rate) ** 0.55))
 
+    def error_share_at(self, noise: float) -> float:
+        """The same under this noise on y, in units of the picture's contrast."""
+        return self.error_share
+
     @property
     def row_length(self) -> float:
         """The norm of a typical row. White noise on y is this many times as large as on a pixel."""

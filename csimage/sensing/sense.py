@@ -15,6 +15,7 @@ from csimage.sensing.projection import Geometry, Projector
 
 # In single precision a projection is a few steps inside a long loop. Undamped, it would amplify the noise.
 STEPS, LEAST_DAMPING = 4, 0.05
+USUAL_NOISE, LEAST_ERROR_SHARE = 0.05, 0.2  # The first is against the picture's contrast, as in most real slices.
 
 
 class Sense(Operator):
@@ -45,6 +46,10 @@ class Sense(Operator):
     @property
     def y_shape(self) -> tuple[int, ...]:
         return self.maps.shape[1], self.count // self.maps.shape[1]
+
+    def error_share_at(self, noise: float) -> float:
+        """Together the coils nearly determine the picture, so with little noise the errors are as small as that."""
+        return min(1.0, max(LEAST_ERROR_SHARE, noise / USUAL_NOISE))
 
     def subset(self, kept: np.ndarray) -> Operator:
         return Sense(scattered(kept, self.mask.ravel(), self.mask.size).reshape(self.mask.shape), self.maps)

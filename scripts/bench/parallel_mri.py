@@ -28,13 +28,15 @@ from csimage.priors.loop.window import InverseProblem
 from csimage.sensing.kspace import centred_fft, centred_ifft
 
 DATA = SHARED / "instruments"
-MASKS = ("4-regular", "4-lines", "4-poisson", "8-folded-regular", "8-folded-poisson")
+MASKS = ("4-regular", "4-lines", "4-poisson", "8-folded-regular", "8-folded-poisson", "16-poisson")
 WEIGHTS = (0.001, 0.002, 0.005, 0.01, 0.02)
 
 
 def case(name: str) -> tuple[np.ndarray, np.ndarray]:
     """Full k-space, and a mask."""
-    return np.load(DATA / f"coils-{name.rpartition('-')[0]}.npy"), np.load(DATA / "coil-masks.npz")[name] != 0
+    own_file = DATA / f"coils-{name}.npy"
+    mask = np.load(own_file) if own_file.exists() else np.load(DATA / "coil-masks.npz")[name]
+    return np.load(DATA / f"coils-{name.rpartition('-')[0]}.npy"), mask != 0
 
 
 def psnr(image: np.ndarray, full: np.ndarray) -> float:

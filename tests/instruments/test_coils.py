@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from reference import coil_maps, psnr
+from scipy.ndimage import binary_fill_holes
 from skimage.restoration import denoise_tv_chambolle
 
 import csimage
@@ -109,3 +110,21 @@ def test_a_sparse_solver_gets_each_coil_alone_unless_the_gaps_are_regular(head):
     found = recovered(kspace * mask, "fbp")
     assert "each of 4 coils alone" in found.notes[1] and psnr(found.image, np.abs(head)) > 24
     assert calibrate(Measurements.from_arrays(kspace * regular(2), matrix="fourier"), sparse=True)[0] is not None
+
+
+def test_with_many_coils_and_little_noise_both_solvers_pass_bart(shared):
+    full, mask = (np.load(shared / "instruments" / f"coils-16{name}.npy") for name in ("", "-poisson"))
+    truth, m = np.linalg.norm(centred_ifft(full), axis=0), Measurements.from_arrays(full * mask, matrix="fourier")
+    inside, scores = binary_fill_holes(truth > 0.08 * truth.max()), []
+    for solver in ("shrink", "lowrank"):
+        found, wanted = csimage.recover(m, solver=solver).image[inside], truth[inside]
+        error = np.mean((found * (found @ wanted) / (found @ found) - wanted) ** 2)
+        scores.append(10 * np.log10(truth.max() ** 2 / error))
+    assert 43.6 < scores[0] < scores[1]
+
+
+def test_a_second_set_of_maps_for_a_small_centre_is_not_blamed_on_folding(shared):
+    full, lines = np.load(shared / "instruments" / "coils-16.npy"), np.arange(96) - 48
+    m = Measurements.from_arrays(full * ((lines % 3 == 0) | (np.abs(lines) < 6)), matrix="fourier")
+    model, (note,) = calibrate(m)
+    assert len(model.operator.maps) == 2 and "centre is too small" in note

@@ -1,80 +1,176 @@
-"""Finding, for each of a grid of patches, the most similar patches nearby."""
+"""Finding, for each of a grid of patches, the most similar patches in the picture and in smaller copies of it.
+
+The distance between two patches is the sum of their squared differences.
+"""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from csimage.engine.compiled import helper, kernel
+from csimage.engine.compiled import aligned, helper, kernel
 from csimage.engine.ranking import keyed, lanes_below, lowest_bit, position, shifted
-from csimage.engine.simd import Vector, if_less, load, maximum, minimum, store, zeros
+from csimage.engine.simd import HAS_AVX512, Vector, load, maximum, minimum, store, total, zeros
+from csimage.priors.filters.pyramid import ROWS, WIDTH, Pyramid
 
-REACH = 15  # Candidates lie this many pixels to each side, so that one row of them fills a vector.
-SEARCH = 32
 GROUP = 32
-FAR = 1e30
-FORGIVEN = 0.5  # Between large patches, this share of a difference in brightness does not count.
+LANES = 32 if HAS_AVX512 else 16
+FAR, NEAR = 1e30, 1e-20  # bounds on a distance, since a key must be a positive number
+BETTER = 0.999  # A candidate must beat the group's worst by this factor, or their keys could not tell them apart.
+MOST_ENTRIES = 1024  # into one group in one search: as many as a key has positions
+
+
+class Search(NamedTuple):
+    """Where the reference patches start, and where their matches are looked for."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    areas: np.ndarray  # (·, 3), each of ROWS × WIDTH candidates: its level, and its corner from the reference's place
+    earlier: np.ndarray  # (·, ·, GROUP): the groups of the last search; empty at first
+    earlier_rows: np.ndarray  # for each of `rows`, the nearest row of those groups
+    earlier_columns: np.ndarray
+
+
+class Ranking(NamedTuple):
+    """One group while it is sought."""
+
+    places: np.ndarray  # of every candidate that has entered it, even if it has left since
+    keys: np.ndarray  # of the best, sorted. A key's position is an index of `places`.
+    distances: np.ndarray  # of the area in hand
+
+
+def new_ranking() -> Ranking:
+    keys, distances = aligned(GROUP, dtype=np.float32), aligned(ROWS, WIDTH, dtype=np.float32)
+    return Ranking(np.zeros(MOST_ENTRIES, np.uint32), keys, distances)
 
 
 @kernel
-def find_groups(
-    image: np.ndarray,
-    width: int,
-    patch: int,
-    rows: np.ndarray,
-    columns: np.ndarray,
-    scratch: np.ndarray,
-    groups: np.ndarray,
-) -> None:
-    """groups[i, j] = the offsets in `image` of the patch at (rows[i], columns[j]) and its matches, best first.
+def find_groups(pyramid: Pyramid, patch: int, search: Search, ranking: Ranking, groups: np.ndarray) -> None:
+    """groups[i, j] = the places of the patch at (rows[i], columns[j]) and of its matches, best first.
 
-    `image` has SEARCH spare columns to the right of its `width`.
+    Where there are too few matches, the patch itself fills the group.
     """
-    keys, pitch = scratch[0], image.shape[1]
-    for lane in range(SEARCH):
-        keys[lane] = lane
-    lanes = load(keys, 0, SEARCH)
-    for i in range(len(rows)):
-        for j in range(len(columns)):
-            row, column = rows[i], columns[j]
-            left = max(0, min(column - REACH, width - patch - 2 * REACH))
-            outside = if_less(lanes, min(2 * REACH, width - patch - left) + 1, 1e-20, 10 * FAR)
-            best = keyed(zeros(image, GROUP) + FAR, 0)
-            # Near rows first: they hold the best matches, which spares most of the later insertions.
-            for turn in range(2 * REACH + 1):
-                other = row + _rows_away(turn)
-                if other < 0 or other > len(image) - patch:
-                    continue
-                distances = _distances(image, patch, row, column, other, left) + outside
-                if turn == 0:  # The patch itself comes first, even among its equals.
-                    distances = if_less((lanes - (column - left)) * (lanes - (column - left)), 0.5, 1e-30, distances)
-                candidates = keyed(distances, turn * SEARCH)
-                store(keys, 0, candidates)
-                store(scratch, (1, 0), best)
-                better = lanes_below(candidates, zeros(image, SEARCH) + scratch[1, GROUP - 1])
-                while better:
-                    best = minimum(best, maximum(shifted(best, 0.0), keys[lowest_bit(better)]))
-                    better &= better - 1
-            store(keys, 0, best)
+    for i in range(len(search.rows)):
+        for j in range(len(search.columns)):
+            row, column = search.rows[i], search.columns[j]
+            store(ranking.keys, 0, zeros(ranking.keys, GROUP) + FAR)
+            own = row * pyramid.pixels.shape[1] + column
             for k in range(GROUP):
-                turn, lane = divmod(position(keys[k]), SEARCH)
-                found = (row + _rows_away(turn)) * pitch + left + lane
-                groups[i, j, k] = found if keys[k] < FAR / 2 else row * pitch + column
+                ranking.places[k] = own
+            count = _enter(ranking, 0, own, NEAR / 2)
+            if len(search.earlier):
+                earlier = search.earlier[search.earlier_rows[i], search.earlier_columns[j]]
+                count = _follow(pyramid, patch, row, column, earlier, ranking)
+            for area in search.areas:
+                count = _scan(pyramid, patch, row, column, area, ranking, count)
+            for k in range(GROUP):
+                groups[i, j, k] = ranking.places[position(ranking.keys[k]) if ranking.keys[k] < FAR / 2 else 0]
 
 
 @helper
-def _rows_away(turn: int) -> int:
-    return (turn + 1) // 2 * (1 if turn % 2 else -1)
+def _enter(ranking: Ranking, count: int, place: int, distance: float) -> int:
+    """Sort a candidate in, and drop the worst. Returns the new count of entries."""
+    ranking.places[count] = place
+    key, keys = total(keyed(zeros(ranking.keys, 1) + distance, count)), load(ranking.keys, 0, GROUP)
+    store(ranking.keys, 0, minimum(keys, maximum(shifted(keys, 0.0), key)))
+    return count + 1
 
 
 @helper
-def _distances(image: np.ndarray, patch: int, row: int, column: int, other: int, left: int) -> Vector:
-    """From the patch at (row, column) to those at (other, left), (other, left + 1), ..."""
-    total = shift = zeros(image, SEARCH)
+def _follow(pyramid: Pyramid, patch: int, row: int, column: int, earlier: np.ndarray, ranking: Ranking) -> int:
+    """Enter the matches that a nearby patch had in the last search, moved by the way from that patch to this one."""
+    (image, levels, scales), pitch, count = pyramid, pyramid.pixels.shape[1], 1
+    down, across = row - earlier[0] // pitch, column - earlier[0] % pitch
+    for k in range(1, earlier.size):
+        place = earlier[k]
+        level = 0
+        for later in range(1, len(levels)):
+            level += place >= levels[later, 0] * pitch
+        first_row, height, width = levels[level, 0], levels[level, 1], levels[level, 2]
+        was_row = int(np.int64(place // np.uint32(pitch)))  # Unsigned division is the quicker.
+        top = was_row + _nearest(scales[level] * down)
+        left = place - was_row * pitch + _nearest(scales[level] * across)
+        is_inside = 0 <= top - first_row <= height - patch and 0 <= left <= width - patch
+        if is_inside and place != earlier[0]:
+            count = _enter(ranking, count, top * pitch + left, _distance(image, patch, row, column, top, left))
+    return count
+
+
+@helper
+def _scan(pyramid: Pyramid, patch: int, row: int, column: int, area: np.ndarray, ranking: Ranking, count: int) -> int:
+    """Enter an area's good candidates, unless they came from the last search."""
+    (image, levels, scales), level = pyramid, area[0]
+    top, bottom = _extent(row, patch, scales[level], area[1], ROWS, levels[level, 1])
+    left, right = _extent(column, patch, scales[level], area[2], WIDTH, levels[level, 2])
+    if top >= bottom or left >= right:
+        return count
+    first_row, inside = levels[level, 0] + top, (1 << (right - left)) - 1
+    _measure_area(ranking.distances, image, patch, row, column, first_row, left)
+    for down in range(bottom - top):
+        worst = zeros(image, WIDTH) + BETTER * ranking.keys[GROUP - 1]
+        better = lanes_below(load(ranking.distances, (down, 0), WIDTH), worst) & inside
+        while better and count < MOST_ENTRIES:
+            lane = lowest_bit(better)
+            place = (first_row + down) * image.shape[1] + left + lane
+            if not _is_known(ranking, place):
+                count = _enter(ranking, count, place, ranking.distances[down, lane])
+            better &= better - 1
+    return count
+
+
+@helper
+def _extent(start: int, patch: int, scale: float, away: int, length: int, side: int) -> tuple[int, int]:
+    """Along one axis, where an area's candidates start: `away` from the reference's place on this scale, and inside."""
+    first = _nearest(scale * (start + patch / 2) - patch / 2) + away
+    return max(first, 0), min(first + length, side - patch + 1)
+
+
+@helper
+def _nearest(value: float) -> int:
+    return int(np.floor(value + 0.5))
+
+
+@helper
+def _is_known(ranking: Ranking, place: int) -> bool:
+    found = False
+    for index in range(GROUP):
+        found |= ranking.places[index] == np.uint32(place)
+    return found
+
+
+@helper
+def _measure_area(out: np.ndarray, image: np.ndarray, patch: int, row: int, column: int, top: int, left: int) -> None:
+    """The distances from the patch at (row, column). Loading pixels takes longest, so four rows share each load."""
+    for lane in range(0, WIDTH, LANES):
+        first = second = third = fourth = zeros(image, LANES) + NEAR
+        for across in range(patch):
+            x = left + lane + across
+            a, b, c = load(image, (top, x), LANES), load(image, (top + 1, x), LANES), load(image, (top + 2, x), LANES)
+            for down in range(patch):
+                d, pixel = load(image, (top + 3 + down, x), LANES), image[row + down, column + across]
+                first += _squared(a - pixel)
+                second += _squared(b - pixel)
+                third += _squared(c - pixel)
+                fourth += _squared(d - pixel)
+                a, b, c = b, c, d
+        store(out, (0, lane), first)
+        store(out, (1, lane), second)
+        store(out, (2, lane), third)
+        store(out, (3, lane), fourth)
+
+
+@helper
+def _distance(image: np.ndarray, patch: int, row: int, column: int, top: int, left: int) -> float:
+    """Between two patches, whose side is a multiple of 4."""
+    squares = zeros(image, 4)
     for down in range(patch):
-        sums = zeros(image, SEARCH)
-        for right in range(patch):
-            difference = load(image, (other + down, left + right), SEARCH) - image[row + down, column + right]
-            sums += difference * difference
-            shift += difference
-        total += sums
-    return total - shift * shift * (FORGIVEN / patch**2) if patch >= 8 else total
+        for across in range(0, patch, 4):
+            other, own = load(image, (top + down, left + across), 4), load(image, (row + down, column + across), 4)
+            squares += _squared(other - own)
+    return total(squares) + NEAR
+
+
+@helper
+def _squared(values: Vector) -> Vector:
+    return values * values

@@ -21,6 +21,7 @@ from csimage.priors.filters.matmul import matmul
 SMALL, LARGE = 4, 8  # the sides of the patches
 FEW, MANY = 16, 64  # their pixels
 FLAT = 1.5  # A group whose energy is below this many times the knee is not worth filtering.
+FALL_IN_MEAN = 0.94  # of a patch's weight, from one match to the next
 LANES = 32 if HAS_AVX512 else 16
 
 
@@ -35,14 +36,22 @@ class Work(NamedTuple):
     matrices: np.ndarray  # three, of the Gram matrix's size
 
 
-def new_work(patch: int) -> Work:
+class Totals(NamedTuple):
+    """For some rows of the picture, flat. Patches of its smaller copies lie beyond them, and are not put back."""
+
+    start: int  # the place of their first pixel
+    sums: np.ndarray
+    weights: np.ndarray  # A patch's weight is kept at its first pixel only.
+
+
+def new_work(patch: int, fall_in_picture: float) -> Work:
     def floats(*shape: int) -> np.ndarray:
         return aligned(*shape, dtype=np.float32)
 
     ranks, side = np.arange(GROUP, dtype=np.float32), min(patch**2, GROUP)
     return Work(
-        in_mean=0.94**ranks / np.sum(0.94**ranks),
-        in_picture=0.95**ranks,
+        in_mean=FALL_IN_MEAN**ranks / np.sum(FALL_IN_MEAN**ranks),
+        in_picture=fall_in_picture**ranks,
         identity=np.eye(side, dtype=np.float32),
         patches=floats(2, GROUP, patch**2),
         by_pixel=floats(MANY, GROUP),
@@ -53,10 +62,8 @@ def new_work(patch: int) -> Work:
 
 
 @kernel
-def filter_small(
-    image: np.ndarray, pitch: int, groups: np.ndarray, knee: float, work: Work, sums: np.ndarray, weights: np.ndarray
-) -> None:
-    """Add each group's filtered patches to `sums`. The pictures are flat, with rows `pitch` apart."""
+def filter_small(image: np.ndarray, pitch: int, groups: np.ndarray, knee: float, work: Work, totals: Totals) -> None:
+    """Add each group's filtered patches to the totals. The pictures are flat, with rows `pitch` apart."""
     patches, filtered = work.patches[0], work.patches[1]
     patch, row = zeros(image, FEW), zeros(image, SMALL)
     for group in groups:
@@ -65,13 +72,11 @@ def filter_small(
         if not trust:
             trust = _make_filter(work, patches, knee, patch, patch)
             matmul(filtered, patches, work.matrices[0], 0, 1, 0, patch)
-        _put_back(sums, weights, pitch, group, work, trust, mean, row)
+        _put_back(totals, pitch, group, work, trust, mean, row)
 
 
 @kernel
-def filter_large(
-    image: np.ndarray, pitch: int, groups: np.ndarray, knee: float, work: Work, sums: np.ndarray, weights: np.ndarray
-) -> None:
+def filter_large(image: np.ndarray, pitch: int, groups: np.ndarray, knee: float, work: Work, totals: Totals) -> None:
     """As `filter_small`."""
     patches, filtered = work.patches[0], work.patches[1]
     patch, row, lanes = zeros(image, MANY), zeros(image, LARGE), zeros(image, LANES)
@@ -82,7 +87,7 @@ def filter_large(
             _transpose(work.by_pixel, patches, work.block)
             trust = _make_filter(work, work.by_pixel, knee, zeros(image, GROUP), lanes)
             matmul(filtered, work.matrices[0], patches, 0, 1, 0, lanes)
-        _put_back(sums, weights, pitch, group, work, trust, mean, row)
+        _put_back(totals, pitch, group, work, trust, mean, row)
 
 
 @helper
@@ -117,8 +122,7 @@ def _weight_if_flat(work: Work, knee: float, patch: Vector) -> float:
 
 @helper
 def _put_back(
-    sums: np.ndarray,
-    weights: np.ndarray,
+    totals: Totals,
     pitch: int,
     group: np.ndarray,
     work: Work,
@@ -126,16 +130,17 @@ def _put_back(
     mean: Vector,
     row: Vector,
 ) -> None:
-    """A patch's weight is kept at its first pixel only."""
-    filtered, side = work.patches[1], width_of(row)
+    filtered, side, (start, sums, weights) = work.patches[1], width_of(row), totals
     for k in range(GROUP):
         weight = trust * work.in_picture[k]
         store(filtered, (k, 0), (load(filtered, (k, 0), mean) + mean + work.levels[k]) * weight)
-        weights[group[k]] += weight
     for k in range(GROUP):
-        for i in range(side):
-            at = group[k] + i * pitch
-            store(sums, at, load(sums, at, row) + load(filtered, (k, i * side), row))
+        first = np.uint64(group[k] - start)
+        if first < len(sums):
+            weights[first] += trust * work.in_picture[k]
+            for i in range(side):
+                at = first + np.uint64(i * pitch)
+                store(sums, at, load(sums, at, row) + load(filtered, (k, i * side), row))
 
 
 @helper

@@ -124,7 +124,7 @@ class WholeWindows(Windows):
             noise_floor=operator.geometry.noise_floor,
             strength=self.strengths[channel],
             rate=operator.rate,
-            error_share=operator.error_share,
+            error_share=operator.error_share_at(self.noise / contrast),
             operator=operator,
             onto_y=operator.projector(self.y[channel] / contrast),
             start=lambda: self._first if channel == self.strongest else self._estimate(channel),
