@@ -79,11 +79,11 @@ FINE = Run(
     Schedule(first=0.7, last=0.07, steps=21, averaged=15, momentum=0.45),
     Reach(near=0, far=2, aside=0, turns=5, in_copies=1, forgiven=0.0),
 )
-# Tiles lose 0.1 dB by the smaller copies, and gain by a longer fine run.
-COARSE_FOR_TILES = COARSE._replace(
+# Where the low frequencies are uncertain too, so are the smaller copies. These runs do without them.
+PLAIN_COARSE = COARSE._replace(
     schedule=Schedule(first=2.2, last=0.1, steps=48, averaged=27, momentum=0.45), scales=SCALES[:1], fall=0.95
 )
-FINE_FOR_TILES = Run(
+PLAIN_FINE = Run(
     SMALL, replace(FINE.schedule, steps=30, averaged=21), FINE.reach._replace(far=3, turns=1), SCALES[:1], fall=0.95
 )
 FARTHEST = ROWS * COARSE.reach.far + ROWS // 2  # rows from a patch to a match
@@ -198,6 +198,6 @@ def lowrank(window: Window) -> np.ndarray:
         return alternate(window, start, lambda: next(filters), run.schedule.scaled(window.error_share), progress)
 
     start = shrink(replace(window, progress=no_progress)) if window.rate < LOW_RATE else window.first_estimate()
-    first, second = (COARSE_FOR_TILES, FINE_FOR_TILES) if window.is_tiled else (COARSE, FINE)
+    first, second = (COARSE, FINE) if window.has_low_frequencies else (PLAIN_COARSE, PLAIN_FINE)
     coarse = refined(start, first, 0)
     return coarse if runs == 1 else coarse + FINE_SHARE * (refined(coarse, second, 1) - coarse)

@@ -39,6 +39,7 @@ def by_frequency(shape: Shape) -> np.ndarray:
 
 class Designed(Operator):
     kind = "designed"
+    has_low_frequencies = True
 
     def __init__(self, shape: Shape, stages: np.ndarray, seed: int) -> None:
         self.shape, self.stages, self.seed, self.count = shape, stages, seed % SEEDS, int(stages[-1, 1])

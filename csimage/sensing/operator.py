@@ -33,6 +33,7 @@ class Operator(ABC):
     is_complex: bool = False  # whether the picture is
     has_offset: bool = False  # whether a detector may have added a constant to every reading
     is_local: bool = False  # whether each measurement sees one small place
+    has_low_frequencies: bool = False  # whether its measurements are sure to settle the lowest ones
     is_dense: bool = False  # whether `gram` is quick
     tile: int | None = None  # Where Φ is block diagonal: the side of a square tile,
     phi: np.ndarray | None = None  # and the matrix that measures each one.

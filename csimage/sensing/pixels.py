@@ -31,6 +31,7 @@ class Pixels(Masked):
     samplings = ("random", "lines", "regular")
     fixed_samplings = ("regular",)
     is_local = True
+    has_low_frequencies = True
 
     @classmethod
     def planned(cls, shape: Shape, M: int, sampling: Sampling, seed: int) -> Pixels:

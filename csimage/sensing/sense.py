@@ -28,6 +28,7 @@ class Sense(Operator):
     kind = "sense"
     gain = None
     is_complex = True
+    has_low_frequencies = True
     format_version = 3
 
     def __init__(self, mask: np.ndarray, maps: np.ndarray) -> None:

@@ -7,7 +7,7 @@ from scipy.ndimage import uniform_filter
 
 from csimage.priors.filters.block_matching import GROUP, Search, find_groups, new_ranking
 from csimage.priors.filters.pyramid import pyramid_of
-from csimage.priors.lowrank import COARSE, FARTHEST, FINE, FINE_FOR_TILES, LARGE, SCALES, Reach
+from csimage.priors.lowrank import COARSE, FARTHEST, FINE, LARGE, PLAIN_FINE, SCALES, Reach
 
 EVERYWHERE = Reach(near=12, far=12, aside=2, turns=1, in_copies=12, forgiven=0.0)
 NO_GROUPS = np.empty((0, 0, GROUP), np.uint32)
@@ -48,7 +48,7 @@ def test_a_far_match_is_found_in_turn_and_follows_its_patch():
 
 
 def test_no_match_lies_beyond_the_rows_that_the_filter_adds_to():
-    for reach in (COARSE.reach, FINE.reach, FINE_FOR_TILES.reach):
+    for reach in (COARSE.reach, FINE.reach, PLAIN_FINE.reach):
         tops = np.concatenate([reach.areas(turn, 1)[:, 1] for turn in range(reach.turns)])
         assert tops.min() >= -FARTHEST and tops.max() + 3 <= FARTHEST
 

@@ -175,6 +175,5 @@ class TileWindows(Windows):
             strength=self.strengths[channel],
             rate=self.tiles.rate,
             error_share=self.tiles.error_share,
-            is_tiled=True,
             regions=regions,
         )

@@ -123,6 +123,7 @@ class WholeWindows(Windows):
             threshold_scale=LOCAL_THRESHOLD_SCALE if operator.is_local else 1.0,
             noise_floor=operator.geometry.noise_floor,
             strength=self.strengths[channel],
+            has_low_frequencies=operator.has_low_frequencies,
             rate=operator.rate,
             error_share=operator.error_share_at(self.noise / contrast),
             operator=operator,

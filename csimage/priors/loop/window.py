@@ -25,7 +25,7 @@ class Window(ABC):
     each: ParallelMap
     progress: Progress
     is_complex: bool = False
-    is_tiled: bool = False
+    has_low_frequencies: bool = False  # as in `Operator`
     strength: float = 1.0  # this channel's contrast, against that of the strongest
     rate: float = 1.0  # this and the next as in `Operator`
     error_share: float = 1.0
