@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from csimage.studies.record import Study
     from csimage.studies.sweeps import sweep
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "Comparison",
     "InputError",

@@ -20,7 +20,7 @@ from release import inputs
 
 ROOT = Path(__file__).parents[2]
 SEED, COUNT = int(os.environ.get("CSIMAGE_SEED", 0)), 120
-RELEASES = {"0.1.0": "b3869e8", "0.2.0": "035b430", "0.3.0": "5af3bcb"}
+RELEASES = {"0.1.0": "b3869e8", "0.2.0": "035b430", "0.3.0": "5af3bcb", "0.4.0": "91753f3"}
 
 # For inputs with these traits, and only those, today's answer may differ from a release's. docs/upgrading.md has them.
 CORRECTIONS = {
@@ -44,6 +44,7 @@ CORRECTIONS = {
         "zeros in the mask": "the same, against the mask",
         "coils last in an array named kspace": "it was read in fastMRI's layout",
     },
+    "0.4.0": {},
 }
 
 

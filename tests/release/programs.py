@@ -96,10 +96,25 @@ def a_sweep_and_its_summary():
     )
 
 
+def own_solvers_beside_ours():
+    def with_defaults(A, y, K=3, eps=0.1, sigma=2.0, alpha=0.5):
+        return alpha * sigma * csimage.solvers.omp(A, y, k_max=K, eps=eps).x
+
+    def with_k(A, y, k=1, precondition=False):
+        return csimage.solvers.sp(A, y, k=k, precondition=precondition)
+
+    solvers = ["fbp:4/3", "omp:k_max=9", "bp", with_defaults, with_k]
+    picture = scene(16, 24).astype(np.uint8)
+    results = [one for snr in (None, 30) for one in csimage.compare(picture, K=6, snr=snr, solvers=solvers).results]
+    study = csimage.study("noise", solvers=["fbp", *solvers], N=40, trials=2, signal="cars")
+    return np.array([min(one.psnr_original, 99) for one in results] + [row["distortion_db"] for row in study.rows])
+
+
 PROGRAMS = {
     "0.1.0": [y_beside_a_struct, one_tile_past_the_limit, fields_replaced],
     "0.2.0": [fields_replaced, walsh_bands_with_gaps, coils_last, a_scan_with_empty_cells],
     "0.3.0": [a_log_with_a_title_a_clock_and_pairs, own_coil_maps, a_sweep_and_its_summary],
+    "0.4.0": [own_solvers_beside_ours],
 }
 
 

@@ -1,6 +1,6 @@
 """Programs and files from each release keep working. The fixtures were written by those releases.
 
-0.1.0 is commit b3869e8, 0.2.0 is 035b430, and 0.3.0 is 5af3bcb.
+0.1.0 is commit b3869e8, 0.2.0 is 035b430, 0.3.0 is 5af3bcb, and 0.4.0 is 91753f3.
 """
 
 import json
