@@ -1,8 +1,7 @@
-"""The sample pictures that ship inside scikit-image. None is ever downloaded."""
+"""The sample pictures, which ship inside the package. None is ever downloaded."""
 
 from __future__ import annotations
 
-import importlib.util
 from pathlib import Path
 
 from csimage.errors import InputError
@@ -30,7 +29,6 @@ def locate(name: str) -> Path:
     if not name.startswith(PREFIX):
         return Path(name)
     file = SAMPLES.get(name.removeprefix(PREFIX))
-    package = importlib.util.find_spec("skimage")
-    if file is None or package is None or package.origin is None:
+    if file is None:
         raise InputError(f"{name}: no such sample. Give a picture's path.{HINT}")
-    return Path(package.origin).parent / "data" / file
+    return Path(__file__).parents[1] / "samples" / file
