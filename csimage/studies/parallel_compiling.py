@@ -13,10 +13,14 @@ from csimage.engine.parallel import worker_count
 from csimage.pipeline.solver_table import Solver, UserCode
 from csimage.pipeline.solving import warm_up
 
-# Its standard input closes when we end, however that comes about, and it then ends too.
+PATIENCE = 60  # seconds that we wait for the other process, once our own share is compiled
+# Its standard input closes when we end, however that comes about, and it then ends too. It waits on a duplicate,
+# because on Windows NumPy cannot be imported while a thread is blocked on the standard input itself.
 SCRIPT = """
 import gc, os, sys, threading
-threading.Thread(target=lambda: (os.read(0, 1), os._exit(0)), daemon=True).start()
+parent = os.dup(0)
+os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+threading.Thread(target=lambda: (os.read(parent, 1), os._exit(0)), daemon=True).start()
 gc.disable()
 import pkgutil
 from csimage.pipeline import solver_table, solving
@@ -56,8 +60,11 @@ def warm_up_all(solvers: tuple[Solver, ...], jobs: int | None) -> None:
     try:
         for solver in built_in[:-1]:
             warm_up(solver)
+        for child in children:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                child.wait(PATIENCE)
     finally:
         on_miss.remove(start)
         for child in children:
             with child:
-                child.wait()
+                child.kill()

@@ -1,5 +1,6 @@
 """Compiling and caching kernels, and the faults around that."""
 
+import contextlib
 import errno
 import os
 import subprocess
@@ -162,6 +163,25 @@ def test_the_compiling_process_ends_with_its_parent(tmp_path):
     command = [sys.executable, "-c", parallel_compiling.SCRIPT, SOLVERS["fbp"].where]
     subprocess.run(command, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, input=b"", check=True)
     assert not [path for path in tmp_path.rglob("*") if path.is_file()]
+
+
+@pytest.mark.parametrize("is_interrupted", [False, True])
+def test_a_compiling_process_that_hangs_is_given_up_on(monkeypatch, is_interrupted):
+    def compile_here(solver):
+        kernel_versions.announce_compiling()
+        if is_interrupted:
+            raise MemoryError
+
+    started, popen = [], subprocess.Popen
+    monkeypatch.setattr(
+        subprocess, "Popen", lambda *words, **options: started.append(popen(*words, **options)) or started[0]
+    )
+    monkeypatch.setattr(parallel_compiling, "SCRIPT", "import time; time.sleep(20)")
+    monkeypatch.setattr(parallel_compiling, "PATIENCE", 3600 if is_interrupted else 0.05)
+    monkeypatch.setattr(parallel_compiling, "warm_up", compile_here)
+    with contextlib.suppress(MemoryError):
+        parallel_compiling.warm_up_all((SOLVERS["omp"], SOLVERS["fbp"]), jobs=2)
+    assert started[0].returncode not in (None, 0)
 
 
 def test_an_unwritable_folder_is_tried_once(tmp_path, monkeypatch):
