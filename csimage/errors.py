@@ -5,6 +5,9 @@ from __future__ import annotations
 import contextlib
 import math
 import numbers
+import os
+import shlex
+import subprocess
 import sys
 import warnings
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -151,3 +154,16 @@ def listing(items: Sequence[object] | np.ndarray, most: int = 6) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def as_command(words: list[str]) -> str:
+    """Quoted for this system's shell."""
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+
+
+def why_not_written(error: OSError, path: os.PathLike[str]) -> str:
+    """Of a file that another program holds open, Windows says only that access is denied."""
+    is_writable_file = os.path.isfile(path) and os.access(path, os.W_OK)
+    if sys.platform == "win32" and isinstance(error, PermissionError) and is_writable_file:
+        return "it seems to be open in another program. Close it there, and run the command again"
+    return str(error.strerror or error)

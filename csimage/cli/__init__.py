@@ -6,6 +6,7 @@ import atexit
 import codecs
 import contextlib
 import ctypes
+import errno
 import gc
 import importlib
 import io
@@ -73,10 +74,18 @@ def _run(argv: list[str]) -> int:
         print(f"csimage: {error}", file=sys.stderr)
     except MemoryError:
         print("csimage: out of memory. Use a smaller picture or tile, or fewer solvers at a time.", file=sys.stderr)
-    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
+    except OSError as error:
+        if not _has_reader_left(error):
+            raise
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     return 2
+
+
+def _has_reader_left(error: OSError) -> bool:
+    """A reader such as `head` does, when it has seen enough. Windows reports that as an invalid argument."""
+    is_invalid_write = sys.platform == "win32" and error.errno == errno.EINVAL and error.filename is None
+    return isinstance(error, BrokenPipeError) or is_invalid_write
 
 
 def _own_the_process() -> None:
@@ -88,19 +97,31 @@ def _own_the_process() -> None:
                 ctypes.CDLL(None).mallopt(parameter, value)
 
 
+def _run_command(args: Namespace) -> int:
+    try:
+        # Every command needs Numba. Deep in a chain of imports, its start-up may keep crossing the end of a
+        # block of CPython's stack, and each crossing maps and unmaps memory.
+        importlib.import_module("csimage.engine.compiled")
+        from csimage.cli.console import messages_on_stderr
+
+        with messages_on_stderr():
+            return importlib.import_module(f"csimage.cli.{args.command}").run(args)
+    except (InputError, MemoryError, BrokenPipeError):
+        raise
+    except Exception:
+        from csimage.cli.installation import check_numba
+
+        check_numba()
+        raise
+
+
 def _run_interruptibly(args: Namespace) -> int:
     """Kernels and decoders cannot be interrupted, so they run in a thread while this one listens for Ctrl-C."""
     outcome: list[int | BaseException] = []
 
     def work() -> None:
         try:
-            # Every command needs Numba. Deep in a chain of imports, its start-up may keep crossing the end of a
-            # block of CPython's stack, and each crossing maps and unmaps memory.
-            importlib.import_module("csimage.engine.compiled")
-            from csimage.cli.console import messages_on_stderr
-
-            with messages_on_stderr():
-                outcome.append(importlib.import_module(f"csimage.cli.{args.command}").run(args))
+            outcome.append(_run_command(args))
         except BaseException as error:
             outcome.append(error)
 

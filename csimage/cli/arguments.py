@@ -79,6 +79,7 @@ def _compare() -> Parser:
     add_format(parser, pictures=True)
     parser.add_argument("--json", action="store_true", help="print a line of JSON for each picture, not a table")
     parser.add_argument("--show", action="store_true", help="open the comparison figure in a window")
+    parser.add_argument("--no-figure", action="store_true", help="draw no figure, which is quicker")
     parser.add_argument("--resume", action="store_true", help="skip the work already finished with these settings")
     add_sensing(parser, "auto", sweeps=True)
     add_workers(add_solving(parser, sweeps=True))

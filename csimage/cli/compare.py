@@ -6,28 +6,52 @@ import os
 from argparse import Namespace
 
 from csimage.cli import printing
-from csimage.cli.console import log, progress_bar, say, say_json
-from csimage.cli.settings import cluster_from, inputs, is_sweep, options_from, sensor_from
+from csimage.cli.console import before_writing, log, progress_bar, say, say_json
+from csimage.cli.settings import cluster_from, figure_formats, inputs, is_sweep, options_from, sensor_from
 from csimage.errors import InputError, warn
 from csimage.io.files import check_writable, make_folder
-from csimage.pipeline.comparing import check_comparison
+from csimage.pipeline.comparing import Comparison, check_comparison
 from csimage.pipeline.report import Report
 from csimage.pipeline.settings import PictureSettings
-from csimage.plots.comparison import comparison_file
-from csimage.plots.style import formats
 from csimage.studies.batches import FIGURE, PictureFolders
 from csimage.studies.comparisons import Request
 from csimage.studies.folders import SUMMARY, list_pictures
 from csimage.studies.runner import Runner
 
 
+def _draw(comparison: Comparison, title: str, kind: str) -> bytes:
+    """matplotlib takes longer to import than a small picture to recover, so it waits until the table is printed."""
+    from csimage.plots.comparison import comparison_file
+
+    return comparison_file(comparison, title, kind)
+
+
+class _Announcer:
+    """Says each warning once; and a lone picture's table, the first time that it is given its report."""
+
+    def __init__(self, args: Namespace, *, is_batch: bool) -> None:
+        self._args = args
+        self._warned: set[str] = set()
+        self._is_table_due = not (is_batch or args.json)
+
+    def __call__(self, report: Report) -> None:
+        for warning in report["warnings"]:
+            if warning not in self._warned:
+                self._warned.add(warning)
+                warn(warning)
+        if self._is_table_due:
+            self._is_table_due = False
+            with before_writing():
+                printing.print_report(report, self._args)
+
+
 def _compare(
     args: Namespace, names: list[str], request: Request, store: PictureFolders, is_batch: bool
 ) -> list[Report]:
     """A report for each picture, with its error if it failed. Each is announced as it comes."""
-    tasks = store.tasks(names, request)
+    announce = _Announcer(args, is_batch=is_batch)
+    tasks = store.tasks(names, request, announce)
     reports = []
-    warned = set()
     with cluster_from(args) as cluster, progress_bar("Comparing") as progress:
         if is_batch:
             make_folder(args.out)
@@ -39,10 +63,7 @@ def _compare(
                 log.error("%s", outcome.error)
                 reports.append({"image": name, "error": outcome.error})
                 continue
-            for warning in outcome.result["warnings"]:
-                if warning not in warned:
-                    warned.add(warning)
-                    warn(warning)
+            announce(outcome.result)  # A resumed picture, or one from a cluster, arrives only here.
             if args.json:
                 say_json(outcome.result)
             reports.append(outcome.result)
@@ -63,7 +84,7 @@ def run(args: Namespace) -> int:
     if is_batch:
         protected.protect(args.out / SUMMARY)
     check_writable(args.out / SUMMARY)
-    store = PictureFolders(args.out, protected, comparison_file, formats(args.format), args.resume)
+    store = PictureFolders(args.out, protected, _draw, figure_formats(args), args.resume)
     reports = _compare(args, names, request, store, is_batch)
     good = [report for report in reports if "error" not in report]
     args.figures = [store.folders[report["image"]] / f"{FIGURE}.png" for report in good]
@@ -72,9 +93,12 @@ def run(args: Namespace) -> int:
     if is_batch:
         store.write_summary(reports)
     if not args.json and is_batch:
-        printing.print_batch(reports)
+        printing.print_batch(reports, args)
         say(f"Wrote a folder for each picture, and {args.out / SUMMARY}")
     elif not args.json:
-        printing.print_report(good[0])
-        say(f"Wrote the pictures, report.json and the figure {args.figures[0]}")
+        folder = args.figures[0].parent
+        if args.no_figure:
+            say(f"Wrote the pictures and report.json in {folder}")
+        else:
+            say(f"Wrote the pictures, report.json and the figure {args.figures[0]}")
     return 0 if len(good) == len(reports) else 1

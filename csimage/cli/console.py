@@ -59,8 +59,19 @@ def say(text: str) -> None:
     print(printable(text), flush=True)
 
 
+def before_writing() -> contextlib.AbstractContextManager:
+    """For printing results before their files are written, which a reader that leaves early must not prevent."""
+    return contextlib.suppress(OSError)
+
+
 def say_json(report: dict[str, Any]) -> None:
     print(json.dumps(report, allow_nan=False), flush=True)
+
+
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """Rich itself would end the process."""
+        raise BrokenPipeError
 
 
 def say_table(
@@ -74,7 +85,7 @@ def say_table(
         table.add_column(Text(heading), Text(footer[index] if footer else ""), justify=justify, overflow="fold")
     for row in rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
-    Console(width=None if sys.stdout.isatty() else 10_000).print(table)
+    _Console(width=None if sys.stdout.isatty() else 10_000).print(table)
 
 
 @contextlib.contextmanager

@@ -7,14 +7,12 @@ from collections.abc import Mapping
 from dataclasses import fields, replace
 
 from csimage import __version__
-from csimage.cli.console import log, progress_bar, say, say_json
+from csimage.cli.console import before_writing, log, progress_bar, say, say_json
 from csimage.cli.printing import print_study
-from csimage.cli.settings import arguments_from, cluster_from, effective_flags, file_digests, inputs
-from csimage.errors import InputError
+from csimage.cli.settings import arguments_from, cluster_from, effective_flags, figure_formats, file_digests, inputs
+from csimage.errors import InputError, as_command
 from csimage.pipeline.report import METRICS, finite_or_none
-from csimage.plots.labels import as_command
 from csimage.plots.publishing import StudyFiles
-from csimage.plots.style import formats
 from csimage.studies.comparisons import Source
 from csimage.studies.folders import digest, list_pictures, source_of
 from csimage.studies.paper.grids import STUDIES, Grid, study_jobs
@@ -29,7 +27,7 @@ class Output:
     def __init__(self, name: str, args: Namespace, pictures: Mapping[str, str], *, resume: bool) -> None:
         words = ["csimage", *(word for word in args.words if word != "--resume")]
         self._origin = Origin(effective_flags(args), {**pictures, **file_digests(args)}, as_command(words))
-        self._formats = formats(args.format)
+        self._formats = figure_formats(args)
         fingerprint = digest(__version__, self._origin.settings, self._origin.inputs)
         self._files = StudyFiles(name, args.out, fingerprint, inputs(args, *pictures))
         self.journal = self._files.journal(resume=resume)
@@ -53,9 +51,10 @@ def run(args: Namespace) -> int:
     jobs = study_jobs(study, args.jobs)
     with cluster_from(args) as cluster, progress_bar(f"Running the {study} study") as progress:
         found = STUDIES[study](grid, Runner(store=output.journal, jobs=jobs, cluster=cluster, progress=progress))
+    with before_writing():
+        print_study(found, args)
     written = output.write(found)
     output.journal.close()
-    print_study(found)
     say(written)
     return 0
 
@@ -80,12 +79,14 @@ def run_sweep(args: Namespace) -> int:
         log.error("%s", message)
     if not study.rows:
         return 2
+    if not args.json:
+        with before_writing():
+            print_study(study, args)
     written = output.write(study)
     args.figures = [args.out / "sweep.png"]
     if args.json:
         for row in study.rows:
             say_json(row | {name: finite_or_none(row[name]) for name in METRICS})
     else:
-        print_study(study)
         say(written)
     return 1 if errors or failures else 0

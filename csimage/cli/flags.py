@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 from csimage.errors import InputError
 from csimage.pipeline import settings
 from csimage.pipeline.settings import PictureSettings, SensingSettings, Setting, SolvingSettings
+from csimage.plots.formats import FORMATS
 from csimage.sensing.matrices import MATRICES
 
 
@@ -27,7 +28,7 @@ class Parser(argparse.ArgumentParser):
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,
         )
-        self.set_defaults(command=command, file_flags=(), figures=())
+        self.set_defaults(command=command, file_flags=(), figures=(), no_figure=False)
 
     def names_file(self, flag: argparse.Action) -> None:
         """Note that a flag may name a file, which is then an input: it is never written, and its content counts."""
@@ -142,6 +143,6 @@ def add_out(parser: Parser) -> None:
 
 def add_format(parser: Parser, *, pictures: bool = False) -> None:
     about = "pdf or svg also writes each figure as vectors, with real fonts (default png)"
-    parser.add_argument("--format", type=str.lower, choices=("png", "pdf", "svg"), default="png", help=about)
+    parser.add_argument("--format", type=str.lower, choices=FORMATS, default="png", help=about)
     if pictures:
         parser.add_argument("--pictures", action="store_true", help="in a sweep or a study, write every recovery too")

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from argparse import Namespace
+from collections.abc import Sequence
 
+from csimage.cli import advice
 from csimage.cli.console import say, say_table
-from csimage.pipeline.report import Report, is_one_draw, metric_in
-from csimage.pipeline.solver_table import SPARSE_SOLVERS
+from csimage.pipeline.report import Report, is_one_draw, metric_in, sparsifying_notes
 from csimage.plots.labels import decibels, describe
 from csimage.plots.text_tables import Table, batch_table, results_table, study_tables
+from csimage.plots.verdict import verdict
 from csimage.studies.record import Study
-
-_ONE_DRAW = "One draw is no verdict: --seeds 20 compares the solvers over draws, with intervals."
 
 
 def _print_table(table: Table) -> None:
@@ -27,22 +26,11 @@ def _print_lines(lines: Sequence[str]) -> None:
         say(line)
 
 
-def _print_advice(runs: Sequence[Mapping[str, Any]], *, one_draw: bool) -> None:
-    """On flags, which belong in no figure or file."""
-    advice = []
-    if any(run["K"] for run in runs):
-        advice.append("--K none measures a picture as it is.")
-    preconditioned = {SPARSE_SOLVERS[run["solver"].partition(":")[0]] for run in runs if run["preconditioned"]}
-    if any(not solver.always_preconditioned for solver in preconditioned):
-        advice.append("--no-precondition runs greedy solvers as published.")
-    if advice:
-        say(" ".join(advice))
-    if one_draw:
-        say(_ONE_DRAW)
-
-
-def _print_advice_on(report: Report) -> None:
-    _print_advice([report["settings"] | result for result in report["results"]], one_draw=is_one_draw(report))
+def _print_next_commands(reports: Sequence[Report], args: Namespace) -> None:
+    """Commands belong in no figure or file."""
+    _print_lines(advice.better_picture(args, reports))
+    if is_one_draw(reports[0]):
+        say(advice.more_draws(args))
 
 
 def print_results(report: Report) -> None:
@@ -56,27 +44,31 @@ def print_results(report: Report) -> None:
     say("")
 
 
-def print_report(report: Report) -> None:
+def print_report(report: Report, args: Namespace) -> None:
+    """The lines above the table already say how the picture was sparsified."""
     height, width = report["shape"][:2]
     say(f"{report['image']}: {width}×{height} pixels, peak {report['settings']['peak']:g}")
     say(describe(report["settings"]))
     print_results(report)
-    _print_lines(report["notes"])
-    _print_advice_on(report)
+    say(verdict(report))
+    notes = [note for note in report["notes"] if note not in sparsifying_notes([report["settings"]])]
+    if notes:
+        say(" ".join(notes))
+    _print_next_commands([report], args)
 
 
-def print_batch(reports: Sequence[Report]) -> None:
-    first = next(report for report in reports if "error" not in report)
-    say(describe(first["settings"]))
+def print_batch(reports: Sequence[Report], args: Namespace) -> None:
+    done = [report for report in reports if "error" not in report]
+    say(describe(done[0]["settings"]))
     _print_table(batch_table(reports))
-    _print_advice_on(first)
+    _print_next_commands(done, args)
 
 
-def print_study(study: Study) -> None:
+def print_study(study: Study, args: Namespace) -> None:
     for table in study_tables(study):
         _print_table(table)
         say("")
     if study.name == "sweep":
         seeds, solvers = ({row[key] for row in study.rows} for key in ("seed", "solver"))
-        is_random = any(row["random"] for row in study.rows)
-        _print_advice(study.rows, one_draw=is_random and len(seeds) == 1 and len(solvers) > 1)
+        if len(seeds) == 1 and len(solvers) > 1 and any(row["random"] for row in study.rows):
+            say(advice.more_draws(args))

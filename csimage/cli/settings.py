@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from csimage.engine.cluster import Cluster
+from csimage.errors import InputError
 from csimage.io.arrays import read_array, split_variable
 from csimage.io.files import Inputs, blaming
 from csimage.io.mri_files import bart_files
@@ -21,10 +22,11 @@ from csimage.pipeline.sensors import Sensor, sensor_for
 from csimage.pipeline.settings import SWEPT, SensingSettings, Settings
 from csimage.pipeline.solver_table import split_settings
 from csimage.pipeline.user_solvers import listed, names_a_file
+from csimage.plots.formats import formats
 from csimage.sensing.matrices import check_matrix
 from csimage.studies.folders import source_of
 
-_OUTPUT_FLAGS = ("out", "output", "json", "show", "format", "pictures")
+_OUTPUT_FLAGS = ("out", "output", "json", "show", "format", "pictures", "no_figure")
 _NO_EFFECT = (*_OUTPUT_FLAGS, "resume", "jobs", "scheduler", "words", "figures", "file_flags")
 
 
@@ -68,6 +70,16 @@ def sensor_from(args: Namespace) -> Sensor:
 
 def options_from(args: Namespace) -> Options:
     return Options.picked(_first_values(vars(args), Options))
+
+
+def figure_formats(args: Namespace) -> tuple[str, ...]:
+    if not args.no_figure:
+        return formats(args.format)
+    if args.show or args.format != "png":
+        raise InputError(
+            f"--no-figure draws nothing for {'--show' if args.show else '--format'}. Leave out one of them."
+        )
+    return ()
 
 
 def effective_flags(args: Namespace) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from csimage.engine.cache_folder import is_writable
-from csimage.errors import InputError
+from csimage.errors import InputError, why_not_written
 
 PathLike = str | os.PathLike[str]
 _unfinished: dict[Path, BinaryIO] = {}
@@ -109,7 +109,7 @@ def atomic(path: PathLike) -> Iterator[BinaryIO]:
             os.fsync(stream.fileno())
         os.replace(partial, target)
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from error
+        raise InputError(f"Cannot write {path}: {why_not_written(error, target)}.") from error
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from csimage.docstrings import other_parameters_as_in
 from csimage.engine.parallel import Progress, no_progress, part_of
+from csimage.errors import listing, warn
 from csimage.io.pictures import PictureLike, as_picture, split_alpha
 from csimage.measurements import Measurements
 from csimage.pipeline.measuring import measure
@@ -20,7 +21,7 @@ from csimage.pipeline.report import Plottable, build_report, metrics_of, solving
 from csimage.pipeline.scoring import Result, Scorer
 from csimage.pipeline.sensors import Sensor, Sparsity, TileSensor, sensor_for
 from csimage.pipeline.settings import SensingSettings
-from csimage.pipeline.solver_table import Solver
+from csimage.pipeline.solver_table import ImageSolver, Solver
 from csimage.pipeline.solving import recover_strips, warm_up
 from csimage.pipeline.sparsifying import SparsePicture
 from csimage.pipeline.user_solvers import Choice, Labels, choose
@@ -101,6 +102,15 @@ def check_comparison(
     return chosen
 
 
+def _warn_of_needless_sparsifying(sensor: TileSensor, solvers: tuple[Solver, ...]) -> None:
+    if sensor.has_default_k and all(isinstance(solver, ImageSolver) for solver in solvers):
+        names = listing([solver.name for solver in solvers])
+        warn(
+            f"The picture was sparsified by default, which only loses detail for {names}. "
+            "--K none (K=None in Python) measures it as it is."
+        )
+
+
 def run_comparison(
     original: np.ndarray,
     sensor: Sensor,
@@ -114,6 +124,7 @@ def run_comparison(
     colour = split_alpha(original)[0]
     sparse = None
     if isinstance(sensor, TileSensor):
+        _warn_of_needless_sparsifying(sensor, solvers)
         sparse = SparsePicture(colour, sensor.scene)
         m = sensor.measure(original, peak=peak, no_limits=no_limits, sparse=sparse, jobs=options.jobs)
     else:

@@ -14,7 +14,7 @@ from csimage import limits
 from csimage.bases.tile_basis import check_basis, check_name, default_basis
 from csimage.engine.blas import serial_blas
 from csimage.engine.parallel import worker_count, workers_for_steps
-from csimage.errors import InputError, dimensions, one_of, whole_number
+from csimage.errors import InputError, dimensions, one_of, warn, whole_number
 from csimage.io.instrument_files import read_sampling
 from csimage.io.labelled import Labelled
 from csimage.io.pictures import split_alpha
@@ -28,6 +28,8 @@ from csimage.sensing.operator import Operator, Sampling, Shape
 from csimage.sensing.tiles import chunks, grid
 
 Sparsity = int | float | Literal["auto"] | None
+TILE_LIKE_COUNT = 256  # Up to this, M may have been meant for a tile of up to 16×16.
+LOWEST_USUAL_RATE = 0.01
 
 
 def _finished(pixels: np.ndarray, y: np.ndarray, sensor: Sensor, peak: float | None, **fields: Any) -> Measurements:
@@ -60,6 +62,7 @@ class TileSensor:
     seed: int
     snr: float | None
     matrix: str
+    has_default_k: bool = False  # whether the picture is sparsified though nobody asked for that
 
     @property
     def K(self) -> int | None:
@@ -161,9 +164,17 @@ class WholeSensor:
         limits.check_whole_picture(shape, no_limits)
         return WHOLE[self.matrix].planned(shape, self.count(shape), self.sampling, self.seed)
 
+    def _warn_of_a_tiles_count(self, pixels: int) -> None:
+        if self.M is not None and self.M <= TILE_LIKE_COUNT and LOWEST_USUAL_RATE * pixels > self.M:
+            warn(
+                f"The {self.matrix} matrix has no tiles, so M = {self.M} counts the measurements of the whole picture: "
+                f"{100 * self.M / pixels:.2g} % of its pixels. For a share, give --rate 25% (rate=0.25 in Python)."
+            )
+
     def measure(self, pixels: np.ndarray, *, peak: float | None = None, no_limits: bool = False) -> Measurements:
         colour = split_alpha(pixels)[0]
         operator = self.operator((colour.shape[0], colour.shape[1]), no_limits)
+        self._warn_of_a_tiles_count(operator.pixels)
         K = None if self.K is None else whole_count(self.K, operator.pixels)
         _check_sparsity(K, operator.count)
         with serial_blas():
@@ -239,18 +250,26 @@ def _tile_sensor(given: SensingSettings, kind: str) -> TileSensor:
         tile = 8 if dictionary is None else math.isqrt(len(dictionary))
     limits.check_limit("the tile's side", whole_number("tile", tile), limits.TILE, given.no_limits)
     M = _tile_count(given.M, given.rate, tile)
-    if given.K == "auto":
+    has_default_k = given.K == "auto"
+    if has_default_k:
         K: int | None = max(1, 3 * M // 8)
     else:
         K = None if given.K is None else whole_number("K", given.K)
     _check_sparsity(K, M)
+    if has_default_k and basis is None and default_basis(tile) != "haar":
+        raise InputError(
+            f"By default tiles are sparsified in the Haar basis, whose side must be a power of two, not {tile}. Use "
+            "--basis dct --K none to measure the picture as it is, or --basis dct alone to sparsify it first."
+        )
     basis = basis or ("haar" if K is not None else default_basis(tile))
     if dictionary is None:
         check_basis(basis, tile)
     elif len(dictionary) != tile * tile:
         raise InputError(f"The basis has {len(dictionary)} rows, but a {tile}×{tile} tile has {tile * tile} pixels.")
     phi = given.phi if kind == "own" else sensing_matrix(kind, M, tile, given.seed)
-    return TileSensor(phi, TileScene(int(tile), K, basis, dictionary, given.pad), given.seed, given.snr, kind)
+    return TileSensor(
+        phi, TileScene(int(tile), K, basis, dictionary, given.pad), given.seed, given.snr, kind, has_default_k
+    )
 
 
 def _with_own_matrix(given: SensingSettings) -> SensingSettings:

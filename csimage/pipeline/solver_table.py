@@ -114,6 +114,7 @@ _TABLE = (
 )
 SOLVERS = {solver.name: solver for solver in _TABLE}
 SPARSE_SOLVERS = {solver.name: solver for solver in _TABLE if isinstance(solver, SparseSolver)}
+BEST_FOR_SCENES = "lowrank"  # on pictures that were not sparsified
 NEED_TILES = tuple(name for name, solver in SPARSE_SOLVERS.items() if solver.needs_tiles)
 
 

@@ -33,7 +33,7 @@ from csimage.plots.style import (
     wrapped,
 )
 
-PANEL, GAP, LEFT, TOP, BOTTOM = 3.0, 0.1, 0.5, 1.65, 0.2  # inches
+PANEL, GAP, LEFT, TOP, BOTTOM = 3.0, 0.1, 0.5, 1.85, 0.2  # inches
 DPI = 110
 
 
@@ -73,16 +73,19 @@ def _crop(shape: tuple[int, ...], tile: int, errors: np.ndarray, factor: int) ->
 
 
 def _note(result: Result, settings: dict[str, Any]) -> str:
-    part = "tile" if settings["tile"] else "block"
-    if result.psnr_sparsified is None:
-        ssim = "" if result.ssim_original is None else f", SSIM {result.ssim_original:.3f}"
-        return decibels(result.psnr_original) + ssim
-    if result.psnr_sparsified == math.inf:
-        return f"equal to sparsified\nevery {part} exact"
-    quality = f"{decibels(result.psnr_sparsified)} against sparsified"
-    if is_noisy(settings):
-        return f"{quality}\n{decibels(result.psnr_original)} against original"
-    return f"{quality}\n{share(result.exact_fraction)} of {part}s exact"
+    """It starts as the sparsified picture's does, so that the first lines of all panels compare."""
+    lines = [_against(result.psnr_original, "original")]
+    if result.psnr_sparsified is not None:
+        lines.append(_against(result.psnr_sparsified, "sparsified"))
+        if not is_noisy(settings):
+            lines.append(f"{share(result.exact_fraction)} of {'tiles' if settings['tile'] else 'blocks'} exact")
+    elif result.ssim_original is not None:
+        lines.append(f"SSIM {result.ssim_original:.3f}")
+    return "\n".join(lines)
+
+
+def _against(psnr: float | None, truth: str) -> str:
+    return f"equal to {truth}" if psnr == math.inf else f"{decibels(psnr)} against {truth}"
 
 
 def _large_error(errors: np.ndarray) -> float:
@@ -99,7 +102,7 @@ def comparison_figure(comparison: Comparison, name: str) -> Figure:
     columns: list[tuple[str, str, np.ndarray, np.ndarray | None]]
     columns = [("Original", f"{shape[1]}×{shape[0]} pixels", original, None)]
     if sparsified is not None:
-        note = f"{decibels(comparison.sparsified_psnr)} against original"
+        note = _against(comparison.sparsified_psnr, "original")
         columns.append((f"Sparsified, K = {comparison.settings['K']}", note, sparsified, None))
     for result in comparison.results:
         heading = safe(result.label or solver_title(result.solver))
@@ -176,12 +179,12 @@ def pictures_figure(
     original, settings = comparison.original, comparison.settings
     panels = [("Original", original)] if with_original else []
     if comparison.sparsified is not None:
-        panels.append((f"Sparsified\n{decibels(comparison.sparsified_psnr)} against original", comparison.sparsified))
+        panels.append((f"Sparsified\n{_against(comparison.sparsified_psnr, 'original')}", comparison.sparsified))
     panels += [(f"{one.label or one.solver}\n{_note(one, settings)}", one.image) for one in comparison.results]
     shown = display_range(original, comparison.measurements.value_range or (0, 1))
     rows = -(-len(panels) // 2)
     width = COLUMN if column else 9.0
-    tall = 0.5 + 0.485 * width * float(np.clip(original.shape[0] / original.shape[1], 0.3, 1.5))
+    tall = (0.62 if column else 0.95) + 0.485 * width * float(np.clip(original.shape[0] / original.shape[1], 0.3, 1.5))
     with styled(column=column):
         figure = Figure((width, 1.4 + rows * tall), 120, layout="constrained")
         add_texts(figure, name, [describe(settings), *notes])

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import math
-import os
-import shlex
-import subprocess
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
+from csimage.pipeline.report import is_noisy
 from csimage.pipeline.solver_table import SOLVERS
 
 
@@ -41,9 +40,9 @@ def share(fraction: float) -> str:
     return "100 %" if fraction == 1 else f"{math.floor(fraction * 1000 + 1e-9) / 10:.1f} %"
 
 
-def as_command(words: list[str]) -> str:
-    """Quoted for this system's shell."""
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+def shows_exact_share(runs: Sequence[Mapping[str, Any]]) -> bool:
+    """Whether a table has that column: not under noise, nor where nothing was sparsified and nothing is exact."""
+    return any(not is_noisy(run) and (run["K"] or run["exact_fraction"]) for run in runs)
 
 
 def solver_title(name: str) -> str:

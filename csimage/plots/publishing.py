@@ -13,9 +13,8 @@ from typing import Any
 from csimage import __version__
 from csimage.io.files import Inputs, check_writable, csv_bytes, write_together
 from csimage.pipeline.report import finite_or_none
+from csimage.plots.formats import FORMATS, formats
 from csimage.plots.latex import latex_tables
-from csimage.plots.study_figures import FIGURES, panels_figure
-from csimage.plots.style import FORMATS, figure_file, formats
 from csimage.plots.text_tables import study_tables
 from csimage.studies.folders import Earlier, content_digest, digest, file_digest
 from csimage.studies.journal import Journal
@@ -53,14 +52,23 @@ def _record(study: Study, origin: Origin) -> dict[str, Any]:
     }
 
 
+def _figures(study: Study, kind: str) -> dict[str, bytes]:
+    """matplotlib is imported only for a run that draws."""
+    from csimage.plots.study_figures import FIGURES, panels_figure
+    from csimage.plots.style import figure_file
+
+    is_for_column = kind != "png"
+    files = {f".{kind}": figure_file(FIGURES[study.name](study, is_for_column), kind)}
+    if study.example is not None:
+        files[f"-panels.{kind}"] = figure_file(panels_figure(study, is_for_column), kind)
+    return files
+
+
 def _tables_and_figures(study: Study, record: dict[str, Any], kinds: Sequence[str]) -> dict[str, bytes]:
     tables = {"": study.rows, "-summary": record["summary"], "-paired": record["differences"], "-points": study.points}
     files = {f"{ending}.csv": csv_bytes(rows) for ending, rows in tables.items() if rows}
     for kind in kinds:
-        is_for_column = kind != "png"
-        files[f".{kind}"] = figure_file(FIGURES[study.name](study, is_for_column), kind)
-        if study.example is not None:
-            files[f"-panels.{kind}"] = figure_file(panels_figure(study, is_for_column), kind)
+        files |= _figures(study, kind)
     files[".tex"] = latex_tables(study_tables(study)).encode()
     return {study.name + ending: content for ending, content in files.items()}
 

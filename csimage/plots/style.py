@@ -17,7 +17,6 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.patches import Rectangle as Rectangle
 
-from csimage.errors import one_of
 from csimage.io.encoders import encode
 from csimage.plots.display import KEPT_COLOURS
 
@@ -45,7 +44,6 @@ _SETTINGS: Any = {
     "text.usetex": False,
     "text.parse_math": False,  # A file's name may hold dollar signs.
 }
-FORMATS = ("png", "pdf", "svg")
 COLUMN = 3.5  # inches: the width of a journal's column
 _SMALL: Any = {
     "font.size": 8,
@@ -82,11 +80,6 @@ def rendered(figure: Figure) -> np.ndarray:
 
 def png(figure: Figure) -> bytes:
     return encode(rendered(figure), ".png")
-
-
-def formats(chosen: str) -> tuple[str, ...]:
-    """A vector figure comes beside the PNG."""
-    return tuple(dict.fromkeys(["png", one_of("format", chosen, FORMATS)]))
 
 
 def figure_file(figure: Figure, kind: str) -> bytes:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from statistics import fmean
 from typing import Any, NamedTuple
 
-from csimage.pipeline.report import Report, is_noisy, label_of, metric_in
+from csimage.pipeline.report import Report, label_of, metric_in
 from csimage.plots.captions import (
     caption,
     measure_name,
@@ -19,7 +19,7 @@ from csimage.plots.captions import (
     shown_setting,
     value_text,
 )
-from csimage.plots.labels import MEASURES, decibels, share
+from csimage.plots.labels import MEASURES, decibels, share, shows_exact_share
 from csimage.studies.intervals import ROUNDING, Estimate
 from csimage.studies.record import Study, caveats, groups, variant_of, varied
 from csimage.studies.summaries import PSNRS, Difference, Group, grouped, paired
@@ -45,7 +45,7 @@ def results_table(report: Report) -> Table:
         columns[MEASURES[psnr].name] = [decibels(metric_in(report, result, psnr)) for result in results]
     ssims = (result["ssim_original"] for result in results)
     columns["\nSSIM"] = ["–" if ssim is None else f"{ssim:.3f}" for ssim in ssims]
-    if not is_noisy(settings):
+    if shows_exact_share([settings | result for result in results]):
         parts = "tiles" if settings["tile"] else "blocks"
         columns[f"exact\n{parts}"] = [share(result["exact_fraction"]) for result in results]
     columns["\ntime"] = [f"{result['seconds']:.2f} s" for result in results]
@@ -64,7 +64,7 @@ def batch_table(reports: Sequence[Report]) -> Table:
     ]
     solvers = grouped(rows, [{}] * len(rows), [(row["solver"], label_of(row)) for row in rows])
     shown: dict[str, tuple[str, Callable[[Any], str]]] = {"psnr_original": ("PSNR", decibels)}
-    if not is_noisy(settings):
+    if shows_exact_share([settings | row for row in rows]):
         shown["exact_fraction"] = ("exact", share)
 
     def average(group: Group, metric: str) -> float:
@@ -145,7 +145,8 @@ def _key(study: Study) -> str:
 
 def _metrics(study: Study) -> list[str]:
     if study.name == "sweep":
-        return ["psnr_sparsified", "psnr_original", "ssim_original", "exact_fraction"]
+        exact = ["exact_fraction"] if shows_exact_share(study.rows) else []
+        return ["psnr_sparsified", "psnr_original", "ssim_original", *exact]
     return ["psnr_sparsified", "ssim_original", "exact_fraction"] if study.name == "image" else ["exact_rate"]
 
 

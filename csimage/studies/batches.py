@@ -54,8 +54,11 @@ class PictureFolders(Store[PictureTask]):
     folders: dict[str, Path] = field(default_factory=dict, init=False)
     _fingerprints: dict[str, dict[str, str]] = field(default_factory=dict, init=False)
 
-    def tasks(self, names: Sequence[str], request: Request) -> list[PictureTask]:
-        """Gives each picture its folder. One that cannot be opened gets none, and its task will fail."""
+    def tasks(self, names: Sequence[str], request: Request, announce: Callable[[Report], None]) -> list[PictureTask]:
+        """Gives each picture its folder. One that cannot be opened gets none, and its task will fail.
+
+        `announce` is given each report before its files are made, unless they would be refused.
+        """
         stems = {SPARSIFIED: SPARSIFIED} if request.sensor.K else {}
         stems |= {solver.name: solver.file_stem for solver in request.solvers}
         settings = digest(request, [solver.label for solver in request.solvers])
@@ -65,15 +68,27 @@ class PictureFolders(Store[PictureTask]):
                 source = source_of(name)
                 self.folders[name] = free.claim(name, source)
                 self._fingerprints[name] = source | {"settings": settings}
-        draw = partial(_figures, self.draw, self.formats)
+        draw = partial(_figures, self.draw, self.formats) if self.formats else None
+
+        def on_scores(name: str, report: Report) -> None:
+            if name in self.folders:
+                for file in [*self._files_of(report), REPORT]:
+                    self.protected.protect(self.folders[name] / file)
+                announce({"image": name} | report)
+
         sources = (Source(name, self._fingerprints.get(name, {}).get("content", "")) for name in names)
-        return [PictureTask(one, request, request.sensor.seed, stems, draw, may_start_compiler=True) for one in sources]
+        return [
+            PictureTask(one, request, request.sensor.seed, stems, draw, on_scores, may_start_compiler=True)
+            for one in sources
+        ]
+
+    def _files_of(self, report: Report) -> list[str]:
+        return [*_pictures_of(report), *(f"{FIGURE}.{kind}" for kind in self.formats)]
 
     def _is_finished(self, name: str, report: Report) -> bool:
         if any(report["fingerprint"].get(key) != self._fingerprints[name][key] for key in ("content", "settings")):
             return False
-        files = [*_pictures_of(report), *(f"{FIGURE}.{kind}" for kind in self.formats)]
-        return all(os.path.isfile(self.folders[name] / file) for file in files)
+        return all(os.path.isfile(self.folders[name] / file) for file in self._files_of(report))
 
     def finished(self, tasks: Sequence[PictureTask]) -> dict[int, Outcome]:
         if not self.resume:
@@ -105,11 +120,10 @@ class PictureFolders(Store[PictureTask]):
         for file in files:
             self.protected.protect(folder / file)
         before = earlier_report(folder)
-        pictures = _pictures_of(before)
-        ours = set() if before is None else {*pictures, REPORT, *(f"{FIGURE}.{kind}" for kind in self.formats)}
+        ours = set() if before is None else {*self._files_of(before), REPORT, f"{FIGURE}.png"}
         Earlier(self.out, folder.name).move(folder, [file for file in files if file not in ours])
         write_together({folder / file: content for file, content in files.items()})
-        for stale in (folder / file for file in pictures - files.keys()):
+        for stale in (folder / file for file in ours - files.keys()):
             if stale not in self.protected:
                 with contextlib.suppress(OSError):
                     stale.unlink()

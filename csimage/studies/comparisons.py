@@ -121,6 +121,7 @@ class PictureTask(Task):
     seed: int
     stems: Mapping[str, str] = field(default_factory=dict)  # of the pictures to write, by their solvers' names
     draw: Callable[[Comparison, str], dict[str, bytes]] | None = None  # the figures' files, given a title
+    on_scores: Callable[[str, Report], None] | None = None  # told the picture's name and report, before any drawing
     may_start_compiler: bool = False  # Only the command line may start a process.
 
     def compare(self, progress: Progress = no_progress) -> Comparison:
@@ -147,6 +148,11 @@ class PictureTask(Task):
             comparison = self.compare(progress)
         report: Report = comparison.report() | {"warnings": warnings}
         suffix = lossless_suffix(comparison.original.dtype)
+        if self.stems:
+            for result in report["results"]:
+                result["file"] = self.stems[result["solver"]] + suffix
+        if self.on_scores:
+            self.on_scores(self.source.name, report)
         pictures = {SPARSIFIED: comparison.sparsified} | {one.solver: one.image for one in comparison.results}
         makers = [functools.partial(_picture_file, pictures[name], stem, suffix) for name, stem in self.stems.items()]
         if self.draw:  # It takes longest, so it starts first.
@@ -154,15 +160,12 @@ class PictureTask(Task):
         files: dict[str, bytes] = {}
         for made in in_threads(operator.call, makers, self.request.options.jobs):
             files |= made
-        if self.stems:
-            for result in report["results"]:
-                result["file"] = self.stems[result["solver"]] + suffix
         return Outcome(report, files)
 
     def for_cluster(self) -> PictureTask:
         options = replace(self.request.options, jobs=self.request.options.jobs or 1)
         request = replace(self.request, options=options)
-        return replace(self, source=self.source.packed(), request=request, may_start_compiler=False)
+        return replace(self, source=self.source.packed(), request=request, on_scores=None, may_start_compiler=False)
 
     def failure(self, cause: str) -> Outcome:
         name = self.source.name

@@ -13,7 +13,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from csimage.errors import InputError
+from csimage.errors import InputError, why_not_written
 from csimage.io.files import make_folder
 from csimage.io.pictures import looks_like_picture, open_picture
 from csimage.io.samples import PREFIX
@@ -119,4 +119,5 @@ class Earlier:
             try:
                 (folder / name).rename(self._place / name)
             except OSError as error:
-                raise InputError(f"Cannot move {folder / name} out of the way: {error.strerror}.") from error
+                cause = why_not_written(error, folder / name)
+                raise InputError(f"Cannot move {folder / name} out of the way: {cause}.") from error

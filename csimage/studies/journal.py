@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from csimage import __version__
-from csimage.errors import InputError
+from csimage.errors import InputError, why_not_written
 from csimage.io.files import make_folder
 from csimage.studies.folders import content_digest, file_digest
 from csimage.studies.runner import Outcome, Store, Task, say_resumed
@@ -67,7 +67,7 @@ class Journal(Store[Task]):
             with self.path.open("a") as stream:
                 stream.write("\n" + json.dumps(line))
         except OSError as error:
-            raise InputError(f"Cannot write {self.path}: {error.strerror}.") from error
+            raise InputError(f"Cannot write {self.path}: {why_not_written(error, self.path)}.") from error
         return Outcome(outcome.result)
 
     def close(self) -> None:

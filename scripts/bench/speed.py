@@ -6,20 +6,21 @@ Needs the bench extra. Usage: python scripts/bench/speed.py [tiles] [workers] [l
 from __future__ import annotations
 
 import hashlib
+import io
 import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
+import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import spams
-from common import SHARED, default_picture, measured_command, race, table
+from common import ROOT, SHARED, default_picture, measured_command, race, table
 from PIL import Image
 from reference import highs_bp, plain_fbp
 from threadpoolctl import threadpool_limits
@@ -33,9 +34,13 @@ from csimage.sensing.matrices import sensing_matrix, whitener
 from csimage.sensing.tiles import to_tiles
 from csimage.solvers import bp, fbp, omp
 
+RELEASE = "91753f3"
+
 
 def kernels(pixels: np.ndarray, tile: int, M: int, K: int) -> list[list[str]]:
     """Every solver gets the same whitened rows, and signals of unit norm, since SPAMS's tolerances are absolute."""
+    import spams
+
     psi, k_max = basis_matrix("haar", tile), 5 * M // 8
     V = sensing_matrix("gaussian", M, tile, 0) @ psi
     V = whitener(V) @ V
@@ -162,23 +167,27 @@ def first_run(name: str) -> None:
 
 
 def command(name: str) -> None:
-    with tempfile.TemporaryDirectory() as folder:
+    """Against the imports that it cannot do without, and against the whole command of the release before."""
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as released:
+        archive = subprocess.run(["git", "archive", "--format=zip", RELEASE], cwd=ROOT, capture_output=True, check=True)
+        zipfile.ZipFile(io.BytesIO(archive.stdout)).extractall(released)
+        compare = ["-m", "csimage", name, "--M", "32", "--K", "12", "--out", folder]
         calls = {
             "importing NumPy, Numba, SciPy and matplotlib": ["-c", "import numba, scipy.linalg, matplotlib.figure"],
             "`csimage --help`": ["-m", "csimage", "--help"],
-            "`csimage PICTURE --M 32 --K 12`": ["-m", "csimage", name, "--M", "32", "--K", "12", "--out", folder],
+            "`csimage PICTURE --M 32 --K 12`": compare,
+            "the same with `--no-figure`": [*compare, "--no-figure"],
         }
-        seconds, _ = race(
-            {
-                key: lambda w=words: subprocess.run([sys.executable, *w], check=True, capture_output=True)
-                for key, words in calls.items()
-            },
-            5,
-        )
-    peer = next(iter(seconds.values()))
+        run = partial(subprocess.run, check=True, capture_output=True)
+        runners = {key: partial(run, [sys.executable, *words], cwd=ROOT) for key, words in calls.items()}
+        seconds, _ = race(runners | {RELEASE: partial(run, [sys.executable, *compare], cwd=released)}, 15)
+    imports = next(iter(seconds.values()))
     table(
-        ["warm start", "time", "against the imports"],
-        [[key, f"{value:.2f} s", f"{value / peer:.1f}×"] for key, value in seconds.items()],
+        ["warm start", "time", "against the imports", f"against {RELEASE}"],
+        [
+            [key, f"{one:.2f} s", f"{one / imports:.1f}×", f"{one / seconds[RELEASE]:.2f}×"]
+            for key, one in seconds.items()
+        ],
     )
 
 

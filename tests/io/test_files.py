@@ -2,10 +2,11 @@ import errno
 import os
 import threading
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
-from csimage import InputError
+from csimage import InputError, errors
 from csimage.io import files
 from csimage.io.files import Inputs, atomic, write_together
 
@@ -75,3 +76,35 @@ def test_a_csv_has_a_byte_order_mark_just_when_excel_needs_one(tmp_path):
     for text, start in (("FBP α−1", b"\xef\xbb\xbfsolver"), ("OMP", b"solver")):
         files.write_csv(tmp_path / "a.csv", [{"solver": text}])
         assert (tmp_path / "a.csv").read_bytes().startswith(start)
+
+
+@pytest.mark.skipif(os.name != "nt", reason="only Windows keeps an open file from being replaced")
+def test_a_file_that_is_open_elsewhere_is_kept_and_its_user_is_told_to_close_it(cli):
+    words = ["face.png", "--solver", "least-squares", "--K", "none", "--no-figure"]
+    for more, file in (([], "face/report.json"), (["--seeds", 2], "sweep.csv")):
+        cli(*words, *more)
+        path = Path("csimage-out", file)
+        before = path.read_bytes()
+        with open(path):
+            done = cli(*words, *more, "--seed", 1)
+        assert done.status == 2 and "Close it" in done.err and path.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("platform", "exists", "is_read_only", "seems_open"),
+    [
+        ("win32", True, False, True),
+        ("win32", True, True, False),
+        ("win32", False, False, False),
+        ("linux", True, False, False),
+    ],
+)
+def test_only_a_denied_file_that_could_be_written_seems_open(
+    tmp_path, monkeypatch, platform, exists, is_read_only, seems_open
+):
+    if exists:
+        (tmp_path / "a").touch()
+    monkeypatch.setattr(errors, "sys", SimpleNamespace(platform=platform))
+    monkeypatch.setattr(os, "access", lambda *_: not is_read_only)
+    assert ("Close it" in errors.why_not_written(PermissionError(13, "Access denied"), tmp_path / "a")) == seems_open
+    assert errors.why_not_written(OSError(errno.ENOSPC, "No space left"), tmp_path / "a") == "No space left"

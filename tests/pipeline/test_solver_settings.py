@@ -65,8 +65,8 @@ def test_a_comparison_says_what_it_compared_wherever_it_is_shown(cli, face):
     texts += [" ".join(text.get_text() for text in shown.plot().axes[0].texts)]
     for text in texts:
         assert "fbp:10/7 ran preconditioned" in text and "K = 12" in text
-    assert "--no-precondition" in done.out and "--K none" in done.out and "--seeds" in done.out
-    assert not any("--no-precondition" in text or "--K" in text for text in texts[1:])
+    assert "--solver lowrank" in done.out and "--seeds" in done.out
+    assert not any("--solver" in text or "--seeds" in text for text in texts[1:])
     assert "fbp:10/7_preconditioned" in Path("csimage-out/summary.csv").read_text()
 
 
@@ -91,7 +91,7 @@ def test_each_form_has_its_own_name_and_is_that_call_of_the_solver(face, name, f
 def test_the_adaptive_solver_is_never_said_to_lack_preconditioning(cli):
     out = cli("face.png", "--no-precondition").out
     assert "fbp ran as published" in out and "fbp-adaptive ran preconditioned" in out
-    assert "not preconditioned" not in out and "--no-precondition" not in out
+    assert "not preconditioned" not in out
 
 
 def test_a_report_has_the_settings_that_each_solver_ran_with(cli):

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from csimage.engine.clock import thread_clock, working_seconds
-from csimage.errors import warnings_to
+from csimage.errors import as_command, warnings_to
 from csimage.lab.packing import Answer, Raster, data_url
 from csimage.lab.query import Query, Scene
 from csimage.pipeline.comparing import check_comparison
@@ -18,7 +18,7 @@ from csimage.pipeline.solver_table import Solver, SparseSolver, find_solver
 from csimage.pipeline.solving import recover_strips, tiles_of, warm_up
 from csimage.pipeline.user_solvers import listed
 from csimage.plots.display import error_map, visible
-from csimage.plots.labels import as_command, decibels, share
+from csimage.plots.labels import decibels, share
 
 ERROR_SCALE = 1 / 8  # Error maps saturate at this share of the picture's range, whatever the settings.
 
