@@ -29,7 +29,15 @@ extensions = [
     "sphinx.ext.viewcode",
 ]
 root_doc = "README"
-include_patterns = ["*.md", "docs/*.md", "data/README.md", "notebooks/*.ipynb", "site/*.rst", "site/generated/*.rst"]
+include_patterns = [
+    "*.md",
+    "docs/*.md",
+    "data/README.md",
+    "csimage/samples/README.md",
+    "notebooks/*.ipynb",
+    "site/*.rst",
+    "site/generated/*.rst",
+]
 exclude_patterns = [".*", "build"]
 templates_path = [str(Path(__file__).with_name("templates"))]  # autosummary would look from the repository's root
 extlinks = {"doi": ("https://doi.org/%s", "doi:%s")}
@@ -82,10 +90,10 @@ viewcode_line_numbers = True
 
 CONTENTS = {
     "Learn": "docs/lesson docs/answers docs/algorithms docs/lab site/gallery docs/glossary",
-    "Use": "docs/sensing docs/solvers docs/own-measurements docs/own-code docs/batches docs/python",
+    "Use": "docs/installing docs/sensing docs/solvers docs/own-measurements docs/own-code docs/batches docs/python",
     "Reference": "docs/commands site/api docs/pictures docs/measurement-files docs/upgrading",
     "Evidence": "docs/performance docs/reproduction",
-    "Develop": "CONTRIBUTING docs/architecture data/README",
+    "Develop": "CONTRIBUTING docs/architecture data/README csimage/samples/README",
 }
 
 
