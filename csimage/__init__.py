@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from csimage.pipeline.recovering import Recovery, recover
     from csimage.pipeline.scoring import Result
     from csimage.pipeline.sparsifying import basis, sparsify
-    from csimage.pipeline.user_solvers import denoiser
+    from csimage.pipeline.user_solvers import denoiser, solver
     from csimage.studies.paper.grids import study
     from csimage.studies.record import Study
     from csimage.studies.sweeps import sweep
@@ -43,6 +43,7 @@ __all__ = [
     "read_array",
     "read_image",
     "recover",
+    "solver",
     "sparsify",
     "study",
     "sweep",
@@ -56,7 +57,7 @@ _HOMES = {
     "measurements": ("Measurements",),
     "pipeline.comparing": ("Comparison", "compare"),
     "pipeline.measuring": ("measure",),
-    "pipeline.user_solvers": ("denoiser",),
+    "pipeline.user_solvers": ("denoiser", "solver"),
     "pipeline.recovering": ("Recovery", "recover"),
     "pipeline.scoring": ("Result",),
     "pipeline.sparsifying": ("basis", "sparsify"),

@@ -16,10 +16,42 @@ except ImportError as error:
     ) from error
 
 from csimage.errors import InputError, finite_number, whole_number
-from csimage.solvers import Solution, bp, fbp
+from csimage.solvers import Solution, bp, fbp, omp
 from csimage.solvers.defaults import EPS, support_limit
 
 __all__ = ["BasisPursuit", "ForwardBackwardPursuit"]
+
+# Among near-parallel features a large step keeps weights that cancel; in compressed sensing it recovers most.
+DEFAULT_ALPHAS = (0.3, 2, 1)
+CLEARLY_SMALLER = 1 - 1e-9  # the factor by which a residual must fall to count as smaller
+
+
+def _best(candidates: list[Solution]) -> Solution:
+    """For each target: the sparsest that meets the bound, or else the closest fit. The first wins a tie."""
+    best = candidates[0]
+    for other in candidates[1:]:
+        is_sparser = np.count_nonzero(other.x, axis=1) < np.count_nonzero(best.x, axis=1)
+        is_closer = other.residual_norm < CLEARLY_SMALLER * best.residual_norm
+        wins = np.where(best.converged, other.converged & is_sparser, other.converged | is_closer)
+        for name in ("x", "residual_norm", "iterations", "converged"):
+            getattr(best, name)[wins] = getattr(other, name)[wins]
+    return best
+
+
+def _pruned(A: np.ndarray, signal: np.ndarray, x: np.ndarray, count: int) -> np.ndarray:
+    """The closest fit by `count` features of x's support: its largest, or those that forward selection takes.
+
+    The largest alone may be a pair of near-parallel features whose weights cancel.
+    """
+    support = np.flatnonzero(x)
+    atoms = A[:, support]
+    largest = np.argsort(-np.abs(x[support]) * np.linalg.norm(atoms, axis=0))[:count]
+    fits = [np.zeros(len(support))]
+    fits[0][largest] = np.linalg.lstsq(atoms[:, largest], signal)[0]
+    fits += [omp(atoms, signal, k_max=count, order_recursive=recursive).x for recursive in (False, True)]
+    pruned = np.zeros_like(x)
+    pruned[support] = min(fits, key=lambda fit: float(np.linalg.norm(signal - atoms @ fit)))
+    return pruned
 
 
 class _Pursuit(MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -80,9 +112,9 @@ class _Pursuit(MultiOutputMixin, RegressorMixin, BaseEstimator):
         intercept = y_mean - found.x @ X_mean
         single = len(targets) == 1
         self.coef_ = found.x[0] if single else found.x
-        self.intercept_: Any = 0.0
+        self.intercept_: Any = np.float64(0.0)
         if self.fit_intercept:
-            self.intercept_ = intercept if np.ndim(y) > 1 else float(intercept[0])
+            self.intercept_ = intercept if np.ndim(y) > 1 else intercept[0]
         self.n_iter_ = int(found.iterations[0]) if single else found.iterations
         return self
 
@@ -122,7 +154,8 @@ class ForwardBackwardPursuit(_Pursuit):
     tol : float, optional
         Stop when the residual's squared norm is down to this. It overrides `n_nonzero_coefs`.
     alpha : int or float, optional
-        The features that each step adds; below 1, a share of the samples. By default 0.3.
+        The features that each step adds; below 1, a share of the samples. By default 0.3, 2 and 1 are tried, and the
+        closest fit is kept, or the sparsest of those that meet the bound. With a `beta`, the default is 0.3.
     beta : int, optional
         The features that it then drops; by default one fewer.
     fit_intercept : bool, default True
@@ -145,7 +178,7 @@ class ForwardBackwardPursuit(_Pursuit):
     >>> from csimage.estimators import ForwardBackwardPursuit
     >>> X = np.random.default_rng(0).standard_normal((40, 100))
     >>> model = ForwardBackwardPursuit(n_nonzero_coefs=2).fit(X, 2 * X[:, 7] - X[:, 60] + 5)
-    >>> np.flatnonzero(model.coef_.round(6)).tolist(), round(model.intercept_, 6)
+    >>> np.flatnonzero(model.coef_.round(6)).tolist(), round(float(model.intercept_), 6)
     ([7, 60], 5.0)
     """
 
@@ -165,11 +198,15 @@ class ForwardBackwardPursuit(_Pursuit):
         self.fit_intercept = fit_intercept
 
     def _solve(self, A: np.ndarray, signals: np.ndarray, bounds: np.ndarray, samples: int) -> Solution:
-        alpha: Any = 0.3 if self.alpha is None else self.alpha
-        alpha = max(2, math.floor(alpha * samples + 0.5)) if 0 < finite_number("alpha", alpha) < 1 else alpha
+        alphas: Any = [self.alpha]
+        if self.alpha is None:
+            alphas = DEFAULT_ALPHAS if self.beta is None else DEFAULT_ALPHAS[:1]
+        counts = [
+            max(2, math.floor(one * samples + 0.5)) if 0 < finite_number("alpha", one) < 1 else one for one in alphas
+        ]
         eps = np.maximum(bounds / np.linalg.norm(signals, axis=1).clip(1e-300), EPS if self.tol is None else 0.0)
         k_max = support_limit(samples, self.n_nonzero_coefs_) if self.tol is None else samples
-        return fbp(A, signals, alpha=alpha, beta=self.beta, k_max=k_max, eps=eps)
+        return _best([fbp(A, signals, alpha=alpha, beta=self.beta, k_max=k_max, eps=eps) for alpha in counts])
 
 
 class BasisPursuit(_Pursuit):
@@ -178,7 +215,8 @@ class BasisPursuit(_Pursuit):
     Parameters
     ----------
     n_nonzero_coefs : int, optional
-        If given, only that many of the largest are kept, and fitted again by least squares.
+        If given, only that many are kept, and fitted again by least squares: the largest, or those that forward
+        selection takes among the non-zeros, whichever fit better.
     tol : float, optional
         The bound on the residual's squared norm, which overrides `n_nonzero_coefs`. By default the fit is as close
         as any can be.
@@ -202,7 +240,7 @@ class BasisPursuit(_Pursuit):
     >>> from csimage.estimators import BasisPursuit
     >>> X = np.random.default_rng(0).standard_normal((40, 100))
     >>> model = BasisPursuit().fit(X, 2 * X[:, 7] - X[:, 60] + 5)
-    >>> np.flatnonzero(model.coef_.round(6)).tolist(), round(model.intercept_, 6)
+    >>> np.flatnonzero(model.coef_.round(6)).tolist(), round(float(model.intercept_), 6)
     ([7, 60], 5.0)
     """
 
@@ -216,8 +254,6 @@ class BasisPursuit(_Pursuit):
     def _solve(self, A: np.ndarray, signals: np.ndarray, bounds: np.ndarray, samples: int) -> Solution:
         found = bp(A, signals, sigma=bounds)
         for x, signal in zip(found.x, signals, strict=True):
-            if np.count_nonzero(x) > (self.n_nonzero_coefs_ or len(x)):
-                kept = np.argsort(-np.abs(x) * np.linalg.norm(A, axis=0))[: self.n_nonzero_coefs_]
-                x[:] = 0.0
-                x[kept] = np.linalg.lstsq(A[:, kept], signal)[0]
+            if self.n_nonzero_coefs_ is not None and np.count_nonzero(x) > self.n_nonzero_coefs_:
+                x[:] = _pruned(A, signal, x, self.n_nonzero_coefs_)
         return found

@@ -1,5 +1,7 @@
 """Independent truth: the published algorithms in plain NumPy, and Basis Pursuit by HiGHS. None of it uses csimage."""
 
+from types import SimpleNamespace
+
 import numpy as np
 from scipy.optimize import linprog
 
@@ -48,13 +50,48 @@ def plain_sp(A, y, k):
 
 
 def plain_cosamp(A, y, k, iterations):
+    """With our rule for passing M. Returns the iterate of least residual."""
     iterates = [np.zeros(A.shape[1])]
     for _ in range(iterations):
-        expanded = np.union1d(np.flatnonzero(iterates[-1]), largest(A.T @ (y - A @ iterates[-1]), 2 * k))
+        support, residual = np.flatnonzero(iterates[-1]), y - A @ iterates[-1]
+        if np.linalg.norm(residual) <= 1e-6 * np.linalg.norm(y):
+            break
+        new = [atom for atom in largest(A.T @ residual, 2 * k) if atom not in support]
+        expanded = np.concatenate([support, new[: len(A) - len(support)]]).astype(int)
         weights = least_squares(A, y, expanded)
         kept = largest(weights, k)
         iterates.append(spread(A.shape[1], expanded[kept], weights[kept]))
     return min(iterates, key=lambda x: np.linalg.norm(y - A @ x))
+
+
+def hard_threshold(x, k):
+    return spread(len(x), largest(x, k), x[largest(x, k)])
+
+
+def plain_iht(A, y, k, iterations):
+    """Blumensath and Davies's normalised IHT, with their safeguard; and our last projection."""
+    x, support = np.zeros(A.shape[1]), largest(A.T @ y, k)
+    for _ in range(iterations):
+        gradient = A.T @ (y - A @ x)
+        step = np.sum(gradient[support] ** 2) / np.sum((A[:, support] @ gradient[support]) ** 2)
+        proposal = hard_threshold(x + step * gradient, k)
+        while set(np.flatnonzero(proposal)) != set(support):
+            if step <= 0.99 * np.sum((proposal - x) ** 2) / np.sum((A @ (proposal - x)) ** 2):
+                break
+            step /= 2
+            proposal = hard_threshold(x + step * gradient, k)
+        x, support = proposal, np.flatnonzero(proposal)
+    return spread(len(x), support, least_squares(A, y, support))
+
+
+def textbook_omp(A, y, eps, k_max):
+    """As a user would write it."""
+    support, weights, residual = [], [], y
+    while np.linalg.norm(residual) > eps * np.linalg.norm(y) and len(support) < k_max:
+        support.append(np.argmax(np.abs(A.T @ residual)))
+        weights = least_squares(A, y, support)
+        residual = y - A[:, support] @ weights
+    return SimpleNamespace(x=spread(A.shape[1], support, weights), iterations=len(support))
 
 
 def highs_bp(A, y):

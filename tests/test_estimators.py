@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from reference import planted
+from sklearn.datasets import load_diabetes
 from sklearn.linear_model import OrthogonalMatchingPursuit
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -77,3 +78,40 @@ def test_it_refuses_the_parameters_that_omp_refuses(kind, bad):
     for model in (kind, OrthogonalMatchingPursuit):
         with pytest.raises(ValueError, match=next(iter(bad))):
             model(**bad).fit(np.eye(4), np.ones(4))
+
+
+def correlated(seed, samples, features, correlation):
+    rng = np.random.default_rng(seed)
+    distance = np.abs(np.subtract.outer(range(features), range(features)))
+    X = rng.multivariate_normal(np.zeros(features), correlation**distance, samples, method="cholesky")
+    y = X[:, rng.permutation(features)[:4]] @ rng.standard_normal(4)
+    return X, y + 0.5 * y.std() * rng.standard_normal(samples)
+
+
+def twins():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((200, 6))
+    X[:, 2] = X[:, 1] + 0.01 * rng.standard_normal(200)
+    return X, X[:, 0] + 0.5 * rng.standard_normal(200)
+
+
+@pytest.mark.parametrize("count", range(1, 6))
+def test_on_regression_data_it_fits_as_well_as_omp(kind, count):
+    sets = [load_diabetes(return_X_y=True), twins()]
+    sets += [correlated(seed, *size, rho) for seed in range(3) for size in ((200, 20), (40, 80)) for rho in (0.7, 0.99)]
+    for X, y in sets:
+        ours, theirs = (one(n_nonzero_coefs=count).fit(X, y) for one in (kind, OrthogonalMatchingPursuit))
+        assert np.count_nonzero(ours.coef_) <= count and ours.score(X, y) >= theirs.score(X, y) - 0.02
+
+
+@pytest.mark.parametrize("intercept", [False, True])
+def test_the_intercept_has_a_shape(kind, intercept):
+    assert kind(fit_intercept=intercept).fit(*twins()).intercept_.shape == ()
+
+
+def test_it_still_recovers_signals_that_omp_loses(kind):
+    A, X, Y = planted(5, 50, 100, 16, 40)
+    X = np.sign(X)
+    models = (one(n_nonzero_coefs=16, fit_intercept=False).fit(A, A @ X.T) for one in (kind, OrthogonalMatchingPursuit))
+    ours, theirs = (np.sum(np.abs(model.coef_ - X).max(axis=1) < 1e-6) for model in models)
+    assert ours > theirs

@@ -64,12 +64,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             if isinstance(stream, io.TextIOWrapper):
                 stack.callback(stream.reconfigure, errors=stream.errors)
                 stream.reconfigure(errors="csimage.spell_out")
-        return _run(sys.argv[1:] if argv is None else list(argv))
+        return _run(sys.argv[1:] if argv is None else list(argv), owns_process=argv is None)
 
 
-def _run(argv: list[str]) -> int:
+def _run(argv: list[str], *, owns_process: bool) -> int:
     try:
-        return _run_interruptibly(parse(argv))
+        return _run_interruptibly(parse(argv), owns_process)
     except InputError as error:
         print(f"csimage: {error}", file=sys.stderr)
     except MemoryError:
@@ -97,14 +97,16 @@ def _own_the_process() -> None:
                 ctypes.CDLL(None).mallopt(parameter, value)
 
 
-def _run_command(args: Namespace) -> int:
+def _run_command(args: Namespace, owns_process: bool) -> int:
     try:
         # Every command needs Numba. Deep in a chain of imports, its start-up may keep crossing the end of a
         # block of CPython's stack, and each crossing maps and unmaps memory.
         importlib.import_module("csimage.engine.compiled")
-        from csimage.cli.console import messages_on_stderr
+        from csimage.cli import console, own_code
 
-        with messages_on_stderr():
+        has_own_code = ".py:" in (getattr(args, "solver", None) or "")
+        containment = own_code.contained(owns_process=owns_process) if has_own_code else contextlib.nullcontext()
+        with console.messages_on_stderr(), containment:
             return importlib.import_module(f"csimage.cli.{args.command}").run(args)
     except (InputError, MemoryError, BrokenPipeError):
         raise
@@ -115,13 +117,13 @@ def _run_command(args: Namespace) -> int:
         raise
 
 
-def _run_interruptibly(args: Namespace) -> int:
+def _run_interruptibly(args: Namespace, owns_process: bool) -> int:
     """Kernels and decoders cannot be interrupted, so they run in a thread while this one listens for Ctrl-C."""
     outcome: list[int | BaseException] = []
 
     def work() -> None:
         try:
-            outcome.append(_run_command(args))
+            outcome.append(_run_command(args, owns_process))
         except BaseException as error:
             outcome.append(error)
 

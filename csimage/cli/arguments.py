@@ -20,6 +20,7 @@ from csimage.cli.flags import (
     add_reading,
     add_sensing,
     add_solving,
+    add_vary,
     add_workers,
     typed,
     width_by_height,
@@ -75,6 +76,7 @@ def _compare() -> Parser:
         help="default fbp,bp,fbp-adaptive; with --K none, fbp,bp,shrink; without tiles, least-squares,tv,shrink",
     )
     add_labels(parser)
+    add_vary(parser)
     add_out(parser)
     add_format(parser, pictures=True)
     parser.add_argument("--json", action="store_true", help="print a line of JSON for each picture, not a table")
@@ -215,6 +217,7 @@ Redraw a study of Karahanoglu and Erdogan's paper, as a figure and a CSV.
         help="your own list, such as omp,fbp:20/17,mine.py:solve; fbp:0.2/0.8 gives shares of M and of alpha",
     )
     add_labels(parser)
+    add_vary(parser)
     add("--trials", type=INTEGER, metavar="N", help="trials at each point; for image, draws of the matrix")
     add(
         "--sweep-trials",

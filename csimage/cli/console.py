@@ -9,9 +9,10 @@ import re
 import sys
 import time
 from collections.abc import Iterator, Sequence
+from contextvars import ContextVar
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from rich import box, progress
 from rich.console import Console
@@ -23,6 +24,7 @@ from csimage.errors import warnings_to
 
 log = logging.getLogger("csimage")
 QUIET_SECONDS = 10
+_results: ContextVar[TextIO | None] = ContextVar("results", default=None)
 
 
 def printable(text: object) -> str:
@@ -55,8 +57,18 @@ def messages_on_stderr() -> Iterator[None]:
         yield
 
 
+@contextlib.contextmanager
+def results_to(stream: TextIO) -> Iterator[None]:
+    """For while `sys.stdout` is something else."""
+    token = _results.set(stream)
+    try:
+        yield
+    finally:
+        _results.reset(token)
+
+
 def say(text: str) -> None:
-    print(printable(text), flush=True)
+    print(printable(text), file=_results.get(), flush=True)
 
 
 def before_writing() -> contextlib.AbstractContextManager:
@@ -65,7 +77,7 @@ def before_writing() -> contextlib.AbstractContextManager:
 
 
 def say_json(report: dict[str, Any]) -> None:
-    print(json.dumps(report, allow_nan=False), flush=True)
+    print(json.dumps(report, allow_nan=False), file=_results.get(), flush=True)
 
 
 class _Console(Console):
@@ -85,7 +97,8 @@ def say_table(
         table.add_column(Text(heading), Text(footer[index] if footer else ""), justify=justify, overflow="fold")
     for row in rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
-    _Console(width=None if sys.stdout.isatty() else 10_000).print(table)
+    stream = _results.get() or sys.stdout
+    _Console(file=stream, width=None if stream.isatty() else 10_000).print(table)
 
 
 @contextlib.contextmanager
@@ -99,7 +112,10 @@ def progress_bar(label: str) -> Iterator[Progress]:
             progress.TimeElapsedColumn(),
         )
         with progress.Progress(
-            *columns, console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()
+            *columns,
+            console=Console(stderr=True),
+            transient=True,
+            redirect_stdout=_results.get() is None and sys.stdout.isatty(),
         ) as bar:
             task = bar.add_task(printable(label), total=1)
             yield lambda share: bar.update(task, completed=share)

@@ -15,7 +15,7 @@ from csimage.pipeline.report import METRICS, finite_or_none
 from csimage.plots.publishing import StudyFiles
 from csimage.studies.comparisons import Source
 from csimage.studies.folders import digest, list_pictures, source_of
-from csimage.studies.paper.grids import STUDIES, Grid, study_jobs
+from csimage.studies.paper.grids import Grid, run_study, study_jobs
 from csimage.studies.record import Origin, Study
 from csimage.studies.runner import Runner
 from csimage.studies.sweeps import Sweep
@@ -45,12 +45,12 @@ def run(args: Namespace) -> int:
     study = args.study
     pictures = {args.image: source_of(args.image)["content"]} if args.image and study == "image" else {}
     output = Output(study, args, pictures, resume=True)
-    grid = Grid(**{field.name: getattr(args, field.name) for field in fields(Grid)})
+    grid = Grid(**{field.name: getattr(args, field.name) for field in fields(Grid) if field.name in args})
     grid = replace(grid, pictures=output.recoveries)
     grid.check(study)
     jobs = study_jobs(study, args.jobs)
     with cluster_from(args) as cluster, progress_bar(f"Running the {study} study") as progress:
-        found = STUDIES[study](grid, Runner(store=output.journal, jobs=jobs, cluster=cluster, progress=progress))
+        found = run_study(study, grid, Runner(store=output.journal, jobs=jobs, cluster=cluster, progress=progress))
     with before_writing():
         print_study(found, args)
     written = output.write(found)

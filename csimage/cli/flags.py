@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 from csimage.errors import InputError
 from csimage.pipeline import settings
 from csimage.pipeline.settings import PictureSettings, SensingSettings, Setting, SolvingSettings
+from csimage.pipeline.solver_settings import parsed_value
 from csimage.plots.formats import FORMATS
 from csimage.sensing.matrices import MATRICES
 
@@ -119,6 +120,24 @@ def add_solving(parser: Parser, *, sweeps: bool = False) -> Any:
     group = parser.add_argument_group("solving")
     _add_flags(parser, group, SolvingSettings.declared(), sweeps=sweeps)
     return group
+
+
+class _Vary(argparse.Action):
+    """Gathers each NAME=A,B into one mapping."""
+
+    def __call__(self, parser: Any, namespace: Any, text: Any, flag: str | None = None) -> None:
+        name, _, listed = (part.strip() for part in text.partition("="))
+        name, values = name.replace("-", "_"), [value.strip() for value in listed.split(",")]
+        if not (name.isidentifier() and all(values)):
+            raise argparse.ArgumentError(self, f"expected NAME=A,B, such as k_max=8,12, not {text!r}")
+        if name in (namespace.vary or {}):
+            raise argparse.ArgumentError(self, f"{name} is given twice; list its values once")
+        namespace.vary = (namespace.vary or {}) | {name: [parsed_value(value) for value in values]}
+
+
+def add_vary(parser: Parser) -> None:
+    about = "run over these values of a parameter, in each solver that has it; may be repeated"
+    parser.add_argument("--vary", action=_Vary, metavar="NAME=A,B", help=about)
 
 
 def add_labels(parser: Parser) -> None:

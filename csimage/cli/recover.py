@@ -14,7 +14,7 @@ from csimage.instruments.instrument import Setup
 from csimage.instruments.table import open_instrument
 from csimage.io.instrument_files import count_slices
 from csimage.measurements import Measurements, split_basis, with_peak
-from csimage.pipeline.recovering import default_solver, recover
+from csimage.pipeline.recovering import recover, usual_solver
 from csimage.pipeline.references import fit_reference, on_one_scale, recovery_report
 from csimage.pipeline.saving import check_picture_file, save_recovery
 from csimage.pipeline.user_solvers import as_solver
@@ -73,7 +73,7 @@ def _recover_picture(args: Namespace, m: Measurements) -> None:
     with progress_bar("Recovering") as progress:
         recovery = recover(m, solver=solver, snr=args.snr, progress=progress, **asdict(options))
     if args.solver is None:
-        usual = default_solver(m if args.snr is None else replace(m, noise=recovery.noise))
+        usual = usual_solver(m if args.snr is None else replace(m, noise=recovery.noise))
         log.info("Used %s, the default for %s. --solver chooses another.", *usual)
     lines = list(recovery.notes)
     gain = 1.0
@@ -91,8 +91,7 @@ def _recover_picture(args: Namespace, m: Measurements) -> None:
         why = "The intensities are uncalibrated, so they are" if m.value_range is None else "The intensities are"
         lines.append(f"{why} scaled: {scaled[0]:.4g} is black and {scaled[1]:.4g} is white. -o NAME.npy keeps them.")
 
-    used = options.of(solver, m.M) if solver else options
-    report = {"image": args.file, **recovery_report(m, recovery, used, reference), "scaled": scaled}
+    report = {"image": args.file, **recovery_report(m, recovery, options, reference), "scaled": scaled}
     report |= {"notes": lines, "warnings": recovery.warnings}
     report["results"][0]["file"] = args.output
     if args.json:

@@ -20,7 +20,7 @@ from csimage.io.samples import locate
 from csimage.pipeline.options import Options
 from csimage.pipeline.sensors import Sensor, sensor_for
 from csimage.pipeline.settings import SWEPT, SensingSettings, Settings
-from csimage.pipeline.solver_table import split_settings
+from csimage.pipeline.solver_settings import split_settings
 from csimage.pipeline.user_solvers import listed, names_a_file
 from csimage.plots.formats import formats
 from csimage.sensing.matrices import check_matrix
@@ -49,7 +49,7 @@ def _phi(args: Namespace) -> Any:
 
 
 def is_sweep(args: Namespace) -> bool:
-    return args.seeds is not None or any(len(getattr(args, name) or ()) > 1 for name in SWEPT)
+    return args.seeds is not None or args.vary is not None or any(len(getattr(args, name) or ()) > 1 for name in SWEPT)
 
 
 def arguments_from(args: Namespace) -> dict[str, Any]:

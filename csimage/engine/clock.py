@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 TRIES = 10
 _spent = threading.local()
@@ -46,8 +47,18 @@ def timed(kernel: Callable[..., object], arguments: tuple) -> None:
     _spent.seconds += clock() - start
 
 
-def note_compiling(seconds: float) -> None:
-    _compiling.append(seconds)
+@contextlib.contextmanager
+def compiling() -> Iterator[None]:
+    """The two clocks below stand still for what happens inside."""
+    wall, own = time.perf_counter(), thread_clock()()
+    yield
+    _compiling.append(time.perf_counter() - wall)
+    _spent.compiling = getattr(_spent, "compiling", 0.0) + thread_clock()() - own
+
+
+def thread_seconds() -> float:
+    """`thread_clock`, without the compiling and loading of kernels."""
+    return thread_clock()() - getattr(_spent, "compiling", 0.0)
 
 
 def working_seconds() -> float:

@@ -7,7 +7,6 @@ import functools
 import importlib
 import math
 import threading
-import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -15,7 +14,7 @@ import numba
 import numpy as np
 from numba.extending import overload
 
-from csimage.engine.clock import note_compiling, timed
+from csimage.engine.clock import compiling, timed
 from csimage.engine.numba_support import check_jit, uses_private_interface
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -56,11 +55,10 @@ class _Kernel:
             _check_layout(kind, self.function.__name__)
         with self._lock:
             if signature not in self._by_signature:
-                start = time.perf_counter()
-                dispatcher = _compiler.compile_kernel(self.function, signature, _OPTIONS)
+                with compiling():
+                    dispatcher = _compiler.compile_kernel(self.function, signature, _OPTIONS)
                 dispatcher.disable_compile()
                 self._by_signature[signature] = dispatcher
-                note_compiling(time.perf_counter() - start)
             return self._by_signature[signature]
 
     def __call__(self, *arguments: Any) -> None:

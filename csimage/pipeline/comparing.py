@@ -14,15 +14,18 @@ from csimage.engine.parallel import Progress, no_progress, part_of
 from csimage.errors import listing, warn
 from csimage.io.pictures import PictureLike, as_picture, split_alpha
 from csimage.measurements import Measurements
+from csimage.pipeline import fairness
+from csimage.pipeline.calls import check_solver, used_by
+from csimage.pipeline.forms import PRECONDITIONED
 from csimage.pipeline.measuring import measure
-from csimage.pipeline.metrics import settled_peak
-from csimage.pipeline.options import PRECONDITIONED, Options, check_solver, warn_of_k_max
+from csimage.pipeline.metrics import LOWEST_PSNR, settled_peak
+from csimage.pipeline.options import Options
 from csimage.pipeline.report import Plottable, build_report, metrics_of, solving_settings
 from csimage.pipeline.scoring import Result, Scorer
 from csimage.pipeline.sensors import Sensor, Sparsity, TileSensor, sensor_for
 from csimage.pipeline.settings import SensingSettings
-from csimage.pipeline.solver_table import ImageSolver, Solver
-from csimage.pipeline.solving import recover_strips, warm_up
+from csimage.pipeline.solver_table import ImageSolver, Solver, default_solvers
+from csimage.pipeline.solving import Tally, recover_strips, warm_up
 from csimage.pipeline.sparsifying import SparsePicture
 from csimage.pipeline.user_solvers import Choice, Labels, choose
 
@@ -47,6 +50,8 @@ class Comparison(Plottable):
         All settings, with their defaults filled in.
     results : tuple of Result
         One for each solver, in their order.
+    caveats : tuple of str
+        What makes the contest uneven, and which solvers diverged. The report's notes have them too.
 
     Examples
     --------
@@ -62,6 +67,7 @@ class Comparison(Plottable):
     measurements: Measurements
     settings: dict[str, Any]
     results: tuple[Result, ...]
+    caveats: tuple[str, ...] = field(default=(), repr=False)
 
     def __getitem__(self, solver: str) -> Result:
         return {result.solver: result for result in self.results}[solver]
@@ -81,20 +87,19 @@ class Comparison(Plottable):
         >>> report["shape"], report["settings"]["K"], report["results"][0]["solver"]
         ([303, 384], 12, 'omp')
         """
-        return build_report(self.original.shape, self.settings, self.sparsified_psnr, map(metrics_of, self.results))
+        results = map(metrics_of, self.results)
+        return build_report(self.original.shape, self.settings, self.sparsified_psnr, results, self.caveats)
 
 
-def default_solvers(sensor: Sensor) -> tuple[str, ...]:
-    if sensor.tile:
-        return "fbp", "bp", "shrink" if sensor.K is None else "fbp-adaptive"
-    return ("least-squares", "tv", "shrink") if sensor.K is None else ("fbp", "bp")
+def usual_solvers(sensor: Sensor) -> tuple[str, ...]:
+    return default_solvers(tiled=sensor.tile is not None, sparsified=sensor.K is not None)
 
 
 def check_comparison(
     sensor: Sensor, solvers: Choice | Iterable[Choice] | None, options: Options, labels: Labels = None
 ) -> tuple[Solver, ...]:
     """Refuse impossible settings before any work is done."""
-    chosen = choose(default_solvers(sensor) if solvers is None else solvers, labels)
+    chosen = choose(usual_solvers(sensor) if solvers is None else solvers, labels)
     for solver in chosen:
         check_solver(
             solver, options, sensor.settings()["M"], sparsified=sensor.K is not None, tiled=sensor.tile is not None
@@ -130,20 +135,26 @@ def run_comparison(
     else:
         m = sensor.measure(original, peak=peak, no_limits=no_limits)
     shared = options.filled_in(m)
-    warn_of_k_max(m, solvers, options)
+    fairness.warn_of_k_max(m, solvers, options)
+    caveats = fairness.uneven_information(solvers, has_k=m.K is not None, noisy=bool(m.noise))
+    caveats += fairness.uneven_preconditioning(m, solvers, options)
     scorer = Scorer(colour, m, sparse=sparse, jobs=options.jobs)
     sparsified, sparsified_psnr = (None, None) if m.K is None else scorer.sparsified()
     results = []
     for index, solver in enumerate(solvers):
         warm_up(solver, m)
-        strips = recover_strips(m, solver, options, part_of(progress, index, len(solvers)))
-        result, used = scorer.score(solver.name, strips), options.used_by(solver, m)
-        results.append(
-            replace(result, preconditioned=used["form"] == PRECONDITIONED, settings=used, label=solver.label)
-        )
+        tally = Tally()
+        strips = recover_strips(m, solver, options, part_of(progress, index, len(solvers)), tally)
+        result, used = scorer.score(solver.name, strips), used_by(m, solver, options)
+        about: dict[str, Any] = {"settings": used, "label": solver.label, "iterations": tally.iterations}
+        results.append(replace(result, preconditioned=used["form"] == PRECONDITIONED, **about))
+        if tally.has_diverged or result.psnr_sparsified == LOWEST_PSNR:
+            caveats.append(fairness.divergence(solver.label or solver.name))
     solving = solving_settings(shared, [result.settings for result in results])
     settings = sensor.settings(m) | solving | {"peak": m.peak}
-    return Comparison(original, sparsified, sparsified_psnr, m, settings, tuple(results))
+    return Comparison(
+        original, sparsified, sparsified_psnr, m, settings, tuple(results), tuple(fairness.noted(caveats))
+    )
 
 
 @other_parameters_as_in(measure, Options)

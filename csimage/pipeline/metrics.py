@@ -11,6 +11,7 @@ from csimage.io.pictures import Picture, split_alpha
 
 EXACT = 1e-5  # A tile is exact if ‖x − x̂‖ is at most this share of ‖x‖.
 NO_ERROR = 1e-20  # a mean squared error, in units of the peak: 200 dB
+LOWEST_PSNR = -200.0  # dB. It stands for any larger error, so that a diverged answer has a finite score.
 FINE_GRID = 2.0**13  # steps in one level
 DEEP = 2**14  # A 16-bit picture that reaches this is no 12-bit or 14-bit one.
 
@@ -60,7 +61,9 @@ def squared_error(a: np.ndarray, b: np.ndarray, peak: float) -> float:
 
 def psnr(error: float, count: int) -> float:
     """PSNR in dB from `squared_error`. An error that is only rounding, beyond 200 dB, counts as none."""
-    return math.inf if error <= NO_ERROR * count else -10 * math.log10(error / count)
+    if error <= NO_ERROR * count:
+        return math.inf
+    return max(LOWEST_PSNR, -10 * math.log10(error / count)) if math.isfinite(error) else LOWEST_PSNR
 
 
 def tile_squares(values: np.ndarray, tile: int, peak: float) -> np.ndarray:

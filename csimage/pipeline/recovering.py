@@ -18,11 +18,14 @@ from csimage.errors import InputError, recorded_warnings, warn
 from csimage.instruments.coils import CoilModel
 from csimage.io.pictures import with_alpha
 from csimage.measurements import Measurements, by_channel, is_simulated, one_tile, with_operator
-from csimage.pipeline.options import PRECONDITIONED, Options, check_solver, form_notes, warn_of_k_max
+from csimage.pipeline import fairness
+from csimage.pipeline.calls import check_solver, used_by
+from csimage.pipeline.forms import PRECONDITIONED, form_notes
+from csimage.pipeline.options import Options
 from csimage.pipeline.parallel_mri import calibrate
 from csimage.pipeline.report import Plottable
-from csimage.pipeline.solver_table import SOLVERS, ImageSolver, Solver, SparseSolver
-from csimage.pipeline.solving import recover_picture, tiles_of, warm_up
+from csimage.pipeline.solver_table import FOR_SCENES, SOLVERS, ImageSolver, Solver, SparseSolver, default_solver
+from csimage.pipeline.solving import Tally, recover_picture, tiles_of, warm_up
 from csimage.pipeline.user_solvers import Choice, as_solver
 from csimage.sensing.matrices import noise_level
 from csimage.sensing.user_matrix import Patterns, compact
@@ -57,7 +60,9 @@ class Recovery(Plottable):
     preconditioned : bool
         Whether the solver's form was "preconditioned".
     settings : dict
-        The values of alpha, beta, k_max, eps and precondition that the solver took, and its "form".
+        The values of the solver's parameters, and its "form".
+    iterations : float or None
+        A sparse solver's mean for a signal, if it reports them.
 
     Examples
     --------
@@ -78,16 +83,12 @@ class Recovery(Plottable):
     warnings: list[str] = field(default_factory=list, repr=False)
     preconditioned: bool = field(default=False, repr=False)
     settings: dict[str, Any] = field(default_factory=dict, repr=False)
+    iterations: float | None = field(default=None, repr=False)
 
 
-def default_solver(m: Measurements) -> tuple[str, str]:
-    """Its name, and the kind of measurements that it is the default for."""
-    if m.sensing.is_complete and not m.noise:
-        return "least-squares", "a complete scan"
-    if m.K is None:
-        return "shrink", "a picture that was not sparsified"
-    name = "fbp-adaptive" if m.tile else "fbp"
-    return name, "a sparsified picture"
+def usual_solver(m: Measurements) -> tuple[str, str]:
+    complete = m.sensing.is_complete and not m.noise
+    return default_solver(tiled=m.tile is not None, sparsified=m.K is not None, complete=complete)
 
 
 def _prepared(
@@ -103,7 +104,7 @@ def _prepared(
     if not is_own:
         return coils, Findings(m, Validation(None, 0.0)), notes
 
-    warm_up(SOLVERS["shrink"])
+    warm_up(SOLVERS[FOR_SCENES])
     known_noise = 0.0 if coils is None else coils.noise
     if isinstance(solver, ImageSolver):
         found = examine(_as_patterns(m), worker_count(options.jobs), level=solver.has_prior, known_noise=known_noise)
@@ -215,15 +216,18 @@ def recover(
     options = Options.picked(locals())
     if snr is not None:
         m = replace(m, noise=noise_level(m.y, snr) / math.sqrt(1 + 10 ** (-snr / 10)))  # y holds the noise already
-    chosen = as_solver(solver or default_solver(m)[0])
+    chosen = as_solver(solver or usual_solver(m)[0])
     check_solver(chosen, options, m.M, sparsified=m.K is not None, tiled=bool(m.tile))
     warm_up(chosen, m)
+    tally = Tally()
     start = working_seconds()
     with recorded_warnings() as warnings:
-        warn_of_k_max(m, (chosen,), options)
+        fairness.warn_of_k_max(m, (chosen,), options)
         coils, found, notes = _prepared(m, chosen, options, is_own=not is_simulated(measurements))
-        image = recover_picture(found.measurements, chosen, options, progress or no_progress)
-    used = options.used_by(chosen, found.measurements)
+        image = recover_picture(found.measurements, chosen, options, progress or no_progress, tally)
+        caveats = fairness.uneven_information([chosen], has_k=m.K is not None, noisy=bool(found.measurements.noise))
+        fairness.noted([*caveats, fairness.divergence(chosen.name)] if tally.has_diverged else caveats)
+    used = used_by(found.measurements, chosen, options)
     notes += form_notes([(chosen.name, used["form"])])
     if found.tilt is not None:
         image += found.tilt.reshape(image.shape)
@@ -243,4 +247,5 @@ def recover(
         warnings=[*(m.remarks.warnings if m.remarks else ()), *warnings],
         preconditioned=used["form"] == PRECONDITIONED,
         settings=used,
+        iterations=tally.iterations,
     )

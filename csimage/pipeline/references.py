@@ -109,6 +109,7 @@ def recovery_report(m: Measurements, recovery: Recovery, options: Options, refer
     }
     settings |= solving_settings(options.filled_in(replace(m, noise=recovery.noise)), [recovery.settings])
     metrics |= {"seconds": recovery.seconds, "preconditioned": recovery.preconditioned, "settings": recovery.settings}
+    metrics["iterations"] = recovery.iterations
     report = build_report(recovery.image.shape, settings, sparsified_psnr, [metrics])
     scale = None if reference is None else [reference.gain, reference.shift]
     return report | {"held_out_error": recovery.held_out_error, "offset": recovery.offset, "reference_scale": scale}

@@ -7,7 +7,8 @@ import pkgutil
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from csimage.pipeline.options import form_notes
+from csimage.pipeline.columns import parameter_columns, split_at_form
+from csimage.pipeline.forms import form_notes
 from csimage.pipeline.scoring import Result
 from csimage.pipeline.sensors import is_random
 
@@ -54,7 +55,7 @@ def metrics_of(result: Result) -> dict[str, Any]:
     entry: dict[str, Any] = {"solver": result.solver}
     entry |= {name: finite_or_none(getattr(result, name)) for name in METRICS}
     entry |= {"preconditioned": result.preconditioned, "settings": dict(result.settings)}
-    return with_label(entry, result.label)
+    return with_label(entry, result.label) | {"iterations": result.iterations}
 
 
 def with_label(entry: dict[str, Any], label: str | None) -> dict[str, Any]:
@@ -68,7 +69,8 @@ def label_of(entry: Mapping[str, Any]) -> str:
 
 def solving_settings(shared: Mapping[str, Any], used: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """Each option as the first solver that takes it had it; where none does, as it was given or is by default."""
-    return {name: next((own[name] for own in used if name in own), value) for name, value in shared.items()}
+    options = [split_at_form(own)[0] for own in used]
+    return {name: next((own[name] for own in options if name in own), value) for name, value in shared.items()}
 
 
 def is_noisy(settings: Mapping[str, Any]) -> bool:
@@ -98,16 +100,25 @@ def build_report(
     settings: Mapping[str, Any],
     sparsified_psnr: float | None,
     results: Iterable[dict[str, Any]],
+    caveats: Sequence[str] = (),
 ) -> Report:
-    results = list(results)
-    forms = [(label_of(result), result["settings"].get("form")) for result in results]
-    return {
+    report = {
         "shape": list(shape),
         "settings": dict(settings),
         "sparsified_psnr": finite_or_none(sparsified_psnr),
-        "results": results,
-        "notes": form_notes(forms) + sparsifying_notes([settings]),
+        "results": list(results),
     }
+    return report | {"notes": [*_usual_notes(report), *caveats]}
+
+
+def _usual_notes(report: Report) -> list[str]:
+    forms = [(label_of(result), result["settings"].get("form")) for result in report["results"]]
+    return form_notes(forms) + sparsifying_notes([report["settings"]])
+
+
+def caveats_in(reports: Iterable[Report]) -> list[str]:
+    """Each once: those of their notes that do not follow from the settings."""
+    return list(dict.fromkeys(note for one in reports for note in one["notes"] if note not in _usual_notes(one)))
 
 
 def metric_in(report: Report, holder: dict[str, Any], key: str) -> float | None:
@@ -131,6 +142,9 @@ def csv_row(report: Report) -> dict[str, Any]:
     row |= {f"{result['solver']}_preconditioned": result["preconditioned"] for result in report["results"]}
     row |= report["settings"]
     for result in report["results"]:
-        own = with_label(result["settings"], result.get("label"))
-        row |= {f"{result['solver']}_{name}": value for name, value in own.items() if name != "precondition"}
+        options = with_label(split_at_form(result["settings"])[0], result.get("label"))
+        row |= {f"{result['solver']}_{name}": value for name, value in options.items() if name != "precondition"}
+    for result in report["results"]:
+        own = {"iterations": result["iterations"]} | parameter_columns(split_at_form(result["settings"])[1])
+        row |= {f"{result['solver']}_{name}": value for name, value in own.items()}
     return row

@@ -51,9 +51,11 @@ class Result:
     preconditioned : bool
         Whether the solver's form was "preconditioned".
     settings : dict
-        The values of alpha, beta, k_max, eps and precondition that the solver took, and its "form".
+        The values of the solver's parameters, and its "form".
     label : str or None
         What figures and tables call the solver, if labels were given.
+    iterations : float or None
+        A sparse solver's mean for a signal, if it reports them.
 
     Examples
     --------
@@ -74,6 +76,7 @@ class Result:
     preconditioned: bool = False
     settings: dict[str, Any] = field(default_factory=dict, repr=False)
     label: str | None = field(default=None, repr=False)
+    iterations: float | None = field(default=None, repr=False)
 
 
 class _Sums(NamedTuple):

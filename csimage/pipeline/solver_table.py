@@ -1,26 +1,25 @@
-"""The one table of solvers, and the settings that may follow a name, as in fbp:10/7 and omp:k_max=12.
-
-A new solver is one function, and one line here.
-"""
+"""The one table of solvers. A new solver is one line here, and a function that declares its parameters."""
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import inspect
 import pkgutil
 import re
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
-from csimage.errors import InputError, one_of
-from csimage.pipeline.settings import SolvingSettings
+from csimage.errors import one_of
+from csimage.pipeline.forms import Form
 
-SHARED_OPTIONS = tuple(SolvingSettings.declared())  # A solver's own values replace these in `Options`.
-_STEPS = re.compile(r"(\d+|0?\.\d+)(?:/(\d+|0?\.\d+))?")
-_WORDS = {"yes": True, "true": True, "on": True, "no": False, "false": False, "off": False, "none": None}
-_SWITCHES = ("precondition", "normalize", "reproject", "order_recursive")
+REQUIRED = inspect.Parameter.empty  # the default of a parameter that has none
+
+
+@functools.cache
+def _keyword_defaults(function: Callable[..., Any]) -> Mapping[str, Any]:
+    parameters = inspect.signature(function).parameters.values()
+    return {one.name: one.default for one in parameters if one.kind == one.KEYWORD_ONLY}
 
 
 @dataclass(frozen=True)
@@ -32,6 +31,7 @@ class Solver:
     where: str  # module:function, imported when it is first used
     settings: tuple[tuple[str, Any], ...] = ()  # those that came with its name
     label: str | None = field(default=None, repr=False)  # what its user calls it in figures and tables
+    needs_tiles: bool = field(default=False, repr=False, kw_only=True)
 
     @property
     def file_stem(self) -> str:
@@ -41,43 +41,52 @@ class Solver:
     def load(self) -> Callable[..., Any]:
         return pkgutil.resolve_name(self.where)
 
-    @functools.cached_property
-    def keywords(self) -> tuple[str, ...]:
-        """The settings that its function has."""
-        parameters = inspect.signature(self.load()).parameters.values()
-        return tuple(parameter.name for parameter in parameters if parameter.kind == parameter.KEYWORD_ONLY)
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        """Those of its function, after the problem itself, with their defaults."""
+        return _keyword_defaults(self.load())
 
-    def takes(self, option: str) -> bool:
-        return option in self.keywords
+    def takes(self, name: str) -> bool:
+        """Whether it is given this option, or told this fact."""
+        return name in self.parameters
 
-    def accepts(self, setting: str) -> bool:
-        """Whether this may follow its name."""
-        return self.takes(setting)
+    def declares(self, name: str) -> bool:
+        """Whether its function can be called with this keyword."""
+        return name in self.parameters
+
+    def is_wrapped_for(self, name: str) -> bool:
+        """Whether this setting is carried out around its function."""
+        return False
+
+    def accepts(self, name: str) -> bool:
+        """Whether this setting may follow its name."""
+        return self.declares(name) or self.is_wrapped_for(name)
 
     @property
     def needs_k(self) -> bool:
         return self.takes("k") and "k" not in dict(self.settings)
-
-    def pick(self, **options: Any) -> dict[str, Any]:
-        """Those of the options that are set and that this solver has a parameter for; and its own settings."""
-        options |= {name: value for name, value in self.settings if name not in SHARED_OPTIONS}
-        return {name: value for name, value in options.items() if value is not None and self.takes(name)}
 
 
 @dataclass(frozen=True, kw_only=True)
 class SparseSolver(Solver):
     """It finds the sparse coefficients c in y = Ac, and knows nothing about pictures."""
 
-    needs_tiles: bool = True  # whether it needs A as a matrix
+    needs_tiles: bool = True  # for A as a matrix
     support_share: float = 5 / 8  # its K_max by default, against M
+    has_steps: bool = False  # whether its alpha and beta are those of --alpha, --beta and NAME:10/7
     always_preconditioned: bool = False
+    normalizing_switch: str = ""  # a parameter with which it has unit columns in any case
+    is_exact: bool = True  # whether it recovers easy signals to within rounding, and not just closely
     acronym: str = ""  # in the paper's figures, where that is not its name in capitals
     compiler: str = ""  # module:function that compiles only the kernels that no other solver has
+
+    def is_wrapped_for(self, name: str) -> bool:
+        return name in Form._fields and not self.declares(name)
 
 
 @dataclass(frozen=True, kw_only=True)
 class ImageSolver(Solver):
-    """It recovers the picture itself, from any Φ."""
+    """It recovers the picture itself."""
 
     has_prior: bool = True  # whether it has any use for the noise level, or for a scan's tilt
     blends: bool = False  # whether, on a sparse scan, it is blended with a thin plate where that predicts better
@@ -91,7 +100,7 @@ class UserCode(Solver):
 
 
 _TABLE = (
-    SparseSolver("fbp", "Forward-Backward Pursuit", "csimage.solvers.fbp:fbp", needs_tiles=False),
+    SparseSolver("fbp", "Forward-Backward Pursuit", "csimage.solvers.fbp:fbp", needs_tiles=False, has_steps=True),
     SparseSolver("bp", "Basis Pursuit", "csimage.solvers.bp:bp", needs_tiles=False),
     SparseSolver(
         "fbp-adaptive",
@@ -102,7 +111,7 @@ _TABLE = (
         acronym="Adaptive FBP",
         compiler="csimage.solvers.fbp_adaptive:compile_own_kernel",
     ),
-    SparseSolver("omp", "Orthogonal Matching Pursuit", "csimage.solvers.omp:omp"),
+    SparseSolver("omp", "Orthogonal Matching Pursuit", "csimage.solvers.omp:omp", normalizing_switch="order_recursive"),
     SparseSolver("sp", "Subspace Pursuit", "csimage.solvers.sp:sp"),
     SparseSolver("cosamp", "CoSaMP", "csimage.solvers.cosamp:cosamp", acronym="CoSaMP"),
     SparseSolver("iht", "Iterative Hard Thresholding", "csimage.solvers.iht:iht"),
@@ -114,8 +123,8 @@ _TABLE = (
 )
 SOLVERS = {solver.name: solver for solver in _TABLE}
 SPARSE_SOLVERS = {solver.name: solver for solver in _TABLE if isinstance(solver, SparseSolver)}
-BEST_FOR_SCENES = "lowrank"  # on pictures that were not sparsified
-NEED_TILES = tuple(name for name, solver in SPARSE_SOLVERS.items() if solver.needs_tiles)
+FOR_SCENES, BEST_FOR_SCENES = "shrink", "lowrank"  # on pictures that were not sparsified: the default, and the best
+NEED_TILES = tuple(name for name, solver in SOLVERS.items() if solver.needs_tiles)
 
 
 def find_solver(name: str) -> Solver:
@@ -123,40 +132,17 @@ def find_solver(name: str) -> Solver:
     return SOLVERS[one_of("solver", name.strip().lower(), SOLVERS)]
 
 
-def split_settings(text: str) -> tuple[str, list[str]]:
-    """The solver, which may be FILE.py:NAME, and each of its settings."""
-    found = re.fullmatch(r"(.*\.py(?::\w*)?|[^:]*)((?::[^:]*)*)", text.strip(), re.DOTALL)
-    assert found is not None
-    return found[1], found[2].split(":")[1:]
+def default_solvers(*, tiled: bool, sparsified: bool) -> tuple[str, ...]:
+    """For a comparison."""
+    if tiled:
+        return "fbp", "bp", "fbp-adaptive" if sparsified else FOR_SCENES
+    return ("fbp", "bp") if sparsified else ("least-squares", "tv", FOR_SCENES)
 
 
-def _value(text: str) -> Any:
-    for convert in (int, float):
-        with contextlib.suppress(ValueError):
-            return convert(text)
-    return _WORDS.get(text.lower(), text)
-
-
-def with_settings(solver: Solver, parts: list[str]) -> Solver:
-    """Its name becomes the whole text, which then labels its results."""
-    name = ":".join([solver.name, *parts])
-    settings = dict[str, Any]()
-    for part in parts:
-        key, is_pair, text = (word.strip() for word in part.partition("="))
-        if is_pair:
-            settings[key.replace("-", "_")] = _value(text)
-        elif (steps := _STEPS.fullmatch(key)) and float(steps[1]) and solver.takes("alpha"):
-            settings |= {"alpha": _value(steps[1]), "beta": steps[2] and _value(steps[2])}
-        else:
-            raise InputError(
-                f"{name!r}: a setting is written KEY=VALUE. Only fbp takes step sizes, written as fbp:20/17, or as "
-                "shares, fbp:0.2/0.8."
-            )
-    for key, value in settings.items():
-        if not solver.accepts(key):
-            raise InputError(
-                f"{name!r}: {solver.name} has no setting {key!r}. It has {', '.join(solver.keywords) or 'none'}."
-            )
-        if key in _SWITCHES and not isinstance(solver, UserCode) and value not in (True, False):
-            raise InputError(f"{name!r}: {key} is yes or no, not {value!r}.")
-    return replace(solver, name=name, settings=tuple(settings.items())) if parts else solver
+def default_solver(*, tiled: bool, sparsified: bool, complete: bool) -> tuple[str, str]:
+    """For one recovery: its name, and the kind of measurements that it is the default for."""
+    if complete:
+        return "least-squares", "a complete scan"
+    if not sparsified:
+        return FOR_SCENES, "a picture that was not sparsified"
+    return "fbp-adaptive" if tiled else "fbp", "a sparsified picture"

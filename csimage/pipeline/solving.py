@@ -8,7 +8,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -18,36 +18,56 @@ from csimage.bases.picture_basis import PictureBasis
 from csimage.engine.blas import serial_blas
 from csimage.engine.parallel import Progress, in_threads, no_progress, worker_count
 from csimage.measurements import Measurements, by_channel
-from csimage.pipeline.options import NUMERIC_OPTIONS, Options
+from csimage.pipeline.calls import call_on
+from csimage.pipeline.options import Options
 from csimage.pipeline.solver_table import ImageSolver, Solver, SparseSolver, UserCode
 from csimage.priors.loop.restoring import Strip, restore
 from csimage.priors.loop.window import InverseProblem
 from csimage.sensing.matrices import EMPTY_ROW
 from csimage.sensing.pixels import Pixels
 from csimage.sensing.tiles import Tiles, chunks, from_tiles
-from csimage.solvers.defaults import EPS
 from csimage.solvers.problem import Dictionary, Solution
 
 CHUNKS_IN_STRIP = 24  # About 1.5 megapixels: what `compare` holds as floats at a time.
 UNEVEN_ROWS = 10  # the largest entry of the strongest row of Φ, against that of the faintest
 CLEAR_LEAD = 2  # in atoms: by this much the preconditioned answer must win under noise
+WILDEST = 1e60  # times the size of y: beyond any answer, and far from overflowing
 _warm: set[str] = set()
 
 
-def _offered(options: Options, K: int | None, y: np.ndarray, sigma: float) -> dict[str, Any]:
-    """Every option that a solver might take."""
-    eps: Any = EPS if options.eps is None else options.eps
-    if sigma and options.eps is None:
-        eps = sigma / np.maximum(np.linalg.norm(y, axis=-1), sigma)
-    given = {name: getattr(options, name) for name in NUMERIC_OPTIONS}
-    return given | {"k": K, "eps": eps, "sigma": sigma, "normalize": options.precondition}
+@dataclass
+class Tally:
+    """What a sparse solver says of its work, gathered from all threads."""
+
+    counts: list[tuple[float, int]] = field(default_factory=list)  # iterations and signals, for each call
+    has_diverged: bool = False
+
+    def add(self, found: Solution) -> None:
+        self.counts.append((float(np.sum(found.iterations)), np.size(found.iterations)))
+        if np.any(found.diverged):
+            self.has_diverged = True
+
+    @property
+    def iterations(self) -> float | None:
+        """The mean for a signal; None if the solver does not say."""
+        signals = sum(count for _, count in self.counts)
+        total = math.fsum(iterations for iterations, _ in self.counts)
+        return total / signals if signals and math.isfinite(total) else None
+
+
+def _tamed(found: Solution, y: np.ndarray) -> np.ndarray:
+    """The coefficients; where they ran away, cut to a size at which sums of them stay finite."""
+    if not np.any(found.diverged):
+        return found.x
+    size = np.abs(found.x)
+    return found.x * np.minimum(1, WILDEST * (np.abs(y).max() or 1.0) / np.maximum(size, 1e-100))
 
 
 class TileProblem:
     """All tiles share A, and the work of preparing it."""
 
     def __init__(self, measurements: Measurements, options: Options) -> None:
-        self.m, self.options, self.K = measurements, options, measurements.K
+        self.m, self.options = measurements, options
         self.tiles = tiles_of(measurements)
         self.psi, phi = measurements.psi, self.tiles.phi
         self.sigma = (measurements.noise or 0.0) * math.sqrt(measurements.M)
@@ -59,31 +79,33 @@ class TileProblem:
         with serial_blas():
             self.dictionary = Dictionary((phi.T * self.row_scale).T @ self.psi)
 
-    def arguments(self, y: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
-        """The signals for these tiles' measurements, and every option that a solver might take."""
+    def solve(self, solver: SparseSolver, y: np.ndarray) -> tuple[Solution, np.ndarray]:
+        """For (n, M) measurements: the answers, and which of them come from a whitened form."""
+        call = call_on(self.m, solver, self.options)
         y = y * self.row_scale
-        return y, _offered(self.options, self.K, y, self.sigma) | {"precondition": self.options.precondition}
-
-    def solve(self, solver: Solver, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For (n, M) measurements: the (n, N) coefficients, and which of them come from the preconditioned form."""
-        y, options = self.arguments(y)
-        options = solver.pick(**options)
-        answer = solver.load()(self.dictionary, y, **options)
-        if not (self.sigma and options.get("precondition")):
-            return answer.x, np.full(len(y), self.options.precondition)
+        answer = call(self.dictionary, y, K=self.m.K, sigma=self.sigma)
+        if not (self.sigma and call.whitens_by_choice):
+            return answer, np.full(len(y), call.whitens_by_choice)
         # Whitening finds supports better, but colours the noise, and under much noise does more harm than good. So
         # both forms run, and the whitened one is taken where it wins clearly.
-        published = solver.load()(self.dictionary, y, **options | solver.pick(precondition=False, normalize=False))
+        published = call.without_whitening()(self.dictionary, y, K=self.m.K, sigma=self.sigma)
         better = self._cost(answer) + CLEAR_LEAD < self._cost(published)
-        return np.where(better[:, None], answer.x, published.x), better
+        chosen = Solution(
+            np.where(better[:, None], answer.x, published.x),
+            np.where(better, answer.residual_norm, published.residual_norm),
+            answer.iterations + published.iterations,
+            None,
+            np.where(better, answer.diverged, published.diverged),
+        )
+        return chosen, better
 
     def _cost(self, answer: Solution) -> np.ndarray:
         """Atoms, plus the residual beyond the noise. Fitting noise alone, an atom takes 2 ln N variances off that."""
         M, N = self.dictionary.M, self.dictionary.N
-        variances = M * np.maximum(answer.residual_norm / self.sigma, 1) ** 2
+        variances = M * np.clip(answer.residual_norm / self.sigma, 1, WILDEST) ** 2
         return np.count_nonzero(answer.x, axis=1) + variances / (2 * math.log(N + 1))
 
-    def strips(self, solver: Solver, progress: Progress) -> Iterator[Strip]:
+    def strips(self, solver: SparseSolver, progress: Progress, tally: Tally) -> Iterator[Strip]:
         height, width = self.tiles.shape
         tile = self.tiles.tile
         columns = self.tiles.grid[1]
@@ -93,8 +115,10 @@ class TileProblem:
         def solve(strip: np.ndarray, top: int, task: tuple[range, int]) -> None:
             chunk, channel = task
             target = strip[chunk.start * tile - top : chunk.stop * tile - top, :, channel]
-            coefficients, _ = self.solve(solver, y[channel, chunk.start * columns : chunk.stop * columns])
-            target[:] = from_tiles(coefficients @ self.psi.T, target.shape, tile)
+            signals = y[channel, chunk.start * columns : chunk.stop * columns]
+            found, _ = self.solve(solver, signals)
+            tally.add(found)
+            target[:] = from_tiles(_tamed(found, signals) @ self.psi.T, target.shape, tile)
 
         for first in range(0, len(all_chunks), CHUNKS_IN_STRIP):
             some = all_chunks[first : first + CHUNKS_IN_STRIP]
@@ -116,7 +140,7 @@ class WholeProblem:
         self.m, self.options = measurements, options
         self.psi = PictureBasis(measurements.basis, measurements.sensing.shape)
 
-    def _channel(self, solver: Solver, y: np.ndarray) -> np.ndarray:
+    def _channel(self, solver: SparseSolver, tally: Tally, y: np.ndarray) -> np.ndarray:
         from scipy.sparse.linalg import LinearOperator
 
         m, psi, rows = self.m, self.psi, self.m.sensing.geometry
@@ -129,13 +153,15 @@ class WholeProblem:
         )
         y = rows.deflate(y) / rows.gain
         sigma = (m.noise or 0.0) * math.sqrt(m.sensing.count) / rows.gain
-        return psi.synthesise(solver.load()(A, y, **solver.pick(**_offered(self.options, m.K, y, sigma))).x)
+        found = call_on(m, solver, self.options)(A, y, K=m.K, sigma=sigma)
+        tally.add(found)
+        return psi.synthesise(_tamed(found, y))
 
-    def strips(self, solver: Solver, progress: Progress) -> Iterator[Strip]:
+    def strips(self, solver: SparseSolver, progress: Progress, tally: Tally) -> Iterator[Strip]:
         y = self.m.y.reshape(-1, self.m.sensing.count)
         planes = []
         with serial_blas():
-            for plane in in_threads(partial(self._channel, solver), y, self.options.jobs):
+            for plane in in_threads(partial(self._channel, solver, tally), y, self.options.jobs):
                 planes.append(plane)
                 progress(len(planes) / len(y))
         yield 0, np.dstack(planes)
@@ -152,7 +178,9 @@ def _restored(m: Measurements, solver: ImageSolver, options: Options, progress: 
     operator = (m if m.K is None else replace(m, pad=None)).sensing
     problem = InverseProblem(operator, by_channel(m), m.noise or 0.0, m.peak)
     workers = worker_count(options.jobs)
-    for top, strip in restore(solver.load(), problem, workers, progress, mix=not isinstance(solver, UserCode)):
+    is_ours = not isinstance(solver, UserCode)
+    prior = partial(solver.load(), **dict(solver.settings)) if is_ours else solver.load()
+    for top, strip in restore(prior, problem, workers, progress, mix=is_ours):
         if solver.blends and isinstance(operator, Pixels):
             from csimage.diagnosis.thin_plate import blend_with_thin_plate
 
@@ -161,20 +189,25 @@ def _restored(m: Measurements, solver: ImageSolver, options: Options, progress: 
         yield top, strip
 
 
-def recover_strips(m: Measurements, solver: Solver, options: Options, progress: Progress) -> Iterator[Strip]:
+def recover_strips(
+    m: Measurements, solver: Solver, options: Options, progress: Progress, tally: Tally | None = None
+) -> Iterator[Strip]:
     """Strips begin on a tile's edge, and have the picture's channels."""
     if isinstance(solver, ImageSolver):
         strips = _restored(m, solver, options, progress)
-    elif m.tile is None:
-        strips = WholeProblem(m, options.of(solver, m.M)).strips(solver, progress)
     else:
-        strips = TileProblem(m, options.of(solver, m.M)).strips(solver, progress)
+        assert isinstance(solver, SparseSolver)
+        own = replace(options, precondition=bool(dict(solver.settings).get("precondition", options.precondition)))
+        kind = WholeProblem if m.tile is None else TileProblem
+        strips = kind(m, own if solver.takes("precondition") else options).strips(solver, progress, tally or Tally())
     # A generator would hold each strip while the next is solved.
     return itertools.starmap(lambda top, strip: (top, strip.reshape(len(strip), *m.shape[1:])), strips)
 
 
-def recover_picture(m: Measurements, solver: Solver, options: Options, progress: Progress = no_progress) -> np.ndarray:
-    strips = recover_strips(m, solver, options, progress)
+def recover_picture(
+    m: Measurements, solver: Solver, options: Options, progress: Progress = no_progress, tally: Tally | None = None
+) -> np.ndarray:
+    strips = recover_strips(m, solver, options, progress, tally)
     first = next(strips)
     image = first[1] if len(first[1]) == m.shape[0] else np.empty(m.shape)
     for top, strip in itertools.chain([first], strips):

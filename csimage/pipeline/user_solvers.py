@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import functools
 import hashlib
 import inspect
 import itertools
+import numbers
 import re
 import sys
 import traceback
@@ -20,19 +20,12 @@ import numpy as np
 
 from csimage.errors import InputError, counted, dimensions
 from csimage.io.files import open_input
-from csimage.pipeline.solver_table import (
-    SOLVERS,
-    ImageSolver,
-    Solver,
-    SparseSolver,
-    UserCode,
-    find_solver,
-    split_settings,
-    with_settings,
-)
+from csimage.pipeline.solver_settings import split_settings, typed_value, with_settings, with_values
+from csimage.pipeline.solver_table import REQUIRED, SOLVERS, ImageSolver, Solver, SparseSolver, UserCode, find_solver
 
 Choice = str | Callable[..., Any] | Solver
 Labels = str | Iterable[str] | None
+_GIVEN_IF_REQUIRED = ("K", "eps", "sigma", "k_max")  # With a default, a parameter of such a name keeps it.
 _TAKEN = {*SOLVERS, "sparsified", "comparison", "report"}  # Results are files of these names.
 
 
@@ -42,31 +35,34 @@ class _CheckedCalls(UserCode):
     role: ClassVar[str]
 
     @property
-    def _parameters(self) -> Mapping[str, inspect.Parameter]:
+    def _signature(self) -> list[inspect.Parameter]:
         try:
-            return inspect.signature(self.function).parameters
+            return list(inspect.signature(self.function).parameters.values())
         except (TypeError, ValueError):
-            return {}
+            return []
 
-    @functools.cached_property
-    def keywords(self) -> tuple[str, ...]:
-        return tuple(self._parameters)[2:]
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        named = (one for one in self._signature[2:] if one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD))
+        return {one.name: one.default for one in named}
 
-    def takes(self, option: str) -> bool:
+    def takes(self, name: str) -> bool:
         return False
 
-    def accepts(self, setting: str) -> bool:
-        return setting in self.keywords or any(one.kind == one.VAR_KEYWORD for one in self._parameters.values())
+    def declares(self, name: str) -> bool:
+        return name in self.parameters or any(one.kind == one.VAR_KEYWORD for one in self._signature)
 
     def _call(
-        self, arguments: tuple, options: dict[str, Any], shape: tuple[int, ...], kinds: str = "biuf"
-    ) -> np.ndarray:
+        self, arguments: tuple, options: Mapping[str, Any], shape: tuple[int, ...], kinds: str = "biuf"
+    ) -> tuple[np.ndarray, Any]:
+        """Its answer, and the iterations that it says that took."""
         who = f"Your {self.role} {self.name}"
         try:
-            answer = self.function(*arguments, **options | dict(self.settings))
+            answer = self.function(*arguments, **options)
         except (Exception, SystemExit) as error:
             implicit = " On a whole picture, A is a SciPy LinearOperator." if hasattr(arguments[0], "matvec") else ""
             raise InputError(f"{who} raised {_described(error)}.{implicit}") from error
+        iterations = getattr(answer, "iterations", None)
         answer = getattr(answer, "x", answer)
         try:
             values = np.asarray(answer)
@@ -78,8 +74,8 @@ class _CheckedCalls(UserCode):
         if values.shape not in (shape, (*shape, 1)):
             raise InputError(f"{who} returned the shape {values.shape}, but must return the shape {shape}.")
         if not np.isfinite(values).all():
-            raise InputError(f"{who} returned NaN or infinite values.")
-        return values.reshape(shape)
+            raise InputError(f"{who} returned NaN or infinite values. It may have diverged.")
+        return values.reshape(shape), iterations
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,12 +85,14 @@ class UserSolver(_CheckedCalls, SparseSolver):
     role = "solver"
     needs_tiles: bool = False
 
-    def takes(self, option: str) -> bool:
-        return option == "k" and "k" in self._parameters
+    def takes(self, name: str) -> bool:
+        if name == "k":
+            return name in self.parameters
+        return name in _GIVEN_IF_REQUIRED and self.parameters.get(name) is REQUIRED
 
     @property
     def needs_k(self) -> bool:
-        return super().needs_k and self._parameters["k"].default is inspect.Parameter.empty
+        return any(self.parameters.get(name) is REQUIRED and name not in dict(self.settings) for name in ("k", "K"))
 
     def load(self) -> Callable[..., Any]:
         return self._solve
@@ -105,13 +103,21 @@ class UserSolver(_CheckedCalls, SparseSolver):
 
         matrix = A if hasattr(A, "matvec") else A.A
         signals = np.atleast_2d(y)
+        kinds = "biufc" if y.dtype.kind == "c" else "biuf"
         x = np.zeros((len(signals), matrix.shape[1]), y.dtype)
-        for row, signal in zip(x, signals, strict=True):
+        iterations = np.full(len(signals), np.nan)
+        for index, signal in enumerate(signals):
             own = matrix.copy() if isinstance(matrix, np.ndarray) else matrix
-            row[:] = self._call(
-                (own, signal.copy()), options, row.shape, kinds="biufc" if y.dtype.kind == "c" else "biuf"
-            )
-        return Solution(x.reshape(*y.shape[:-1], -1), None, None, None)
+            given = {name: _for_signal(value, index) for name, value in options.items()}
+            x[index], count = self._call((own, signal.copy()), given, x.shape[1:], kinds)
+            if isinstance(count, numbers.Real):
+                iterations[index] = count
+        return Solution(x.reshape(*y.shape[:-1], -1), None, iterations.reshape(y.shape[:-1]), None)
+
+
+def _for_signal(value: Any, index: int) -> Any:
+    """Under noise each signal has an eps of its own. No setting is an array."""
+    return float(value[index]) if isinstance(value, np.ndarray) else value
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,7 +129,10 @@ class UserDenoiser(_CheckedCalls, ImageSolver):
     def load(self) -> Callable[..., Any]:
         from csimage.priors.loop.admm import plug_and_play
 
-        return partial(plug_and_play, lambda image, sigma: self._call((image, sigma), {}, image.shape))
+        return partial(plug_and_play, self._denoise)
+
+    def _denoise(self, image: np.ndarray, sigma: float) -> np.ndarray:
+        return self._call((image, sigma), dict(self.settings), image.shape)[0]
 
 
 def _described(error: BaseException) -> str:
@@ -171,6 +180,46 @@ def denoiser(function: Callable[[np.ndarray, float], np.ndarray]) -> UserDenoise
     if not callable(function):
         raise InputError(f"denoiser needs a function (image, sigma) -> image, not {type(function).__name__}.")
     return UserDenoiser(*_names(function), function=function)
+
+
+def solver(function: Callable[..., Any], /, **settings: Any) -> Solver:
+    """Give your own function settings, as ``FILE.py:NAME:KEY=VALUE`` does on the command line.
+
+    Parameters
+    ----------
+    function : callable
+        ``function(A, y, ...) -> x``, or a `denoiser`.
+    **settings : dict
+        Values for its parameters. ``precondition=True`` and ``normalize=True`` need no such parameter: the function
+        is then given A and y in that form, and its answer is scaled back.
+
+    Returns
+    -------
+    object
+        A solver for `compare`, `recover`, `sweep` and `study`, named after the function and these settings.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import csimage
+    >>> def threshold(A, y, k, gain=1.0):
+    ...     c = gain * A.T @ y
+    ...     return c * (np.abs(c) >= np.sort(np.abs(c))[-k])
+    >>> mine = csimage.solver(threshold, gain=0.5, precondition=True)
+    >>> (result,) = csimage.compare("sample:text", solvers=mine).results
+    >>> result.solver, result.settings["form"]
+    ('threshold:gain=0.5:precondition=yes', 'preconditioned')
+    """
+    found = as_solver(function)
+    values = {name: value.item() if isinstance(value, np.generic) else value for name, value in settings.items()}
+    plain = {name: value for name, value in values.items() if value is None or isinstance(value, str | int | float)}
+    objects = {name: value for name, value in values.items() if name not in plain}
+    name = ":".join([found.name, *(f"{key}={typed_value(value)}" for key, value in plain.items())])
+    if objects and isinstance(found, UserCode):  # They cannot be written into a name or a table.
+        with_values(found, dict.fromkeys(objects))  # which checks that it has such parameters
+        bound = partial(found.function, **objects)
+        return with_values(replace(found, function=bound, where=_names(bound)[2]), plain, name)
+    return with_values(found, values, name)
 
 
 class _FromFile:

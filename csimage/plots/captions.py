@@ -8,6 +8,7 @@ from typing import Any
 
 from csimage.errors import counted
 from csimage.pipeline.report import is_noisy
+from csimage.pipeline.solver_settings import typed_value
 from csimage.pipeline.solver_table import SOLVERS, ImageSolver
 from csimage.plots.labels import MEASURES, basis_name, matrix_name
 from csimage.studies.intervals import Estimate
@@ -16,9 +17,7 @@ from csimage.studies.summaries import UNITS, Group
 
 
 def value_text(value: Any) -> str:
-    if value is None:
-        return "none"
-    return f"{value:g}" if isinstance(value, float) else str(value)
+    return f"{value:g}" if isinstance(value, float) else typed_value(value)
 
 
 def shown_setting(group: Group) -> dict[str, Any]:
@@ -50,7 +49,7 @@ def pooling_notes(some: Sequence[Group], metrics: Sequence[str]) -> list[str]:
 
 def _about_k(study: Study) -> list[str]:
     kept = {row["K"] for row in study.rows}
-    asked = {point["K"] for point in study.asked}
+    asked: set[Any] = {point.get("K") for point in study.asked}
     if kept == {None}:
         return ["not sparsified"]
     if len(asked) > 1:

@@ -13,6 +13,7 @@ from matplotlib.colors import Normalize
 from PIL import Image
 
 from csimage.pipeline.comparing import Comparison
+from csimage.pipeline.metrics import LOWEST_PSNR
 from csimage.pipeline.report import is_noisy
 from csimage.pipeline.scoring import BLOCK, Result
 from csimage.plots.display import block_means, display_range, error_map, reduction, visible
@@ -85,7 +86,9 @@ def _note(result: Result, settings: dict[str, Any]) -> str:
 
 
 def _against(psnr: float | None, truth: str) -> str:
-    return f"equal to {truth}" if psnr == math.inf else f"{decibels(psnr)} against {truth}"
+    if psnr == math.inf:
+        return f"equal to {truth}"
+    return decibels(psnr) if psnr == LOWEST_PSNR else f"{decibels(psnr)} against {truth}"
 
 
 def _large_error(errors: np.ndarray) -> float:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from csimage.pipeline.metrics import LOWEST_PSNR
 from csimage.pipeline.report import is_noisy
 from csimage.pipeline.solver_table import SOLVERS
 
@@ -32,7 +33,9 @@ _PROPER_NAMES = ("gaussian", "bernoulli", "hadamard", "walsh", "fourier", "haar"
 def decibels(value: float | None) -> str:
     if value is None:
         return "–"
-    return "exact" if math.isinf(value) else f"{value:.2f} dB"
+    if value <= LOWEST_PSNR:
+        return "diverged"
+    return "exact" if value == math.inf else f"{value:.2f} dB"
 
 
 def share(fraction: float) -> str:

@@ -6,10 +6,10 @@ import numpy as np
 
 from csimage.bases.tile_basis import is_power_of_two
 from csimage.errors import InputError
-from csimage.pipeline.options import Options, form_of
+from csimage.pipeline.forms import Form
+from csimage.pipeline.options import Options
 from csimage.pipeline.scoring import Scorer
 from csimage.pipeline.sensors import Sensor, TileSensor
-from csimage.pipeline.solver_table import SPARSE_SOLVERS
 from csimage.pipeline.solving import tiles_of
 from csimage.plots import lessons as figures
 from csimage.plots import sampling_and_norms
@@ -90,7 +90,7 @@ def slides(
     title = f"The tile at row {row}, column {column}" + (f", chosen as {how}" if how else "")
     shares = ", ".join(f"{name.upper()} {100 * survey.share(name):.0f} %" for name in examples.SURVEYED)
     exact = "Under noise no tile is exact" if m.noise else f"Exact, in {survey.extent}: {shares}"
-    title += f"\n{exact}\nFBP and OMP are {form_of(SPARSE_SOLVERS['fbp'], options)}"
+    title += f"\n{exact}\nFBP and OMP are {Form(options.precondition, options.precondition).name}"
 
     scorer = Scorer(pixels, m)
     sparse, psnr = scorer.sparsified()

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from csimage.pipeline.options import PRECONDITIONED, PUBLISHED
+from csimage.errors import listing
+from csimage.pipeline.forms import PRECONDITIONED, PUBLISHED
 from csimage.pipeline.report import label_of
-from csimage.plots.captions import conditions, pooling_notes
+from csimage.pipeline.solver_table import SPARSE_SOLVERS
+from csimage.plots.captions import conditions, pooling_notes, value_text
 from csimage.plots.comparison import pictures_figure
 from csimage.plots.labels import MEASURES
 from csimage.plots.style import (
@@ -18,24 +21,29 @@ from csimage.plots.style import (
     GREEN,
     GREY,
     INK,
+    LEGEND_ROWS,
     ORANGE,
-    PINK,
-    RED,
     Axes,
     Figure,
     add_legend,
     add_texts,
+    curve_style,
     plain_log_axis,
     styled,
 )
-from csimage.plots.sweep_figure import sweep_figure
+from csimage.plots.sweep_figure import label_places, places_for, sweep_figure
+from csimage.studies.paper.methods import acronym_of
 from csimage.studies.paper.phase import donoho_tanner
 from csimage.studies.record import Study, caveats, groups, variant_of
 from csimage.studies.summaries import Group, Rows
 
 _SIGNALS = {"gaussian": "Gaussian signals", "uniform": "Uniform signals", "cars": "Constant-amplitude signals"}
-_RIVALS = {"OMP": (ORANGE, "s"), "SP": (GREEN, "^"), "BP": (RED, "D"), "CoSaMP": (PINK, "v"), "IHT": (GREY, "X")}
-_OTHERS = ((INK, "*"), ("#7B3294", "P"), ("#8C510A", "h"), ("#56B4E9", "d"))
+_SCORES = {  # for each study: its main column, that in words, and what it runs over
+    "rates": ("exact_rate", "exact recovery rate", "K"),
+    "noise": ("distortion_db", "distortion (dB)", "the SNRs"),
+    "phase": ("rho_50", "ρ = K/M", "M/N"),
+}
+_SWEEP_MARKERS = "o<>pPh*"
 _VARIANTS = {PUBLISHED: (ORANGE, "s"), f"{PUBLISHED}, orthonormal rows": (GREEN, "^"), PRECONDITIONED: (BLUE, "o")}
 
 
@@ -43,40 +51,76 @@ def _values(rows: Rows, key: str) -> list[Any]:
     return list(dict.fromkeys(row[key] for row in rows))
 
 
-def _curves(axes: Axes, rows: Rows, signal: str, labels: Sequence[str], x: str, y: str, factor: float = 1.0) -> None:
+def _curve_rows(study: Study) -> Rows:
+    """Each row with its "curve": its solver, and the values of the parameters that vary in it."""
+    found = {}
+    for row, point in zip(study.rows, study.asked, strict=True):
+        own = [f"{name} {value_text(point[name])}" for name, some in study.parameters.items() if row["solver"] in some]
+        curve = ", ".join([label_of(row), *own])
+        found[row["signal"], curve, row["M"], row.get("K"), row.get("snr_db")] = row | {"curve": curve}
+    return list(found.values())
+
+
+def _styles(rows: Rows) -> dict[str, dict[str, Any]]:
     """FBP is solid, in blues that darken along a sweep; its rivals are dashed, each with its own colour and marker."""
     from matplotlib import colormaps
 
-    called = {row["solver"]: label_of(row) for row in rows}
-    sweep = [label for label in labels if label.startswith("FBP ")]
-    others = [label for label in labels if label not in sweep and label not in _RIVALS]
-    for label in labels:
-        own = sorted((row[x], factor * row[y]) for row in rows if (row["signal"], row["solver"]) == (signal, label))
-        if label in sweep:
-            place = sweep.index(label)
-            colour: Any = BLUE if len(sweep) == 1 else colormaps["Blues"](0.42 + 0.58 * place / (len(sweep) - 1))
-            marker, dashes = "o<>pPh*"[place % 7], "-"
-        else:
-            colour, marker = _RIVALS.get(label) or _OTHERS[others.index(label) % len(_OTHERS)]
-            dashes = "--"
-        axes.plot(
-            *zip(*own, strict=True),
-            dashes,
-            color=colour,
-            marker=marker,
-            markersize=4.5,
-            linewidth=1.6,
-            label=called[label],
-        )
+    stepped = tuple(f"{acronym_of(solver)} " for solver in SPARSE_SOLVERS.values() if solver.has_steps)
+    sweep = _values([row for row in rows if row["solver"].startswith(stepped)], "curve")
+    rivals = [curve for curve in _values(rows, "curve") if curve not in sweep]
+    styles = {}
+    for place, curve in enumerate(sweep):
+        colour: Any = BLUE if len(sweep) == 1 else colormaps["Blues"](0.42 + 0.58 * place / (len(sweep) - 1))
+        styles[curve] = {"color": colour, "marker": _SWEEP_MARKERS[place % len(_SWEEP_MARKERS)], "linestyle": "-"}
+    for place, curve in enumerate(rivals, 1 if sweep else 0):  # The first style is blue too.
+        colour, marker = curve_style(place)
+        styles[curve] = {"color": colour, "marker": marker, "linestyle": "--"}
+    return styles
+
+
+def _curves(axes: Axes, rows: Rows, signal: str, solvers: Sequence[str], x: str, y: str, factor: float = 1.0) -> None:
+    shown = [row for solver in solvers for row in rows if (row["signal"], row["solver"]) == (signal, solver)]
+    for curve, style in _styles(shown).items():
+        own = sorted((row[x], factor * row[y]) for row in shown if row["curve"] == curve)
+        axes.plot(*zip(*own, strict=True), markersize=4.5, linewidth=1.6, label=curve, **style)
     axes.grid(True)
 
 
+def _parameter_panel(axes: Axes, study: Study, signal: str, name: str, column: bool) -> None:
+    """The study's score against one varied parameter."""
+    key, about, across = _SCORES[study.name]
+    scores: dict[str, dict[Any, list[float]]] = {}
+    for row, point in zip(study.rows, study.asked, strict=True):
+        if row["signal"] == signal:
+            scores.setdefault(row["solver"], {}).setdefault(point[name], []).append(row[key])
+    places = places_for(_values(study.asked, name))
+    rows = [row for solver in scores for row in _curve_rows(study) if row["solver"] == solver]
+    styles = _styles(rows)
+    for solver, by_value in scores.items():
+        first = next(row for row in rows if row["solver"] == solver)
+        means = [np.mean(by_value[value]) for value in places]
+        axes.plot(list(places.values()), means, label=label_of(first), **styles[first["curve"]])
+    label_places(axes, places, may_be_logarithmic=True)
+    averaged = listing([across, *(other for other in study.parameters if other != name)])
+    axes.set(xlabel=name, ylabel=about)
+    axes.set_title(f"{_SIGNALS[signal]}, mean over {averaged}", loc="left")
+    axes.grid(True)
+    add_legend(axes, column)
+
+
 def _grid(study: Study, rows: int, columns: int, title: str, column: bool) -> tuple[Figure, np.ndarray]:
-    """A figure for a journal's column has only the first panel of each row."""
-    size = (COLUMN, 2.4 * rows + 0.9) if column else (max(8.5, 4.0 * columns + 1.7), 3.1 * rows + 0.9)
+    """A figure for a journal's column has only the first panel of each row. Varied parameters get rows below those."""
+    extra = list(itertools.product(study.parameters, _values(study.rows, "signal")))
+    height = rows + len(extra)
+    legend = 1.7 * -(-len(_values(_curve_rows(study), "curve")) // LEGEND_ROWS)
+    size = (COLUMN, 2.4 * height + 0.9) if column else (max(8.5, 4.0 * columns + legend), 3.1 * height + 0.9)
     figure = Figure(size, 95, layout="constrained")
     add_texts(figure, title, caveats(study))
-    return figure, figure.subplots(rows, 1 if column else columns, squeeze=False)
+    cells = figure.add_gridspec(height, 1 if column else columns)
+    grid = np.array([[figure.add_subplot(cells[row, at]) for at in range(cells.ncols)] for row in range(rows)])
+    for row, (name, signal) in enumerate(extra, rows):
+        _parameter_panel(figure.add_subplot(cells[row, :]), study, signal, name, column)
+    return figure, grid
 
 
 def _time_axis(axes: Axes, study: Study) -> None:
@@ -85,7 +129,7 @@ def _time_axis(axes: Axes, study: Study) -> None:
 
 
 def rates_figure(study: Study, column: bool = False) -> Figure:
-    rows, sweeps = study.rows, study.panels
+    rows, sweeps = _curve_rows(study), study.panels
     panels = [(signal, name) for signal in _values(rows, "signal") for name in sweeps]
     title = "Recovery against sparsity: N = {N}, M = {M}, {trials} trials".format(**rows[0])
     with styled(column=column):
@@ -104,7 +148,7 @@ def rates_figure(study: Study, column: bool = False) -> Figure:
 
 
 def noise_figure(study: Study, column: bool = False) -> Figure:
-    rows = study.rows
+    rows = _curve_rows(study)
     signals = _values(rows, "signal")
     title = "Recovery under noise: N = {N}, M = {M}, {trials} trials"
     with styled(column=column):
@@ -124,7 +168,7 @@ def noise_figure(study: Study, column: bool = False) -> Figure:
 
 def phase_figure(study: Study, column: bool = False) -> Figure:
     """In a column it leaves out the sweeps of the step sizes."""
-    rows = study.rows
+    rows = _curve_rows(study)
     signals = _values(study.rows, "signal")
     lam = np.linspace(0.02, 0.99, 100)
     sweeps = dict(list(study.panels.items())[: 1 if column else None])
@@ -159,7 +203,10 @@ def _draws(axes: Axes, group: Group, metric: str, place: float, beyond: float) -
 def image_figure(study: Study, column: bool = False) -> Figure:
     rows = study.rows
     some = groups(study)
-    solvers = {row["solver"]: label_of(row) for row in rows}
+    lines = [
+        ", ".join([label_of(one.rows[0]), *(f"{k} {value_text(v)}" for k, v in one.setting.items())]) for one in some
+    ]
+    solvers = list(dict.fromkeys(lines))
     finite = [row["psnr_sparsified"] for row in rows if np.isfinite(row["psnr_sparsified"])]
     beyond = max(finite, default=0) + 0.15 * (np.ptp(finite) if finite else 0) + 1  # where an infinite PSNR is drawn
     with styled(column=column):
@@ -169,7 +216,7 @@ def image_figure(study: Study, column: bool = False) -> Figure:
         add_texts(figure, conditions(study), [marks, *pooling_notes(some, ["psnr_sparsified"]), *caveats(study)])
         quality, exact = figure.subplots(*((2, 1) if column else (1, 2)), sharey=True)
         for place, solver in enumerate(solvers):
-            variants = [group for group in some if group.rows[0]["solver"] == solver]
+            variants = [group for group, line in zip(some, lines, strict=True) if line == solver]
             for number, group in enumerate(variants):
                 height = place + 0.26 * (number - (len(variants) - 1) / 2)
                 _draws(quality, group, "psnr_sparsified", height, beyond)
@@ -180,7 +227,7 @@ def image_figure(study: Study, column: bool = False) -> Figure:
         if len(finite) < len(rows):
             ticks = [tick for tick in quality.get_xticks() if min(finite, default=beyond) - 1 < tick < beyond - 1]
             quality.set_xticks([*ticks, beyond], [*(f"{tick:g}" for tick in ticks), "∞"])
-        quality.set_yticks(range(len(solvers)), list(solvers.values()))
+        quality.set_yticks(range(len(solvers)), solvers)
         quality.set(ylim=(len(solvers) - 0.4, -0.6), xlabel="PSNR against sparsified (dB)")
         exact.set_xlabel("exact tiles (%)")
         for axes in (quality, exact):

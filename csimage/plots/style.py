@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import io
+import re
 import textwrap
 import threading
 import warnings
@@ -22,6 +23,10 @@ from csimage.plots.display import KEPT_COLOURS
 
 BLUE, ORANGE, GREEN, RED, PINK = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7"
 INK, SOFT, GREY = "#1B2430", "#4A5563", "#8A94A0"
+# Ten colours and eleven markers, so that no two of 110 curves have the same pair.
+_CURVE_COLOURS = (BLUE, RED, GREEN, ORANGE, PINK, INK, GREY, "#7B3294", "#56B4E9", "#8C510A")
+_MARKERS = "oDs^v*XP<>h"
+LEGEND_ROWS = 12  # in one column beside the axes
 _SETTINGS: Any = {
     "font.size": 11,
     "axes.titlesize": 12,
@@ -107,11 +112,21 @@ def add_texts(figure: Figure, title: str, notes: Iterable[str]) -> None:
         figure.supxlabel(text, size=size - 1, color=SOFT, x=0.01, ha="left")
 
 
+def curve_style(number: int) -> tuple[str, str]:
+    """A colour and a marker."""
+    return _CURVE_COLOURS[number % len(_CURVE_COLOURS)], _MARKERS[number % len(_MARKERS)]
+
+
 def add_legend(axes: Axes, column: bool, of: Axes | None = None) -> None:
     """Beside the axes; in a column, above them and their title. `of` is another panel whose curves it names."""
-    handles, labels = (of or axes).get_legend_handles_labels()
+    # matplotlib's own search would pass over a user's label that starts with an underscore, as its placeholders do.
+    handles = [line for line in (of or axes).get_lines() if not re.fullmatch(r"_child\d+", str(line.get_label()))]
+    labels = [
+        f"\N{ZERO WIDTH SPACE}{name}" if (name := str(one.get_label())).startswith("_") else name for one in handles
+    ]
     if not column:
-        axes.legend(handles, labels, loc="center left", bbox_to_anchor=(1.02, 0.5), fontsize=10)
+        columns = max(1, -(-len(labels) // LEGEND_ROWS))
+        axes.legend(handles, labels, loc="center left", bbox_to_anchor=(1.02, 0.5), fontsize=10, ncols=columns)
         return
     columns = max(1, min(3, 40 // (max(map(len, labels), default=1) + 6)))
     above = 1.12 if axes.get_title("left") else 1.0

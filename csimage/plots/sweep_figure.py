@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,27 +11,12 @@ import numpy as np
 from csimage.pipeline.settings import SWEPT
 from csimage.plots.captions import caption, measure_name, pooling_notes, shown_estimate, shown_setting, value_text
 from csimage.plots.labels import MEASURES
-from csimage.plots.style import (
-    BLUE,
-    COLUMN,
-    GREEN,
-    GREY,
-    INK,
-    ORANGE,
-    PINK,
-    RED,
-    Axes,
-    Figure,
-    add_legend,
-    add_texts,
-    styled,
-)
+from csimage.plots.style import COLUMN, GREY, Axes, Figure, add_legend, add_texts, curve_style, styled
 from csimage.studies.record import Study, caveats, groups, varied
 from csimage.studies.summaries import Group
 
-_COLOURS = (BLUE, RED, GREEN, ORANGE, PINK, INK, GREY)
 _DASHES = ("-", "--", ":", "-.")
-_MARKERS = "oDs^v*X"
+WIDE_RANGE = 50  # A parameter whose values span this factor gets a logarithmic axis.
 MOST_TICKS = 12  # Up to so many values of x each get their own.
 
 
@@ -52,6 +38,25 @@ def _curves(
             x = shown_setting(group).get(across, "")
             curves.setdefault(curve, {})[x] = (found.mean, *ends)
     return curves
+
+
+def are_numbers(xs: Sequence[Any]) -> bool:
+    return all(isinstance(x, int | float) and not isinstance(x, bool) for x in xs)
+
+
+def places_for(xs: Sequence[Any]) -> dict[Any, float]:
+    """On an axis: numbers at their values, and anything else side by side."""
+    return {x: x for x in sorted(xs)} if are_numbers(xs) else {x: index for index, x in enumerate(xs)}
+
+
+def label_places(axes: Axes, places: dict[Any, float], *, may_be_logarithmic: bool) -> None:
+    at = list(places.values())
+    if may_be_logarithmic and are_numbers(list(places)) and 0 < WIDE_RANGE * min(at) <= max(at):
+        axes.set_xscale("log")
+        axes.minorticks_off()
+        axes.xaxis.set_major_formatter("{x:g}")
+    if len(places) <= MOST_TICKS:
+        axes.set_xticks(at, list(map(value_text, places)))
 
 
 def _mark_exact(axes: Axes, beyond: float, *, has_finite: bool) -> None:
@@ -76,8 +81,8 @@ def _panel(axes: Axes, study: Study, some: list[Group], metric: str) -> None:
     across, *others = varied(study) or [""]
     curves = _curves(some, metric, across, others)
     xs = list(dict.fromkeys(itertools.chain(*curves.values())))
-    numeric = all(isinstance(x, int | float) for x in xs)
-    places = {x: x for x in sorted(xs)} if numeric else {x: index for index, x in enumerate(xs)}
+    numeric = are_numbers(xs)
+    places = places_for(xs)
     every_value = np.ravel([found for points in curves.values() for found in points.values()])
     finite = every_value[np.isfinite(every_value)]
     beyond = 1.1 * max(finite, default=90) + 1  # where an infinite PSNR is drawn
@@ -86,20 +91,18 @@ def _panel(axes: Axes, study: Study, some: list[Group], metric: str) -> None:
     variants = list(dict.fromkeys(tuple(group.setting[name] for name in others) for group in some))
     for curve, points in curves.items():
         number, variant = solvers.index(curve.solver), variants.index(curve.variant)
-        colour = _COLOURS[(variant if len(solvers) == 1 else number) % len(_COLOURS)]
+        colour, marker = curve_style(variant if len(solvers) == 1 else number)
         line = _DASHES[variant % len(_DASHES)] if numeric or across in ("K", "snr") else ""
         settings = [f"{name} {value_text(value)}" for name, value in zip(others, curve.variant, strict=True)]
-        label = ", ".join([curve.solver.strip("_"), *settings])
+        label = ", ".join([curve.solver, *settings])
         shown = [x for x in places if x in points]
         values = MEASURES[metric].factor * np.minimum([points[x] for x in shown], beyond)
-        marker = _MARKERS[number % len(_MARKERS)]
         _draw_curve(axes, [places[x] for x in shown], values, line, marker=marker, color=colour, label=label)
 
     if len(finite) < len(every_value):
         _mark_exact(axes, beyond, has_finite=len(finite) > 0)
-    if len(places) <= MOST_TICKS:
-        axes.set_xticks(list(places.values()), list(map(value_text, places)))
-    axes.set_xlabel(SWEPT[across].label if across else "")
+    label_places(axes, places, may_be_logarithmic=across in study.parameters)
+    axes.set_xlabel(across if across in study.parameters or not across else SWEPT[across].label)
     axes.grid(True)
 
 

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from statistics import fmean
 from typing import Any, NamedTuple
 
+from csimage.pipeline.metrics import LOWEST_PSNR
 from csimage.pipeline.report import Report, label_of, metric_in
 from csimage.plots.captions import (
     caption,
@@ -122,8 +123,8 @@ def _column(some: Sequence[Group], metric: str) -> list[str]:
     needs_ends = any(map(_is_lopsided, estimates))
     cells = []
     for group, found in zip(some, estimates, strict=True):
-        if found is None or math.isinf(found.mean):
-            cells.append("–" if found is None else "exact")
+        if found is None or math.isinf(found.mean) or found.mean == LOWEST_PSNR:
+            cells.append(decibels(found and found.mean))
             continue
         if needs_ends or found.high is None:
             cell = _range(found, metric)
@@ -171,12 +172,15 @@ def _signal_table(study: Study) -> Table:
         "noise": ("Distortion in dB by SNR", "snr_db", "distortion_db", 1),
         "phase": ("K/M of 50 % recovery by M/N", "lambda", "rho_50", 3),
     }[study.name]
-    cells: dict[tuple[str, str], list[str]] = {}
-    for row in study.rows:
-        cells.setdefault((row["signal"], label_of(row)), []).append(f"{row[value]:.{digits}f}")
-    headings = ["signal", "solver", *(f"{x:.3g}" for x in dict.fromkeys(row[across] for row in study.rows))]
-    lines = [[*key, *line] for key, line in cells.items()]
-    return Table(headings, lines, title, 2, caveats(study), key=_key(study))
+    cells: dict[tuple[str, ...], dict[Any, str]] = {}
+    for row, point in zip(study.rows, study.asked, strict=True):
+        own = (value_text(point[name]) if row["solver"] in some else "–" for name, some in study.parameters.items())
+        cells.setdefault((row["signal"], label_of(row), *own), {})[row[across]] = f"{row[value]:.{digits}f}"
+    names = ["signal", "solver", *study.parameters]
+    headings = [*names, *(f"{x:.3g}" for x in dict.fromkeys(row[across] for row in study.rows))]
+    order = list(dict.fromkeys(key[:2] for key in cells))
+    lines = [[*key, *cells[key].values()] for key in sorted(cells, key=lambda key: order.index(key[:2]))]
+    return Table(headings, lines, title, len(names), caveats(study), key=_key(study))
 
 
 def _pairs(study: Study) -> list[list[Difference]]:

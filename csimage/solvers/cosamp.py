@@ -16,22 +16,24 @@ from csimage.solvers.kernels.steps import Trial, backward_step, correlate_weight
 from csimage.solvers.orientation import warns_of_columns
 from csimage.solvers.problem import Batch, Dictionary, Problem, Solution, System
 
-PATIENCE = 10  # The residual does not fall at every iteration; give up after this many without a new low.
-ROUNDING = 1e-9  # A residual that falls by a smaller share is no new low.
+ROUNDING = 1e-9  # A residual that changes by a smaller share has not changed.
 
 
 @kernel
 def _pursue(system: System, fit: Fit, trial: Trial, batch: Batch, k: int, max_iterations: int) -> None:
     for signal in range(len(batch.y)):
         goal = begin(system, fit, batch, signal)
-        size, best, best_iteration = 0, np.inf, 0
+        size, best, last = 0, np.inf, np.inf
         for iteration in range(max_iterations + 1):
             residual = residual_norm(system, fit, size)
             if residual < best * (1 - ROUNDING):
-                best, best_iteration = residual, iteration
+                best = residual
                 finish(goal, system, fit, size, batch, signal, iteration)
-            if residual <= goal.bound or iteration - best_iteration >= PATIENCE:
+            batch.iterations[signal] = iteration
+            is_fixed_point = abs(residual - last) <= ROUNDING * residual
+            if residual <= goal.bound or is_fixed_point:
                 break
+            last = residual
             correlate_weights(system, fit, size, trial)
             count = _merge(system, fit, size, trial, 2 * k)
             project_with_candidates(system, fit, size, trial, count)
@@ -64,8 +66,9 @@ def cosamp(
     """Find a k-sparse x with y ≈ Ax by Compressive Sampling Matching Pursuit.
 
     Each iteration merges the 2k best atoms into the support, projects y on them, and keeps the k largest weights as
-    they are [1]_. The iterate of smallest residual is returned. Where the merged support would pass M atoms, as it
-    can when 3k > M, only the best candidates that fit in M are taken.
+    they are [1]_. It ends at the bound, at a fixed point or at `max_iterations`, and returns the iterate of smallest
+    residual. Where the merged support would pass M atoms, as it can when 3k > M, only the best candidates that fit in
+    M are taken.
 
     Parameters
     ----------

@@ -58,6 +58,7 @@ def _descend(system: System, fit: Fit, it: _Iterate, batch: Batch, k: int, max_i
             if step == 0:
                 break
             size, same_support = _threshold(fit, it, step, k)
+            same_support |= iteration == 0  # From x = 0, the step leads to the very support that it was exact for.
             while not same_support and step > SAFE_STEP * _exact_step(system, it) > 0:
                 step /= 2
                 size, same_support = _threshold(fit, it, step, k)

@@ -121,7 +121,7 @@ def omp(
         pursue(problem.cheapest_system(whiten=precondition, normalize=normalize), problem.batch)
     elif (remains := single_precision.solve(problem, pursue, normalize=normalize)).any():
         rest = Batch(*(field[remains] for field in problem.batch))
-        pursue(problem.dictionary.system(whiten=False, normalize=normalize), rest)
+        pursue(problem.cheapest_system(whiten=False, normalize=normalize, signals=len(rest.y)), rest)
         for field, answers in zip(problem.batch, rest, strict=True):
             field[remains] = answers
     return problem.solution()

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -44,6 +44,8 @@ class Solution:
         The number that each signal took.
     converged : ndarray of bool, of shape (n,)
         Whether the residual meets the bound that was asked for. That does not say that x is the sparsest answer.
+    diverged : bool, or ndarray of bool of shape (n,)
+        Whether the iteration ran away. It is plain False from a solver that cannot.
 
     Examples
     --------
@@ -60,6 +62,7 @@ class Solution:
     residual_norm: Any
     iterations: Any
     converged: Any
+    diverged: Any = field(default=False, repr=False)
 
 
 class System(NamedTuple):
@@ -165,7 +168,7 @@ def _scaled(A: np.ndarray, scale: np.ndarray) -> np.ndarray:
     return result
 
 
-def _inverses(norms: np.ndarray) -> np.ndarray:
+def inverses(norms: np.ndarray) -> np.ndarray:
     return np.divide(1.0, norms, out=np.zeros_like(norms), where=norms > 0)
 
 
@@ -183,7 +186,7 @@ def prepare(
         W = whitener(B[:, :N]) if whiten else None
         whitened = B if W is None else padded(W @ B[:, :N])
         if normalize:
-            unit = _inverses(row_norms(whitened.T))
+            unit = inverses(row_norms(whitened.T))
             B *= unit
             if whitened is not B:
                 whitened *= unit
@@ -200,7 +203,7 @@ class Dictionary:
 
     def __init__(self, A: ArrayLike, *, copy: bool = True) -> None:
         if hasattr(A, "matvec"):
-            raise InputError("This solver needs a matrix. Those that take a LinearOperator are fbp, omp and bp.")
+            raise InputError("This solver needs a matrix. csimage.solvers.fbp takes a LinearOperator too.")
         self.A = check_matrix(_real("A", A)).astype(np.float64, order="C", copy=copy)
         self.M, self.N = self.A.shape
         if self.N > POSITIONS // 2:
@@ -209,7 +212,7 @@ class Dictionary:
         if not math.isfinite(self._longest):
             real_array("A", self.A)
         self._has_empty_columns = shortest <= EMPTY * self._longest
-        self._systems: dict[tuple[bool, bool], System] = {}
+        self._kept: dict[Hashable, Any] = {}
         self._lock = threading.Lock()
 
     @property
@@ -217,16 +220,20 @@ class Dictionary:
         """The factor on each column that brings the longest to unit norm; zero for an empty one."""
         return (self._norms > EMPTY * self._longest) / (self._longest or 1.0)
 
-    def system(self, *, whiten: bool, normalize: bool) -> System:
+    def kept(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Made once, by whichever thread asks first."""
         with self._lock:
-            if (whiten, normalize) not in self._systems:
-                self._systems[whiten, normalize] = prepare(self.A, self.scale, whiten=whiten, normalize=normalize)
-            return self._systems[whiten, normalize]
+            if key not in self._kept:
+                self._kept[key] = make()
+            return self._kept[key]
+
+    def system(self, *, whiten: bool, normalize: bool) -> System:
+        return self.kept((whiten, normalize), lambda: prepare(self.A, self.scale, whiten=whiten, normalize=normalize))
 
     def bare_system(self, *, normalize: bool) -> BareSystem:
         """It holds until this thread makes the next one."""
         if normalize and self._has_empty_columns:
-            scale = _inverses(self._norms * (self.scale > 0))
+            scale = inverses(self._norms * (self.scale > 0))
         else:
             scale = 1 / self._norms if normalize else self.scale
         B = reused(("matrix", self.M, self.N), self.A.size, lambda: aligned(self.M, round_up(self.N, WIDE)))
@@ -250,20 +257,23 @@ class Problem:
         bound = tolerance("eps", eps, n) * self.y_norm + tolerance("sigma", sigma, n)
         self.batch = Batch(signals, bound, np.zeros((n, self.N)), np.zeros(n), np.zeros(n, np.int64))
 
+    def _pays_for_gram_matrix(self, signals: int) -> bool:
+        return signals * self.M > WORTH_GRAM * self.N
+
     @property
     def needs_gram_matrix(self) -> bool:
         """Whether the signals would use so many of its rows that computing it whole is quicker."""
-        return len(self.y_norm) * self.M > WORTH_GRAM * self.N
+        return self._pays_for_gram_matrix(len(self.y_norm))
 
-    def cheapest_system(self, *, whiten: bool, normalize: bool) -> System:
-        """For a solver that needs only the Gram rows of the atoms that it takes."""
-        if whiten or self.shares_set_up or self.needs_gram_matrix:
+    def cheapest_system(self, *, whiten: bool, normalize: bool, signals: int | None = None) -> System:
+        """For a solver that needs only the Gram rows of the atoms that it takes. By default it solves all signals."""
+        if whiten or self.shares_set_up or self._pays_for_gram_matrix(signals or len(self.y_norm)):
             return self.dictionary.system(whiten=whiten, normalize=normalize)
         return self.dictionary.bare_system(normalize=normalize)
 
     def known_sparsity(self, solver: str, k: int | None) -> int:
         if k is None:
-            raise InputError(f"{solver} needs the sparsity K: pass k=..., or use fbp, omp or bp, which do not.")
+            raise InputError(f"{solver} needs the sparsity K: pass k=..., or use a solver that has no such parameter.")
         if whole_number("k", k) > min(self.M, self.N):
             raise InputError(f"k ({k}) cannot exceed the smaller side of A, which is {dimensions((self.M, self.N))}.")
         return int(k)

@@ -1,7 +1,7 @@
 """For a few long signals, where the Gram matrix takes half of the time: choosing atoms by a single-precision one.
 
 The weights are then fitted, and the residual tested, in double precision. A signal for which rounding may have
-steered the choice is left to the usual route.
+steered the choice is left to double precision, where a few such signals need no Gram matrix.
 """
 
 from __future__ import annotations

@@ -21,9 +21,10 @@ from csimage.engine.parallel import Progress, in_threads, no_progress
 from csimage.errors import InputError, warn, warnings_to
 from csimage.io.encoders import encode, lossless_suffix
 from csimage.io.pictures import Picture, as_picture, decode_picture, open_picture, to_gray
+from csimage.pipeline.columns import OPTION_COLUMNS, parameter_columns
 from csimage.pipeline.comparing import Comparison, run_comparison
 from csimage.pipeline.metrics import settled_peak
-from csimage.pipeline.options import NUMERIC_OPTIONS, Options
+from csimage.pipeline.options import Options
 from csimage.pipeline.report import METRICS, Report, metric_in, with_label
 from csimage.pipeline.sensors import Sensor, is_random
 from csimage.pipeline.settings import PictureSettings
@@ -183,10 +184,11 @@ class PictureTask(Task):
             row |= {name: settings[name] for name in ("matrix", "M", "rate", "K", "snr", "seed")}
             row |= {"solver": solver.name} | {name: metric_in(report, result, name) for name in METRICS}
             row |= {name: settings[name] for name in ("tile", "basis", "sampling", "pad", "peak")}
-            row |= {name: result["settings"].get(name) for name in NUMERIC_OPTIONS}
+            row |= dict.fromkeys(OPTION_COLUMNS)
             row |= {"preconditioned": result["preconditioned"], "random": is_random(settings)}
             row |= {"gray": request.reading.gray, "page": request.reading.page, "form": result["settings"]["form"]}
-            rows.append(with_label(row, solver.label))
+            row = with_label(row, solver.label) | {"iterations": result["iterations"]}
+            rows.append(row | parameter_columns(result["settings"]))
         return rows
 
 

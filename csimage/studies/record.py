@@ -12,10 +12,12 @@ import numpy as np
 
 from csimage.errors import listing
 from csimage.io.files import PathLike
+from csimage.pipeline.columns import OPTION_COLUMNS, is_new
 from csimage.pipeline.comparing import Comparison
-from csimage.pipeline.options import NUMERIC_OPTIONS, PUBLISHED, form_notes
+from csimage.pipeline.forms import PUBLISHED, form_notes
 from csimage.pipeline.report import Plottable, label_of, sparsifying_notes, view
 from csimage.pipeline.settings import SWEPT
+from csimage.pipeline.solver_table import Solver
 from csimage.studies.folders import source_of
 from csimage.studies.summaries import Group, Rows, grouped, paired, summary_row
 
@@ -47,9 +49,11 @@ def _plain(value: Any) -> Any:
         return os.fspath(value)
     if isinstance(value, np.generic | np.ndarray) and value.ndim < 2:
         return _plain(value.tolist())
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range) and not any(isinstance(item, list | tuple) for item in value):
         return [_plain(item) for item in value]
-    return str(getattr(value, "__name__", "own"))
+    return str(getattr(value, "__name__", value.name if isinstance(value, Solver) else "own"))
 
 
 @dataclass(frozen=True)
@@ -79,11 +83,13 @@ class Study(Plottable):
     points: Rows = field(default_factory=list, repr=False)  # what the phase study's curves were fitted to
     panels: dict[str, list[str]] = field(default_factory=dict, repr=False)  # the solvers that share each panel
     subject: str = ""  # the picture, for a title
-    asked: Rows = field(default_factory=list, repr=False)  # for each row of a sweep, its settings as they were given
+    asked: Rows = field(default_factory=list, repr=False)  # for each row, its settings as they were given
     whole_calls: bool = False  # whether the times are of whole calls, rather than of kernels
     samples: Rows = field(default_factory=list, repr=False)  # each trial, where a row is the mean of many
     example: Comparison | None = field(default=None, repr=False, compare=False)  # the image study's first draw
     origin: Origin = field(default_factory=Origin, repr=False, compare=False)
+    remarks: list[str] = field(default_factory=list, repr=False)  # on uneven help, and on solvers that diverged
+    parameters: dict[str, list[str]] = field(default_factory=dict, repr=False)  # each varied one, and who has it
 
     def summary(self) -> Rows:
         """Average the rows, for each setting and solver.
@@ -107,13 +113,16 @@ class Study(Plottable):
         fbp 5 0.9
         omp 5 0.8
         """
-        rows = [summary_row(group) for group in groups(self)]
+        some = groups(self)
+        rows = [summary_row(group) for group in some]
         if not self.samples:
             return rows
-        used = {(row.get("signal"), row["solver"], row["M"]): row for row in self.rows}
-        for row in rows:
-            about = used[row["signal"], row["solver"], row["M"]]
-            row |= {key: about[key] for key in (*NUMERIC_OPTIONS, "preconditioned", "seed", "form")}
+        points = zip(self.rows, self.asked, strict=True)
+        used = {(row["signal"], row["solver"], row["M"], *point.values()): row for row, point in points}
+        for row, group in zip(rows, some, strict=True):
+            about = used[row["signal"], row["solver"], row["M"], *(group.setting[name] for name in self.parameters)]
+            row |= {key: about[key] for key in (*OPTION_COLUMNS, "preconditioned", "seed", "form")}
+            row |= {key: value for key, value in about.items() if is_new(key) and key != "iterations"}
         return rows
 
     def differences(self) -> Rows:
@@ -163,9 +172,9 @@ class Study(Plottable):
 
 
 def varied(study: Study) -> list[str]:
-    """The settings of a sweep that were given more than one value, with the one for a figure's x axis first."""
-    names = []
-    for name in SWEPT:
+    """The varied parameters, and a sweep's settings that were given several values. The first is for the x axis."""
+    names = list(study.parameters)
+    for name in [name for name in SWEPT if name not in names] if study.name == "sweep" else ():
         values = {point[name] for point in study.asked}
         if name in ("tile", "sampling"):  # None only says that this kind of Φ has no use for it.
             values.discard(None)
@@ -177,15 +186,13 @@ def varied(study: Study) -> list[str]:
 def groups(study: Study) -> list[Group]:
     rows = study.samples or study.rows
     solvers = [(row["solver"], label_of(row)) for row in rows]
-    if study.name == "sweep":
-        names = varied(study)
-        return grouped(rows, [{name: point[name] for name in names} for point in study.asked], solvers)
+    names = varied(study)
+    if study.samples:
+        keys = [key for key in ("signal", "M", "K", "snr_db", *names) if key in rows[0]]
+        return grouped(rows, [{key: row[key] for key in keys} for row in rows], solvers)
     if study.name == "image":
         solvers = [(f"{row['solver']}, {variant_of(row)}", f"{label_of(row)}, {variant_of(row)}") for row in rows]
-        return grouped(rows, [{}] * len(rows), solvers)
-    return grouped(
-        rows, [{key: row[key] for key in ("signal", "M", "K", "snr_db") if key in row} for row in rows], solvers
-    )
+    return grouped(rows, [{name: point[name] for name in names} for point in study.asked], solvers)
 
 
 def variant_of(row: dict[str, Any]) -> str:
@@ -196,6 +203,10 @@ def variant_of(row: dict[str, Any]) -> str:
 
 def caveats(study: Study) -> list[str]:
     """The facts that decide its results without showing in them."""
+    return [*_notes_on_settings(study), *study.remarks]
+
+
+def _notes_on_settings(study: Study) -> list[str]:
     rows = study.rows
     if study.name == "image":
         return [

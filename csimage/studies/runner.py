@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import logging
 from collections.abc import Generator, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Generic, TypeVar
 
@@ -76,6 +76,10 @@ class Runner:
     cluster: Cluster | None = None
     progress: Progress = no_progress
     tolerant: bool = False  # whether bad input fails only its own task
+
+    def for_part(self, index: int, count: int) -> Runner:
+        """For one of several equal parts of the work."""
+        return replace(self, progress=part_of(self.progress, index, count))
 
     def outcomes(self, tasks: Sequence[Task], stage: tuple[float, float] = (0.0, 1.0)) -> Iterator[Outcome]:
         """In the order of the tasks, each as soon as that allows. Progress runs over `stage`."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any, NamedTuple
 
+from csimage.pipeline.columns import is_new
 from csimage.pipeline.report import is_noisy
 from csimage.studies import intervals
 from csimage.studies.intervals import Estimate
@@ -44,9 +45,9 @@ class Group:
 
     def values(self, metric: str) -> dict[Any, float]:
         """For each unit, the average of its runs. Empty where the metric does not apply."""
-        parts = defaultdict(list)
+        parts: dict[Any, list[Any]] = defaultdict(list)
         for row in self.runs:
-            parts[row[self.unit]].append(row[metric])
+            parts[row[self.unit]].append(row.get(metric))
         if any(None in part for part in parts.values()):
             return {}
         average = intervals.pooled_psnr if metric in self.pooled else fmean
@@ -87,8 +88,11 @@ def summary_row(group: Group) -> dict[str, Any]:
     first = group.rows[0]
     metrics = TRIAL_METRICS if group.unit == "trial" else PICTURE_METRICS
     constant = {
-        key: first[key] for key in first if key not in metrics and all(row[key] == first[key] for row in group.rows)
+        key: first[key]
+        for key in first
+        if key not in (*metrics, "iterations") and all(row[key] == first[key] for row in group.rows)
     }
+    new = {key: constant.pop(key) for key in list(constant) if is_new(key)}
     row = group.setting | constant | {"n": len(group.values(metrics[0])), "independent": UNITS[group.unit]}
     for metric in metrics:
         found = group.estimate(metric) or (None,) * 4
@@ -100,7 +104,9 @@ def summary_row(group: Group) -> dict[str, Any]:
             average = "pooled" if psnr in group.pooled else "mean"
             row[f"{psnr}_average"] = average if applies else None
             row[f"{psnr}_exact_runs"] = group.exact_runs(psnr) if applies else None
-    return row
+        iterations = group.estimate("iterations")
+        row["iterations_mean"] = iterations and iterations.mean
+    return row | new
 
 
 class Difference(NamedTuple):

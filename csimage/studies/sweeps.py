@@ -18,15 +18,19 @@ from csimage.docstrings import other_parameters_as_in
 from csimage.engine.parallel import Progress, no_progress
 from csimage.errors import InputError, warn, whole_number
 from csimage.io.pictures import PictureLike
-from csimage.pipeline.comparing import check_comparison, compare, default_solvers
+from csimage.pipeline.columns import aligned
+from csimage.pipeline.comparing import check_comparison, compare, usual_solvers
 from csimage.pipeline.options import Options
+from csimage.pipeline.report import caveats_in
 from csimage.pipeline.sensors import sensor_for
-from csimage.pipeline.settings import SWEPT, PictureSettings, SensingSettings
+from csimage.pipeline.settings import SWEPT, PictureSettings, SensingSettings, SolvingSettings
+from csimage.pipeline.solver_settings import at_values
 from csimage.pipeline.user_solvers import Choice, Labels, choose
 from csimage.sensing.kinds import WHOLE
 from csimage.studies.comparisons import PictureTask, Request, Source, safe_stem, sources_of, warnings_of
 from csimage.studies.record import Origin, Study
 from csimage.studies.runner import Runner
+from csimage.studies.varying import Vary, as_columns, checked_vary, combinations, varying, with_varied
 
 
 class _Point(NamedTuple):
@@ -77,8 +81,7 @@ def _applicable(point: dict[str, Any], matrices: list[Any]) -> dict[str, Any]:
 
 
 def _combinations(axes: dict[str, list[Any]]) -> list[dict[str, Any]]:
-    combinations = (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
-    applicable = (_applicable(point, axes["matrix"]) for point in combinations)
+    applicable = (_applicable(point, axes["matrix"]) for point in combinations(axes))
     points = list({tuple(map(_label, point.values())): point for point in applicable}.values())
     growing = [one for one in points if None in (one["alpha"], one["beta"]) or one["beta"] < one["alpha"]]
     if growing and len(growing) < len(points):
@@ -92,6 +95,7 @@ class Sweep:
 
     points: list[_Point]
     seeds: Sequence[int]
+    parameters: dict[str, list[str]]  # as in `Study`
 
     @classmethod
     def over(cls, arguments: Mapping[str, Any]) -> Sweep:
@@ -99,23 +103,29 @@ class Sweep:
         seeds = _seed_list(arguments["seed"], arguments["seeds"])
         reading = PictureSettings.picked(arguments)
         axes = {name: _values(arguments[name], may_be_array=setting.names_file) for name, setting in SWEPT.items()}
-        _check_runs(len(seeds) * math.prod(map(len, axes.values())), reading.no_limits)
-        combinations = _combinations(axes)
-        sensors = [sensor_for(SensingSettings.picked({**arguments, **values, "seed": 0})) for values in combinations]
+        vary = checked_vary(arguments["vary"])
+        for name in vary.keys() & SWEPT.keys() & SolvingSettings.declared().keys():
+            if axes[name] != [None]:
+                raise InputError(f"{name} is both set and varied. Give its values in one place.")
+        _check_runs(len(seeds) * math.prod(map(len, [*axes.values(), *vary.values()])), reading.no_limits)
+        settings = _combinations(axes)
+        sensors = [sensor_for(SensingSettings.picked({**arguments, **values, "seed": 0})) for values in settings]
         hardest = min(sensors, key=lambda sensor: (sensor.tile is not None, sensor.K is not None))
-        named = default_solvers(hardest) if arguments["solvers"] is None else arguments["solvers"]
+        named = usual_solvers(hardest) if arguments["solvers"] is None else arguments["solvers"]
         solvers = choose(named, arguments["labels"])
+        parameters = varying({solver.name: solver for solver in solvers}, vary)
         points = []
-        for values, sensor in zip(combinations, sensors, strict=True):
+        for (values, sensor), own in itertools.product(zip(settings, sensors, strict=True), combinations(vary)):
             options = Options.picked({**arguments, **values})
-            check_comparison(sensor, solvers, options)
-            asked = {name: _label(value) for name, value in values.items()}
-            points.append(_Point(asked, Request(sensor, solvers, options, reading)))
-        return cls(points, seeds)
+            chosen = tuple(at_values(solver, own) for solver in solvers)
+            check_comparison(sensor, chosen, options)
+            asked = {name: _label(value) for name, value in values.items()} | as_columns(own)
+            points.append(_Point(asked, Request(sensor, chosen, options, reading)))
+        return cls(points, seeds, parameters)
 
     def _stems(self, folder: str, picture: str, point: _Point, seed: int) -> dict[str, str]:
         """Of the files for one comparison's recoveries."""
-        names = [name for name in SWEPT if len({one.asked[name] for one in self.points}) > 1]
+        names = [name for name in point.asked if len({one.asked[name] for one in self.points}) > 1]
         parts = [picture, *(f"{name}={point.asked[name]}" for name in names), f"seed={seed}"]
         start = safe_stem("_".join(parts))
         return {solver.name: f"{folder}/{start}_{solver.file_stem}" for solver in point.request.solvers}
@@ -132,7 +142,7 @@ class Sweep:
         for task, point, outcome in zip(tasks, points, runner.outcomes(tasks), strict=True):
             if outcome.error is None:
                 reports.append(outcome.result)
-                rows += task.rows(outcome.result)
+                rows += [with_varied(row, point.asked, self.parameters) for row in task.rows(outcome.result)]
                 asked += [point.asked] * len(point.request.solvers)
             else:
                 errors.append(outcome.error)
@@ -140,7 +150,9 @@ class Sweep:
             warn(warning)
         names = list(dict.fromkeys(row["image"] for row in rows))
         subject = Path(names[0]).name if len(names) == 1 else f"{len(names)} pictures"
-        return Study("sweep", rows, subject=subject, asked=asked), list(dict.fromkeys(errors))
+        remarks = caveats_in(reports)
+        study = Study("sweep", aligned(rows), subject=subject, asked=asked, remarks=remarks, parameters=self.parameters)
+        return study, list(dict.fromkeys(errors))
 
 
 def _check_runs(count: int, no_limits: bool) -> None:
@@ -161,6 +173,7 @@ def sweep(
     *,
     solvers: Choice | Iterable[Choice] | None = None,
     labels: Labels = None,
+    vary: Vary | None = None,
     M: int | Iterable[int] | None = None,
     rate: float | Iterable[float] | None = None,
     K: Any = "auto",
@@ -189,6 +202,9 @@ def sweep(
     ----------
     image : array_like, str, path-like or list of those
         Pictures, their files, or folders of them.
+    vary : dict, optional
+        Lists of values for the solvers' own parameters, by their names, as in ``{"k_max": [8, 12]}``. Each solver that
+        has such a parameter is given each value, and the rows get a column for it.
     M : int or list of int, optional
         The number of real measurements of a tile, or of the whole picture. By default half as many as its pixels.
     rate : float or list of float, optional

@@ -10,10 +10,11 @@ from csimage.bases.tile_basis import basis_matrix
 from csimage.engine.blas import serial_blas
 from csimage.errors import InputError
 from csimage.measurements import Measurements
+from csimage.pipeline.calls import call_on
 from csimage.pipeline.metrics import EXACT
 from csimage.pipeline.options import Options
 from csimage.pipeline.sensors import TileSensor
-from csimage.pipeline.solver_table import SOLVERS
+from csimage.pipeline.solver_table import SPARSE_SOLVERS
 from csimage.pipeline.solving import TileProblem, tiles_of
 from csimage.sensing.tiles import grid, to_tiles
 from csimage.solvers import Step, trace
@@ -74,12 +75,14 @@ def inside_tile(
     size = tiles_of(m).tile
     scene = sensor.scene.tiles(tile_at(pixels, size, row, column, sensor.scene.pad))[0, 0]
     measured = m.y[row * tiles_of(m).grid[1] + column]
-    y, given = problem.arguments(measured)
-    shared = {key: given[key] for key in ("alpha", "beta", "k_max", "eps")}
+    y = measured * problem.row_scale
     steps = {}
     for name in ("fbp", "omp"):
-        form = bool(problem.solve(SOLVERS[name], measured[None])[1][0])
-        steps[name] = trace(problem.dictionary, y, solver=name, normalize=form, precondition=form, **shared)
+        solver = SPARSE_SOLVERS[name]
+        is_whitened = problem.solve(solver, measured[None])[1][0]
+        call = call_on(m, solver, options)
+        keywords = (call if is_whitened else call.without_whitening()).keywords(y, m.K, problem.sigma)
+        steps[name] = trace(problem.dictionary, y, solver=name, **keywords)
     return Pursuit(scene @ problem.psi, measured, steps, problem.psi)
 
 
@@ -125,7 +128,7 @@ def survey(pixels: np.ndarray, sensor: TileSensor, m: Measurements, options: Opt
     (tiles,) = sensor.scene.tiles(np.concatenate([pixels[row * size : (row + 1) * size] for row in some]))
     truth, exact = tiles @ problem.psi, {}
     for name in SURVEYED:
-        error = problem.solve(SOLVERS[name], m.y[places])[0] - truth
+        error = problem.solve(SPARSE_SOLVERS[name], m.y[places])[0].x - truth
         exact[name] = np.linalg.norm(error, axis=1) <= EXACT * np.linalg.norm(truth, axis=1)
     detail = np.sqrt(np.abs(truth[:, 1:])).sum(axis=1)
     return Survey(np.column_stack(np.divmod(places, columns)), detail, exact, rows * columns)
@@ -140,7 +143,7 @@ def tile_answers(m: Measurements, options: Options, row: int, column: int) -> di
     """One tile's coefficients by least squares, BP, FBP and OMP, from the same measurements."""
     problem = TileProblem(m, options)
     y = m.y[row * tiles_of(m).grid[1] + column]
-    sparse = {name: problem.solve(SOLVERS[name], y[None])[0][0] for name in ("bp", "fbp", "omp")}
+    sparse = {name: problem.solve(SPARSE_SOLVERS[name], y[None])[0].x[0] for name in ("bp", "fbp", "omp")}
     return {"least-squares": np.linalg.lstsq(tiles_of(m).phi @ m.psi, y)[0]} | sparse
 
 

@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from csimage.engine.parallel import Progress, no_progress
-from csimage.studies.paper.trials import Method, Trials
+from csimage.studies.paper.methods import Method
+from csimage.studies.paper.trials import Trials
 
 N = 100
 CELLS = 20  # along each axis
@@ -22,7 +23,7 @@ def column(method: Method, signal: str, index: int, turn: int, progress: Progres
     successes = {}
     for K in dict.fromkeys(Ks):
         progress(0.0)
-        successes[K] = Trials((method,), signal, N, M, K, M, 0, numbers).scores()[method.label][0]
+        successes[K] = Trials((method,), signal, N, M, K, M, 0, numbers).scores()[method.label].successes
     return [successes[K] for K in Ks]
 
 

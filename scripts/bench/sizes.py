@@ -2,9 +2,9 @@
 
 Matrices and planted signals are Gaussian, and K_max is 5M/8. OMP is order-recursive, as SPAMS's is. Every call starts
 from the matrix, so the Gram matrix is part of each time. `random` draws sizes and batch lengths, and gives the median
-and the worst ratio.
+and the worst ratio. `seeds` does the same for ten draws of the long signals, of which some need double precision.
 
-Usage: python scripts/bench/sizes.py [ROW... | random [SEED]]
+Usage: python scripts/bench/sizes.py [ROW... | random [SEED] | seeds]
 """
 
 from __future__ import annotations
@@ -21,11 +21,12 @@ from threadpoolctl import threadpool_limits
 from csimage.solvers import bp, fbp, omp
 
 # M, N, K, signals, and whether each signal gets a call of its own
+LONG = (700, 2500, 100, 24, False)
 ROWS = [
     (32, 64, 10, 4096, False),
     (128, 256, 40, 1024, False),
     (272, 1024, 50, 256, False),
-    (700, 2500, 100, 24, False),
+    LONG,
     (100, 256, 25, 64, True),
 ]
 DRAWS = 12
@@ -43,8 +44,8 @@ def drawn(seed: int) -> list[tuple[int, int, int, int, bool]]:
     return rows
 
 
-def row(M: int, N: int, K: int, count: int, singly: bool) -> list[str]:
-    A, X, _ = planted(0, M, N, K, count)
+def row(M: int, N: int, K: int, count: int, singly: bool, seed: int = 0) -> list[str]:
+    A, X, _ = planted(seed, M, N, K, count)
     A /= np.linalg.norm(A, axis=0)
     X /= np.linalg.norm(X @ A.T, axis=1, keepdims=True)  # SPAMS's tolerances are absolute.
     D, batches = np.asfortranarray(A), np.split(X @ A.T, count if singly else 1)
@@ -75,10 +76,13 @@ def row(M: int, N: int, K: int, count: int, singly: bool) -> list[str]:
 if __name__ == "__main__":
     words = sys.argv[1:]
     at_random = words[:1] == ["random"]
-    problems = drawn(int([*words, 0][1])) if at_random else [ROWS[int(word) - 1] for word in words] or ROWS
+    if words == ["seeds"]:
+        problems = [(*LONG, seed) for seed in range(10)]
+    else:
+        problems = drawn(int([*words, 0][1])) if at_random else [ROWS[int(word) - 1] for word in words] or ROWS
     with threadpool_limits(1):
         lines = [row(*problem) for problem in problems]
-    if at_random:
+    if at_random or words == ["seeds"]:
         omp_speed, bp_speed, fbp_time = ([float(line[column]) for line in lines] for column in (1, 2, 3))
         lines.append(
             ["median", *(f"{statistics.median(each):.2f}" for each in (omp_speed, bp_speed, fbp_time)), "", ""]

@@ -43,7 +43,9 @@ def test_an_own_solver_gets_its_settings(cli):
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
-        ("bp:precondition=no", "bp has no setting 'precondition'. It has sigma"),
+        ("bp:k_max=3", "bp has no setting 'k_max'. It has sigma, precondition, normalize"),
+        ("bp:normalize=2", "yes or no"),
+        ("fbp-adaptive:precondition=no", "always preconditioned"),
         ("omp:10/7", "Only fbp takes step sizes"),
         ("fbp:5/7", "beta (7) must be smaller"),
         ("fbp:precondition=perhaps", "yes or no"),

@@ -31,7 +31,18 @@ SENSING = {
 # Their classes declare these fields private, so they are not recorded.
 PRIVATE = {
     "csimage.Measurements": {"sensing", "given", "remarks"},
-    "csimage.Study": {"points", "panels", "subject", "asked", "whole_calls", "samples", "example", "origin"},
+    "csimage.Study": {
+        "points",
+        "panels",
+        "subject",
+        "asked",
+        "whole_calls",
+        "samples",
+        "example",
+        "origin",
+        "remarks",
+        "parameters",
+    },
 }
 
 

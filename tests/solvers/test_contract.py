@@ -1,4 +1,4 @@
-"""What every sparse solver promises."""
+"""What every sparse solver promises; and what the exact ones promise besides."""
 
 import dataclasses
 
@@ -9,16 +9,36 @@ from hypothesis import strategies as st
 from reference import planted
 
 from csimage import InputError, InputWarning, solvers
-from csimage.pipeline.solver_table import SOLVERS, SPARSE_SOLVERS
+from csimage.pipeline.solver_table import SPARSE_SOLVERS
 
 pytestmark = pytest.mark.filterwarnings("error")
 K = 3
 
 
+CLOSE = 0.02  # of the largest coefficient: what a solver that is not exact must reach on easy signals
+
+
+def caller(solver):
+    def call(A, y, k=K, **options):
+        return solver.load()(
+            A, y, **{name: value for name, value in (options | {"k": k}).items() if solver.takes(name)}
+        )
+
+    return call
+
+
 @pytest.fixture(scope="module", params=SPARSE_SOLVERS)
 def solve(request):
-    solver = SOLVERS[request.param]
-    return lambda A, y, k=K, **options: solver.load()(A, y, **solver.pick(k=k, **options))
+    return caller(SPARSE_SOLVERS[request.param])
+
+
+@pytest.fixture(scope="module", params=[name for name, solver in SPARSE_SOLVERS.items() if solver.is_exact])
+def solve_exactly(request):
+    return caller(SPARSE_SOLVERS[request.param])
+
+
+def assert_close(found, expected):
+    np.testing.assert_allclose(found, expected, rtol=0, atol=CLOSE * np.abs(expected).max())
 
 
 @pytest.fixture
@@ -26,12 +46,25 @@ def easy():
     return planted(1, 40, 64, K, 12)
 
 
-def test_recovers_planted_signals(solve, easy):
+@pytest.mark.parametrize("scale", [1, 1e-9, 1e9, 1e-200, 1e200])
+def test_an_exact_one_recovers_planted_signals_to_within_rounding_at_any_scale(solve_exactly, easy, scale):
+    A, X, Y = easy
+    for matrix, expected in ((A, X * scale), (A * scale, X)):
+        found = solve_exactly(matrix, Y * scale)
+        np.testing.assert_allclose(found.x, expected, atol=1e-8 * np.abs(expected).max())
+        assert found.converged.all()
+
+
+def test_an_exact_one_is_exact_beside_a_duplicate_column(solve_exactly, easy):
+    np.testing.assert_allclose(*beside_a_duplicate(solve_exactly, easy), atol=1e-6)
+
+
+def test_comes_close_to_planted_signals(solve, easy):
     A, X, Y = easy
     found = solve(A, Y)
     assert type(found) is solvers.Solution
-    np.testing.assert_allclose(found.x, X, atol=1e-8)
-    assert found.converged.all() and (found.iterations > 0).all()
+    assert_close(found.x, X)
+    assert (found.iterations > 0).all() and not np.any(found.diverged)
     with pytest.raises(dataclasses.FrozenInstanceError):
         found.x = X
 
@@ -40,8 +73,8 @@ def test_recovers_planted_signals(solve, easy):
 def test_one_signal_gives_plain_numbers(solve, easy):
     A, X, Y = easy
     found = solve(A.tolist(), Y[0].tolist())
-    np.testing.assert_allclose(found.x, X[0], atol=1e-8)
-    assert (type(found.residual_norm), type(found.iterations), found.converged) == (float, int, True)
+    assert_close(found.x, X[0])
+    assert (type(found.residual_norm), type(found.iterations), type(found.converged)) == (float, int, bool)
 
 
 def test_zero_signal_zero_matrix_and_empty_batch(solve, easy):
@@ -56,15 +89,15 @@ def test_zero_signal_zero_matrix_and_empty_batch(solve, easy):
 
 @pytest.mark.parametrize("scale", [1e-9, 1e9, 1e-200, 1e200])
 def test_scale_does_not_matter(solve, easy, scale):
-    A, X, Y = easy
+    A, _, Y = easy
+    X = solve(A, Y).x
     for matrix, expected in ((A, X * scale), (A * scale, X)):
-        found = solve(matrix, Y * scale)
-        np.testing.assert_allclose(found.x, expected, atol=1e-8 * np.abs(expected).max())
-        assert found.converged.all()
+        np.testing.assert_allclose(solve(matrix, Y * scale).x, expected, atol=1e-8 * np.abs(expected).max())
 
 
 def test_any_layout_and_type_and_inputs_stay_untouched(solve, easy):
-    A, X, Y = easy
+    A, _, Y = easy
+    X = solve(A, Y).x
     frozen = Y.copy()
     frozen.flags.writeable = False
     for matrix, signals in [
@@ -78,13 +111,17 @@ def test_any_layout_and_type_and_inputs_stay_untouched(solve, easy):
         assert np.array_equal(matrix, before[0]) and np.array_equal(signals, before[1])
 
 
-def test_duplicate_and_zero_columns(solve, easy):
+def beside_a_duplicate(solve, easy):
     A, X, Y = easy
     X = np.hstack([np.abs(X[:, :1]) + 2, X[:, 1:]])
     found = solve(np.hstack([A, A[:, :1], np.zeros((40, 2))]), X @ A.T, k=K + 2)
     assert not found.x[:, 65:].any()
     found.x[:, 0] += found.x[:, 64]
-    np.testing.assert_allclose(found.x[:, :64], X, atol=1e-6)
+    return found.x[:, :64], X
+
+
+def test_duplicate_and_zero_columns(solve, easy):
+    assert_close(*beside_a_duplicate(solve, easy))
 
 
 @pytest.mark.slow
@@ -124,7 +161,7 @@ def test_exactly_m_signals_given_as_columns_get_a_warning(solve):
     A, X, Y = planted(2, 40, 64, K, 40)
     with pytest.warns(InputWarning, match=r"40×40.*pass y\.T"):
         solve(A, Y.T)
-    np.testing.assert_allclose(solve(A, Y).x, X, atol=1e-4)
+    assert_close(solve(A, Y).x, X)
 
 
 @pytest.mark.parametrize("kind", ["noisy rows", "nothing sparse", "zeros"])

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from reference import plain_cosamp, plain_sp, planted
+from reference import plain_cosamp, plain_iht, plain_sp, planted
 from sklearn.linear_model import orthogonal_mp
 
 from csimage import InputError
@@ -24,6 +24,21 @@ def test_cosamp_equals_its_transcription():
     A, _, Y = planted(2, 40, 90, 20, 30)
     found = cosamp(A, Y, k=9, max_iterations=5, normalize=False)
     np.testing.assert_allclose(found.x, [plain_cosamp(A, y, 9, 5) for y in Y], atol=1e-7)
+
+
+def test_cosamp_goes_on_as_long_as_its_transcription_also_where_3k_passes_m():
+    A, _, Y = planted(2, 32, 64, 12, 40)
+    found = cosamp(A, Y, k=12, normalize=False)
+    np.testing.assert_allclose(found.x, [plain_cosamp(A, y, 12, 100) for y in Y], atol=1e-6)
+    assert 0 < found.converged.sum() < 40 and found.iterations[found.converged].max() > 20
+
+
+@pytest.mark.parametrize("iterations", [2, 3, 30])
+def test_iht_equals_its_transcription_also_where_its_safeguard_acts(iterations):
+    A, _, Y = planted(2, 40, 90, 30, 60)
+    A *= np.random.default_rng(0).uniform(0.3, 3, 90)
+    found = iht(A, Y, k=12, max_iterations=iterations, normalize=False)
+    np.testing.assert_allclose(found.x, [plain_iht(A, y, 12, iterations) for y in Y], atol=1e-7)
 
 
 def test_iht_recovers_most_signals_well_inside_its_transition():

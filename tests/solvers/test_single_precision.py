@@ -59,6 +59,14 @@ def test_atoms_too_faint_for_single_precision_are_found(remaining, k_max):
     assert remaining == [4]
 
 
+def test_one_signal_that_needs_double_precision_gets_no_gram_matrix(remaining, monkeypatch):
+    A, X, _ = planted(2, M, N, K, SIGNALS)
+    X[0, 7] = 1e-8
+    monkeypatch.setattr(Dictionary, "system", pytest.fail)
+    np.testing.assert_allclose(omp(A, X @ A.T, eps=1e-12).x, X, rtol=0, atol=1e-11)
+    assert remaining == [1]
+
+
 def test_nearly_equal_atoms_are_left_to_double_precision(remaining):
     A, X, _ = planted(3, M, N, K, SIGNALS)
     A[:, 1] = A[:, 0] + 1e-2 * A[:, 1]

@@ -1,6 +1,7 @@
 """One picture gives the same numbers by every route, and every route shows them fairly."""
 
 import csv
+import re
 import shutil
 from pathlib import Path
 
@@ -90,7 +91,7 @@ def test_labels_name_the_solvers_in_tables_and_figures_but_not_in_files(cli, fac
     files = ("sweep.tex", "sweep.svg", "image.tex", "image.svg", "image-panels.svg", "rates.tex", "rates.svg")
     texts += [Path("csimage-out", name).read_text("utf-8") for name in files]
     texts += [csimage.compare(face, solvers="fbp:4/3,bp", labels=["Ours", "Baseline"])._repr_html_()]
-    for text in texts:
+    for text in (re.sub(r"One draw is no verdict.*", "", text) for text in texts):  # That line repeats the command.
         assert "Ours" in text and "Baseline" in text and "fbp:4/3" not in text and "FBP 4/3" not in text
     assert Path("csimage-out/face/bp.png").is_file()
     assert [(row["solver"], row["label"]) for row in table("csimage-out/sweep-summary.csv")] == [

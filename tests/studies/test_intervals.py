@@ -142,3 +142,10 @@ def test_every_solver_is_paired_with_every_other():
     rows = study_of(a=psnrs(1, 2), b=psnrs(3, 5), c=psnrs(7, 11)).differences()
     found = {(row["first"], row["second"]): row["difference"] for row in rows if row["figure"] == "psnr_original"}
     assert found == {("a", "b"): -2.5, ("a", "c"): -7.5, ("b", "c"): -5}
+
+
+def test_the_jackknife_of_a_mean_gives_students_interval():
+    values = np.array([31.0, 28.5, 35.25, 30.0, 26.0])
+    found = intervals._jackknife(values.mean(), (values.sum() - values) / (len(values) - 1))
+    expected = stats.ttest_1samp(values, 0).confidence_interval()
+    assert (found.low, found.high) == pytest.approx(expected)

@@ -9,8 +9,9 @@ from scipy.special import expit
 
 import csimage
 from csimage.studies.paper import curves, phase
+from csimage.studies.paper.methods import Method, methods
 from csimage.studies.paper.phase import donoho_tanner
-from csimage.studies.paper.trials import Method, Trials, methods
+from csimage.studies.paper.trials import Trials
 from csimage.studies.runner import Runner
 
 SMALL = {
@@ -45,7 +46,7 @@ def test_basis_pursuit_meets_the_theory():
 
 @pytest.mark.slow
 def test_exact_rates_rank_the_solvers_as_the_paper_does():
-    rows, _ = curves.rates(
+    rows, *_ = curves.rates(
         Runner(), methods("fbp:20/19,omp,bp"), N=256, M=100, Ks=[35], signals=["gaussian"], trials=150, seed=0
     )
     assert [row["exact_rate"] for row in rows] == pytest.approx([0.99, 0.90, 0.41], abs=0.12)

@@ -103,7 +103,7 @@ def test_a_sweep_writes_what_a_paper_needs_and_can_be_repeated(cli, small):
     done = cli(
         name, "--rate", "10%,50%", "--seeds", 2, "--solver", "fbp:4/3,bp", "--format", "pdf", "--pictures", "--out", "."
     )
-    assert "0.0938" in done.out and "Paired differences over 2 seeds" in done.out and "--K none" in done.out
+    assert "0.0938" in done.out and "Paired differences over 2 seeds" in done.out
     assert b"/Type3" not in Path("sweep.pdf").read_bytes() and len(list(Path("sweep-pictures").iterdir())) == 8
     record, first = json.loads(Path("sweep.json").read_text()), pd.read_csv("sweep.csv")
     assert record["versions"]["numpy"] and "ssim_original_ci_high" in pd.read_csv("sweep-summary.csv")

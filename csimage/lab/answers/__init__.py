@@ -10,8 +10,9 @@ from csimage.lab.packing import Answer
 from csimage.lab.picture_store import UPLOAD_BYTES
 from csimage.lab.query import TILES, Query
 from csimage.pipeline.solver_table import SOLVERS, SPARSE_SOLVERS, find_solver
+from csimage.studies.paper.methods import Method
 from csimage.studies.paper.phase import donoho_tanner
-from csimage.studies.paper.trials import SIGNALS, Method
+from csimage.studies.paper.trials import SIGNALS
 from csimage.teaching import phase_map, samplings
 
 BASES = ("haar", "dct", "db2", "sym4", "coif1")

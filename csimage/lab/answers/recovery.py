@@ -6,12 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from csimage.engine.clock import thread_clock, working_seconds
+from csimage.engine.clock import thread_seconds, working_seconds
 from csimage.errors import as_command, warnings_to
 from csimage.lab.packing import Answer, Raster, data_url
 from csimage.lab.query import Query, Scene
+from csimage.pipeline.calls import used_by
 from csimage.pipeline.comparing import check_comparison
-from csimage.pipeline.options import Options, warn_of_k_max
+from csimage.pipeline.fairness import warn_of_k_max
+from csimage.pipeline.options import Options
 from csimage.pipeline.report import METRICS, finite_or_none
 from csimage.pipeline.scoring import Result
 from csimage.pipeline.solver_table import Solver, SparseSolver, find_solver
@@ -55,7 +57,7 @@ def _failures(result: Result, *, noisy: bool) -> Answer:
 def _solved(query: Query, scene: Scene, solver: Solver) -> Result:
     """On a shared server a job waits for others' jobs, which is no part of the solver's time."""
     warm_up(solver)
-    clock = thread_clock() if query.jobs == 1 else working_seconds
+    clock = thread_seconds if query.jobs == 1 else working_seconds
     start = clock()
     strips = list(recover_strips(scene.measurements, solver, query.options, query.progress))
     seconds = clock() - start
@@ -82,7 +84,7 @@ def recovery(query: Query) -> Answer:
         **(_failures(result, noisy=bool(m.noise)) if can_be_exact else {"failed": None}),
         "noisy": bool(m.noise),
         "capped": bool(notes),
-        "form": options.used_by(solver, m)["form"] or "",
+        "form": used_by(m, solver, options)["form"] or "",
         "tile": tiles_of(m).tile,
         "sparsified": m.K is not None,
         "text": {

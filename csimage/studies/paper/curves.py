@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from csimage.pipeline.solver_table import SPARSE_SOLVERS
-from csimage.studies.paper.trials import Method, Trials, averages, batches, each_trial, methods
+from csimage.studies.paper.methods import Method, methods
+from csimage.studies.paper.trials import Findings, Trials, as_scores, batches, findings
 from csimage.studies.runner import Runner
-from csimage.studies.summaries import Rows
 
 RIVALS = methods("omp,sp,bp")
 METHODS_UNDER_NOISE = "fbp:0.2,fbp:0.2/0.85,omp,sp,bp"
@@ -20,8 +19,8 @@ def sweeps(M: int) -> dict[str, tuple[Method, ...]]:
     alpha = max(2, round(M / 5))
     betas = dict.fromkeys([*(min(alpha - 1, round(beta * alpha / 20)) for beta in (13, 15, 16, 17, 18)), alpha - 1])
     return {
-        "α sweep": (*(Method(SPARSE_SOLVERS["fbp"], a, a - 1) for a in alphas), *RIVALS),
-        "β sweep": (*(Method(SPARSE_SOLVERS["fbp"], alpha, b) for b in betas), *RIVALS),
+        "α sweep": (*methods([f"fbp:{a}/{a - 1}" for a in alphas]), *RIVALS),
+        "β sweep": (*methods([f"fbp:{alpha}/{b}" for b in betas]), *RIVALS),
     }
 
 
@@ -40,15 +39,14 @@ def rates(
     signals: Sequence[str],
     trials: int,
     seed: int,
-) -> tuple[Rows, Rows]:
+) -> Findings:
     tasks = [
         Trials(tuple(chosen), signal, N, M, K, support_cap(M, max(Ks)), seed, numbers)
         for signal in signals
         for K in Ks
         for numbers in batches(trials)
     ]
-    results = runner.results(tasks)
-    return averages(tasks, results), each_trial(tasks, results)
+    return findings(tasks, as_scores(runner.results(tasks)))
 
 
 def noise(
@@ -61,7 +59,7 @@ def noise(
     signals: Sequence[str],
     trials: int,
     seed: int,
-) -> tuple[Rows, Rows]:
+) -> Findings:
     """K is by default the paper's: 0.3 M for Gaussian signals, and 0.25 M for the others."""
     tasks = []
     for signal in signals:
@@ -71,5 +69,4 @@ def noise(
             for snr in SNRS
             for numbers in batches(trials)
         ]
-    results = runner.results(tasks)
-    return averages(tasks, results), each_trial(tasks, results)
+    return findings(tasks, as_scores(runner.results(tasks)))

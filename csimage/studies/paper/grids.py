@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,17 +12,22 @@ import numpy as np
 from csimage import limits
 from csimage.engine.clock import has_fine_thread_clock
 from csimage.engine.parallel import Progress, no_progress, worker_count
-from csimage.errors import InputError, one_of, whole_number
+from csimage.errors import InputError, one_of, warn, warnings_to, whole_number
 from csimage.io.pictures import PictureLike, as_picture
+from csimage.pipeline import fairness
+from csimage.pipeline.columns import aligned
 from csimage.pipeline.report import with_label
 from csimage.pipeline.settings import PictureSettings
 from csimage.pipeline.user_solvers import Choice, Labels, labels_for, listed
 from csimage.studies.comparisons import Source
 from csimage.studies.paper import curves, image, phase
-from csimage.studies.paper.trials import SIGNALS, Method, methods, times_whole_calls
+from csimage.studies.paper.methods import Method, methods
+from csimage.studies.paper.scale_check import needs_unit_columns, scale_caveat
+from csimage.studies.paper.trials import SIGNALS, Findings, times_whole_calls
 from csimage.studies.record import Origin, Study
 from csimage.studies.runner import Runner
 from csimage.studies.summaries import Rows
+from csimage.studies.varying import Vary, as_columns, checked_vary, combinations, varying, with_varied
 
 Groups = dict[str, tuple[Method, ...]]
 
@@ -41,6 +46,8 @@ class Grid:
 
     solver: Any = None
     labels: Labels = None
+    vary: Vary | None = None
+    values: Mapping[str, Any] = field(default_factory=dict)  # one combination of those
     full: bool = False
     trials: int | None = None
     sweep_trials: int | None = None
@@ -99,44 +106,62 @@ def _at_most(name: str, values: Sequence[int], other: str, most: int) -> None:
         raise InputError(f"{name} ({largest}) cannot exceed {other} ({most}). Lower {name}, or raise {other}.")
 
 
-def _panels(groups: Groups) -> dict[str, list[str]]:
-    return {name: [method.label for method in group] for name, group in groups.items()}
+def _signal_study(
+    name: str, grid: Grid, groups: Groups, run: Callable[[Groups], Findings], easiest: tuple[int, int]
+) -> Study:
+    """`groups` share a panel each. `easiest` is the N and the largest M that `run` uses."""
+    named = list(dict.fromkeys(itertools.chain(*groups.values())))
+    varies = varying({method.at(grid.values).label: method.solver for method in named}, grid.values)
+    groups = {panel: tuple(method.at(grid.values) for method in group) for panel, group in groups.items()}
+    chosen = _each_once(groups)
+    labels = labels_for([method.label for method in chosen], grid.labels)
+    found = run(groups)
+    shown = {method.label: labels.get(method.label, method.label) for method in chosen}
+    solvers = [replace(method.solver, label=shown[method.label]) for method in chosen]
+    caveats = fairness.uneven_information(solvers, has_k=True, noisy="snr_db" in found.rows[0])
+    caveats += [fairness.divergence(shown[label]) for label in found.diverged]
+    caveats += [scale_caveat(shown[one.label]) for one in chosen if needs_unit_columns(one, *easiest, grid.seed)]
 
-
-def _labels(grid: Grid, chosen: Iterable[Method]) -> dict[str, str]:
-    return labels_for([method.label for method in chosen], grid.labels)
-
-
-def _labelled(study: Study, labels: dict[str, str]) -> Study:
     def labelled(rows: Rows) -> Rows:
         return [with_label(row, labels.get(row["solver"])) for row in rows]
 
-    return replace(study, rows=labelled(study.rows), points=labelled(study.points), samples=labelled(study.samples))
+    return Study(
+        name,
+        labelled(found.rows),
+        labelled(found.points),
+        {panel: [method.label for method in group] for panel, group in groups.items()},
+        samples=labelled(found.samples),
+        whole_calls=times_whole_calls(chosen),
+        remarks=fairness.noted(caveats),
+        parameters=varies,
+    )
+
+
+def _each_once(groups: Groups) -> list[Method]:
+    return list(dict.fromkeys(itertools.chain(*groups.values())))
 
 
 def _rates(grid: Grid, runner: Runner) -> Study:
     N, M = grid.sizes()
-    groups = curves.sweeps(M) if grid.solver is None else {"": methods(grid.solver)}
     Ks = grid.K or sorted({max(1, round(K * M / 100)) for K in range(10, 46, 5)})
-    chosen = list(dict.fromkeys(itertools.chain(*groups.values())))
-    signals = grid.signals(SIGNALS[:2])
-    labels = _labels(grid, chosen)
-    rows, trials = curves.rates(
-        runner, chosen, N=N, M=M, Ks=Ks, signals=signals, trials=grid.count("rates"), seed=grid.seed
-    )
-    found = Study("rates", rows, samples=trials, panels=_panels(groups), whole_calls=times_whole_calls(chosen))
-    return _labelled(found, labels)
+    signals, trials = grid.signals(SIGNALS[:2]), grid.count("rates")
+
+    def run(groups: Groups) -> Findings:
+        return curves.rates(runner, _each_once(groups), N=N, M=M, Ks=Ks, signals=signals, trials=trials, seed=grid.seed)
+
+    groups = curves.sweeps(M) if grid.solver is None else {"": methods(grid.solver)}
+    return _signal_study("rates", grid, groups, run, (N, M))
 
 
 def _noise(grid: Grid, runner: Runner) -> Study:
     N, M = grid.sizes()
-    chosen = methods(grid.solver or curves.METHODS_UNDER_NOISE)
-    signals = grid.signals(SIGNALS[:2])
     K = _single("K", grid.K)
-    trials = grid.count("noise")
-    labels = _labels(grid, chosen)
-    rows, samples = curves.noise(runner, chosen, N=N, M=M, K=K, signals=signals, trials=trials, seed=grid.seed)
-    return _labelled(Study("noise", rows, samples=samples, whole_calls=times_whole_calls(chosen)), labels)
+    signals, trials = grid.signals(SIGNALS[:2]), grid.count("noise")
+
+    def run(groups: Groups) -> Findings:
+        return curves.noise(runner, groups[""], N=N, M=M, K=K, signals=signals, trials=trials, seed=grid.seed)
+
+    return _signal_study("noise", grid, {"": methods(grid.solver or curves.METHODS_UNDER_NOISE)}, run, (N, M))
 
 
 def _phase(grid: Grid, runner: Runner) -> Study:
@@ -144,13 +169,15 @@ def _phase(grid: Grid, runner: Runner) -> Study:
     rates_in_tenths = range(1, 10, 1 if grid.full else 2)
     Ms = grid.M or sorted({max(1, round(N * tenths / 10)) for tenths in rates_in_tenths})
     _at_most("M", Ms, "N", N)
-    groups: Groups = {"": methods(grid.solver or phase.METHODS)} | ({} if grid.solver else phase.SWEEPS)
-    trials = grid.count("phase")
+    signals, trials = grid.signals(SIGNALS), grid.count("phase")
     fewer = max(1, trials // 4) if grid.sweep_trials is None else whole_number("sweep-trials", grid.sweep_trials)
-    counts = {method: trials if method in groups[""] else fewer for method in itertools.chain(*groups.values())}
-    labels = _labels(grid, counts)
-    rows, points, samples = phase.phase(runner, counts, N=N, Ms=Ms, signals=grid.signals(SIGNALS), seed=grid.seed)
-    return _labelled(Study("phase", rows, points, _panels(groups), samples=samples), labels)
+
+    def run(groups: Groups) -> Findings:
+        counts = {method: trials if method in groups[""] else fewer for method in _each_once(groups)}
+        return phase.phase(runner, counts, N=N, Ms=Ms, signals=signals, seed=grid.seed)
+
+    groups: Groups = {"": methods(grid.solver or phase.METHODS)} | ({} if grid.solver else phase.SWEEPS)
+    return _signal_study("phase", grid, groups, run, (N, max(Ms)))
 
 
 def _image(grid: Grid, runner: Runner) -> Study:
@@ -168,6 +195,7 @@ def _image(grid: Grid, runner: Runner) -> Study:
         seeds=range(grid.seed, grid.seed + grid.count("image")),
         labels=grid.labels,
         pictures=grid.pictures,
+        values=grid.values,
     )
 
 
@@ -177,6 +205,29 @@ STUDIES: dict[str, Callable[[Grid, Runner], Study]] = {
     "noise": _noise,
     "image": _image,
 }
+
+
+def run_study(name: str, grid: Grid, runner: Runner) -> Study:
+    """Once for each combination of the varied parameters' values. Each warning is given once."""
+    points = combinations(checked_vary(grid.vary))
+    limits.check_limit("The number of trials", len(points) * grid.count(name), limits.RUNS, grid.no_limits)
+    warnings: list[str] = []
+    rows, fitted, samples, asked, remarks = [], [], [], [], []
+    with warnings_to(warnings.append):
+        parts = [
+            STUDIES[name](replace(grid, values=values), runner.for_part(index, len(points)))
+            for index, values in enumerate(points)
+        ]
+    for warning in dict.fromkeys(warnings):
+        warn(warning)
+    for part, columns in zip(parts, map(as_columns, points), strict=True):
+        rows += [with_varied(row, columns, part.parameters) for row in part.rows]
+        fitted += [with_varied(row, columns, part.parameters) for row in part.points]
+        samples += [row | columns for row in part.samples]
+        asked += [columns] * len(part.rows)
+        remarks += part.remarks
+    merged = replace(parts[0], rows=aligned(rows), points=aligned(fitted), samples=samples, asked=asked)
+    return replace(merged, remarks=list(dict.fromkeys(remarks)), whole_calls=any(part.whole_calls for part in parts))
 
 
 def study_jobs(name: str, jobs: int | None) -> int | None:
@@ -190,6 +241,7 @@ def study(
     *,
     solvers: Choice | Iterable[Choice] | None = None,
     labels: Labels = None,
+    vary: Vary | None = None,
     full: bool = False,
     trials: int | None = None,
     N: int | None = None,
@@ -214,6 +266,9 @@ def study(
         Names such as "omp" and "fbp:20/17", or your own functions ``(A, y) -> x``. By default the paper's.
     labels : str or list of str, optional
         What figures and tables call the solvers, in their order.
+    vary : dict, optional
+        Lists of values for the solvers' own parameters, by their names. The study runs at each combination, in each
+        solver that has that parameter, and its rows get a column for each.
     full : bool, default False
         Run at the paper's size, and not at one that takes under a minute.
     trials : int, optional
@@ -262,6 +317,7 @@ def study(
     grid = Grid(
         solver=None if solvers is None else listed(solvers) or ",",
         labels=labels,
+        vary=vary,
         full=bool(full),
         trials=trials,
         N=N,
@@ -275,5 +331,5 @@ def study(
         seed=seed,
     )
     grid.check(one_of("study", name, STUDIES))
-    found = STUDIES[name](grid, Runner(jobs=study_jobs(name, jobs), progress=progress or no_progress))
+    found = run_study(name, grid, Runner(jobs=study_jobs(name, jobs), progress=progress or no_progress))
     return replace(found, origin=Origin.of_call(arguments, [image]))

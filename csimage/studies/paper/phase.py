@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csimage.engine.parallel import Progress
-from csimage.studies.paper.trials import Method, Trials, batches, each_trial, methods
+from csimage.studies.paper.methods import Method, methods
+from csimage.studies.paper.trials import Findings, Trials, as_scores, batches, findings
 from csimage.studies.runner import Outcome, Runner, Task
-from csimage.studies.summaries import Rows
 
 METHODS = "fbp:0.2,fbp:0.2/0.8,omp,sp,bp"
 SWEEPS = {
@@ -75,8 +75,8 @@ def half_way(rho: np.ndarray, successes: np.ndarray, trials: np.ndarray) -> floa
 
 def phase(
     runner: Runner, trials: dict[Method, int], *, N: int, Ms: Sequence[int], signals: Sequence[str], seed: int
-) -> tuple[Rows, Rows, Rows]:
-    """The curves, the points that they were fitted to, and each trial. `trials` are each method's at a point."""
+) -> Findings:
+    """Its rows are the curves. `trials` are each method's at a point."""
     scouting = range(10**9, 10**9 + SCOUTING)
     settings = [
         Trials((method,), signal, N, M, 0, M, seed, scouting) for signal in signals for method in trials for M in Ms
@@ -88,7 +88,7 @@ def phase(
         Ks = sorted({min(max(middle + offset * spacing, 1), setting.M) for offset in OFFSETS})
         tasks += [replace(setting, K=K, numbers=numbers) for K in Ks for numbers in batches(trials[setting.methods[0]])]
     counts: dict[tuple[str, str, int], dict[int, np.ndarray]] = {}
-    results = runner.results(tasks, (share, 1))
+    results = as_scores(runner.results(tasks, (share, 1)))
     used = {}
     for task, result in zip(tasks, results, strict=True):
         ((label, (exact, *_)),) = result.items()
@@ -110,4 +110,4 @@ def phase(
             common | {"K": K, "trials": int(n), "exact_rate": float(exact / n)} | used[label, M]
             for K, (exact, n) in at.items()
         ]
-    return curves, points, each_trial(tasks, results)
+    return findings(tasks, results)._replace(rows=curves, points=points)

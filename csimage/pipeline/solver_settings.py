@@ -1,0 +1,104 @@
+"""The settings that may follow a solver's name, as in fbp:10/7 and omp:k_max=12; and varying one of them."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from csimage.errors import InputError, listing
+from csimage.pipeline.forms import Form
+from csimage.pipeline.solver_table import SOLVERS, Solver, SparseSolver, UserCode
+
+S = TypeVar("S", bound=Solver)
+_STEPS = re.compile(r"(\d+|0?\.\d+)(?:/(\d+|0?\.\d+))?")
+_WORDS = {"yes": True, "true": True, "on": True, "no": False, "false": False, "off": False, "none": None}
+
+
+def split_settings(text: str) -> tuple[str, list[str]]:
+    """The solver, which may be FILE.py:NAME, and each of its settings."""
+    found = re.fullmatch(r"(.*\.py(?::\w*)?|[^:]*)((?::[^:]*)*)", text.strip(), re.DOTALL)
+    assert found is not None
+    return found[1], found[2].split(":")[1:]
+
+
+def parsed_value(text: str) -> Any:
+    for convert in (int, float):
+        with contextlib.suppress(ValueError):
+            return convert(text)
+    return _WORDS.get(text.lower(), text)
+
+
+def typed_value(value: Any) -> str:
+    """As it would be typed after a solver's name."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "none" if value is None else str(value)
+
+
+def _has_steps(solver: Solver) -> bool:
+    return isinstance(solver, SparseSolver) and solver.has_steps
+
+
+def _is_fixed(solver: Solver, key: str) -> bool:
+    return key in Form._fields and isinstance(solver, SparseSolver) and solver.always_preconditioned
+
+
+def _check(solver: Solver, name: str, key: str, value: Any) -> None:
+    if not solver.accepts(key):
+        known = [*solver.parameters, *filter(solver.is_wrapped_for, Form._fields)]
+        raise InputError(f"{name!r}: {solver.name} has no setting {key!r}. It has {', '.join(known) or 'none'}.")
+    is_our_switch = not isinstance(solver, UserCode) and isinstance(solver.parameters.get(key), bool)
+    if (is_our_switch or solver.is_wrapped_for(key)) and value not in (True, False):
+        raise InputError(f"{name!r}: {key} is yes or no, not {value!r}.")
+    if _is_fixed(solver, key) and not value:
+        raise InputError(f"{name!r}: {solver.name} is always preconditioned.")
+
+
+def with_values(solver: S, values: Mapping[str, Any], name: str | None = None) -> S:
+    """`name` is its new one, which then labels its results."""
+    name = name or solver.name
+    for key, value in values.items():
+        _check(solver, name, key, value)
+    return replace(solver, name=name, settings=tuple((dict(solver.settings) | dict(values)).items()))
+
+
+def with_settings(solver: Solver, parts: list[str]) -> Solver:
+    """From the texts between the colons of its name."""
+    name = ":".join([solver.name, *parts])
+    settings = dict[str, Any]()
+    for part in parts:
+        key, is_pair, text = (word.strip() for word in part.partition("="))
+        if is_pair:
+            settings[key.replace("-", "_")] = parsed_value(text)
+        elif (steps := _STEPS.fullmatch(key)) and float(steps[1]) and _has_steps(solver):
+            settings |= {"alpha": parsed_value(steps[1]), "beta": steps[2] and parsed_value(steps[2])}
+        else:
+            ours = next(name for name, one in SOLVERS.items() if _has_steps(one))
+            raise InputError(
+                f"{name!r}: a setting is written KEY=VALUE. Only {ours} takes step sizes, written as {ours}:20/17, or "
+                f"as shares, {ours}:0.2/0.8."
+            )
+    return with_values(solver, settings, name) if parts else solver
+
+
+def can_vary(solver: Solver, key: str) -> bool:
+    """Not if its name has settled that setting."""
+    return solver.accepts(key) and dict(solver.settings).get(key) is None and not _is_fixed(solver, key)
+
+
+def at_values(solver: S, values: Mapping[str, Any]) -> S:
+    """With those of these values that it leaves open, and under its old name."""
+    return with_values(solver, {key: value for key, value in values.items() if can_vary(solver, key)})
+
+
+def check_varied(solvers: Sequence[Solver], keys: Sequence[str]) -> None:
+    for key in keys:
+        if not any(can_vary(solver, key) for solver in solvers):
+            known = [name for solver in solvers for name in solver.parameters if can_vary(solver, name)]
+            raise InputError(
+                f"{key} cannot be varied: no solver here has that parameter, unless its name already sets it. "
+                f"Open to vary are: {listing(list(dict.fromkeys(known)), most=20) or 'none'}. --solver names others."
+            )
