@@ -105,6 +105,12 @@ def positive_number(name: str, value: Any) -> float:
     return float(value)
 
 
+def fraction(name: str, value: Any) -> float:
+    if not 0 < finite_number(name, value) < 1:
+        raise InputError(f"{name} must be above 0 and below 1, not {value}.")
+    return float(value)
+
+
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"Unknown {name} {value!r}. Choose from: {', '.join(choices)}.")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import textwrap
 from pathlib import Path
 
 from csimage import __version__
@@ -12,6 +13,7 @@ from csimage.cli.flags import (
     INTEGER,
     INTEGERS,
     NUMBER,
+    NUMBERS,
     RATE,
     Parser,
     add_format,
@@ -30,6 +32,7 @@ from csimage.io.labelled import AXES
 from csimage.io.samples import SAMPLES
 from csimage.pipeline.solver_table import NEED_TILES, SOLVERS
 from csimage.sensing.kinds import WHOLE
+from csimage.sensing.matrices import MATRICES
 from csimage.sensing.tiles import PADDINGS
 
 _SOLVER_LIST = "\n".join(
@@ -38,6 +41,12 @@ _SOLVER_LIST = "\n".join(
         *(
             f"  {name:<15}{solver.title}{'; for tiles' if name in NEED_TILES else ''}"
             for name, solver in SOLVERS.items()
+            if not solver.is_baseline
+        ),
+        *textwrap.wrap(
+            ", ".join(name for name, solver in SOLVERS.items() if solver.is_baseline),
+            initial_indent="  more baselines for tiles: ",
+            subsequent_indent=" " * 4,
         ),
         f"  {'FILE.py:NAME':<15}your own function (A, y) -> x",
         "A name may carry settings: fbp:10/7, fbp:precondition=no, omp:k_max=12.",
@@ -77,6 +86,13 @@ def _compare() -> Parser:
     )
     add_labels(parser)
     add_vary(parser)
+    parser.add_argument(
+        "--stored",
+        action="append",
+        default=[],
+        metavar="DIR",
+        help="score another program's recoveries too, matched to the pictures by name; may be repeated",
+    )
     add_out(parser)
     add_format(parser, pictures=True)
     parser.add_argument("--json", action="store_true", help="print a line of JSON for each picture, not a table")
@@ -200,7 +216,7 @@ def _experiment() -> Parser:
     description = """\
 Redraw a study of Karahanoglu and Erdogan's paper, as a figure and a CSV.
 
-  rates    exact recovery, error and time against the sparsity K
+  rates    exact recovery, error and time against the sparsity K, or against M
   phase    phase transitions, beside the theory for l1
   noise    distortion and time from 5 to 40 dB SNR
   image    the picture experiment, over many draws of the matrix"""
@@ -226,9 +242,11 @@ Redraw a study of Karahanoglu and Erdogan's paper, as a figure and a CSV.
         help="for phase: trials in the step-size sweeps (default a quarter as many)",
     )
     add("--N", type=INTEGER, metavar="N", help="the signals' length (default 256; for phase 250, or 100 when quick)")
-    add("--M", type=INTEGERS, metavar="N", help="measurements; for phase a list, such as 75,125,175")
+    add("--M", type=INTEGERS, metavar="N", help="measurements; for rates and phase a list, such as 75,125,175")
     add("--K", type=INTEGERS, metavar="N", help="sparsity; for rates a list, such as 30,35,40")
     add("--signal", metavar="A,B", help="any of gaussian, uniform and cars (constant amplitude, random sign)")
+    add("--matrix", type=str.lower, metavar="KIND", help=f"for signals: {', '.join(MATRICES)} (default gaussian)")
+    add("--snr", type=NUMBERS, metavar="DB", help="for signals: add white noise; for noise a list (default 5 to 40)")
     add("--tile", type=INTEGER, metavar="N", help="for image (default 8)")
     add("--basis", metavar="NAME", help="for image (default haar)")
     add("--seed", type=INTEGER, default=0, metavar="N", help="default 0")

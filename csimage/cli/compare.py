@@ -13,10 +13,13 @@ from csimage.io.files import check_writable, make_folder
 from csimage.pipeline.comparing import Comparison, check_comparison
 from csimage.pipeline.report import Report
 from csimage.pipeline.settings import PictureSettings
+from csimage.plots.latex import latex_tables
+from csimage.plots.summary_table import batch_summary
 from csimage.studies.batches import FIGURE, PictureFolders
 from csimage.studies.comparisons import Request
-from csimage.studies.folders import SUMMARY, list_pictures
+from csimage.studies.folders import SUMMARY, SUMMARY_TEX, list_pictures
 from csimage.studies.runner import Runner
+from csimage.studies.stored import stored_files, stored_solvers
 
 
 def _draw(comparison: Comparison, title: str, kind: str) -> bytes:
@@ -45,18 +48,16 @@ class _Announcer:
                 printing.print_report(report, self._args)
 
 
-def _compare(
-    args: Namespace, names: list[str], request: Request, store: PictureFolders, is_batch: bool
-) -> list[Report]:
+def _compare(args: Namespace, requests: dict[str, Request], store: PictureFolders, is_batch: bool) -> list[Report]:
     """A report for each picture, with its error if it failed. Each is announced as it comes."""
     announce = _Announcer(args, is_batch=is_batch)
-    tasks = store.tasks(names, request, announce)
+    tasks = store.tasks(requests, announce)
     reports = []
     with cluster_from(args) as cluster, progress_bar("Comparing") as progress:
         if is_batch:
             make_folder(args.out)
         runner = Runner(store=store, jobs=1, cluster=cluster, progress=progress, tolerant=True)
-        for name, outcome in zip(names, runner.outcomes(tasks), strict=True):
+        for name, outcome in zip(requests, runner.outcomes(tasks), strict=True):
             if outcome.error is not None and not is_batch:
                 raise InputError(outcome.error)
             if outcome.error is not None:
@@ -80,21 +81,23 @@ def run(args: Namespace) -> int:
     request = Request(sensor, solvers, options, PictureSettings.picked(vars(args)))
     names = list_pictures(args.images)
     is_batch = len(names) > 1 or os.path.isdir(args.images[0])
-    protected = inputs(args, *(name for name in names if not name.startswith("sample:")))
-    if is_batch:
-        protected.protect(args.out / SUMMARY)
+    stored = stored_solvers(args.stored, names, solvers, request.reading)
+    protected = inputs(args, *(name for name in names if not name.startswith("sample:")), *stored_files(stored))
+    for file in (SUMMARY, SUMMARY_TEX) if is_batch else ():
+        protected.protect(args.out / file)
     check_writable(args.out / SUMMARY)
     store = PictureFolders(args.out, protected, _draw, figure_formats(args), args.resume)
-    reports = _compare(args, names, request, store, is_batch)
+    reports = _compare(args, {name: request.with_solvers(stored[name]) for name in names}, store, is_batch)
     good = [report for report in reports if "error" not in report]
     args.figures = [store.folders[report["image"]] / f"{FIGURE}.png" for report in good]
     if not good:
         return 2
     if is_batch:
         store.write_summary(reports)
+        store.write_latex(SUMMARY_TEX, latex_tables([batch_summary(reports)]).encode())
     if not args.json and is_batch:
         printing.print_batch(reports, args)
-        say(f"Wrote a folder for each picture, and {args.out / SUMMARY}")
+        say(f"Wrote a folder for each picture, {args.out / SUMMARY} and {SUMMARY_TEX}")
     elif not args.json:
         folder = args.figures[0].parent
         if args.no_figure:

@@ -13,11 +13,12 @@ from csimage.cli.settings import arguments_from, cluster_from, effective_flags, 
 from csimage.errors import InputError, as_command
 from csimage.pipeline.report import METRICS, finite_or_none
 from csimage.plots.publishing import StudyFiles
-from csimage.studies.comparisons import Source
 from csimage.studies.folders import digest, list_pictures, source_of
 from csimage.studies.paper.grids import Grid, run_study, study_jobs
 from csimage.studies.record import Origin, Study
 from csimage.studies.runner import Runner
+from csimage.studies.sources import Source
+from csimage.studies.stored import stored_files
 from csimage.studies.sweeps import Sweep
 
 
@@ -71,10 +72,12 @@ def run_sweep(args: Namespace) -> int:
             errors.append(str(error))
     if not sources:
         raise InputError(errors[0])
-    output = Output("sweep", args, {source.name: source.identity for source in sources}, resume=args.resume)
+    stored = sweep.stored(args.stored, sources)
+    digests = {source.name: source.identity for source in sources} | stored_files(*stored)
+    output = Output("sweep", args, digests, resume=args.resume)
     with cluster_from(args) as cluster, progress_bar("Sweeping") as progress:
         runner = Runner(store=output.journal, jobs=1, cluster=cluster, progress=progress, tolerant=True)
-        study, failures = sweep.run(sources, runner, output.recoveries)
+        study, failures = sweep.run(sources, runner, output.recoveries, stored)
     for message in errors + failures:
         log.error("%s", message)
     if not study.rows:

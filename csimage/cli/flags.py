@@ -51,6 +51,7 @@ def typed(convert: Callable[[str], Any], expected: str) -> Callable[[str], Any]:
 
 INTEGER, NUMBER, RATE = typed(*settings.INTEGER), typed(*settings.NUMBER), typed(*settings.RATE)
 INTEGERS = typed(lambda text: sorted({int(part) for part in text.split(",")}), "whole numbers with commas between")
+NUMBERS = typed(lambda text: sorted({float(part) for part in text.split(",")}), "numbers with commas between")
 
 
 def width_by_height(text: str) -> tuple[int, int]:

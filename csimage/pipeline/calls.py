@@ -17,9 +17,8 @@ from csimage.pipeline.solver_table import NEED_TILES, REQUIRED, SOLVERS, Solver,
 from csimage.solvers.conditioning import conditioned
 from csimage.solvers.defaults import EPS, step_sizes
 from csimage.solvers.matrix_free.systems import SMALL
-from csimage.solvers.problem import Dictionary, Solution, row_norms
+from csimage.solvers.problem import DIVERGED, Dictionary, Solution, row_norms
 
-DIVERGED = 100  # times ‖y‖. An answer whose residual is longer has diverged, since x = 0 leaves only ‖y‖.
 _TOLD = ("k", "K", "sigma")  # facts of the problem, and so no parameters to report
 
 

@@ -15,7 +15,8 @@ _RELEASED = {
     *("signal", "N", "snr_db", "distortion_db", "trials", "trial", "exact_rate", "anmse"),
     *("lambda", "rho_50", "rho_l1_theory", "n", "independent", "runs"),
 }
-_TAKEN = _RELEASED | {"iterations", "mse"}
+LATER_METRICS = ("iterations", "mse", "code")
+_TAKEN = {*_RELEASED, *LATER_METRICS}
 
 
 def column_of(parameter: str) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -24,7 +25,7 @@ from csimage.pipeline.report import Plottable, build_report, metrics_of, solving
 from csimage.pipeline.scoring import Result, Scorer
 from csimage.pipeline.sensors import Sensor, Sparsity, TileSensor, sensor_for
 from csimage.pipeline.settings import SensingSettings
-from csimage.pipeline.solver_table import ImageSolver, Solver, default_solvers
+from csimage.pipeline.solver_table import Finished, Solver, SparseSolver, default_solvers
 from csimage.pipeline.solving import Tally, recover_strips, warm_up
 from csimage.pipeline.sparsifying import SparsePicture
 from csimage.pipeline.user_solvers import Choice, Labels, choose
@@ -108,7 +109,7 @@ def check_comparison(
 
 
 def _warn_of_needless_sparsifying(sensor: TileSensor, solvers: tuple[Solver, ...]) -> None:
-    if sensor.has_default_k and all(isinstance(solver, ImageSolver) for solver in solvers):
+    if sensor.has_default_k and not any(isinstance(solver, SparseSolver) for solver in solvers):
         names = listing([solver.name for solver in solvers])
         warn(
             f"The picture was sparsified by default, which only loses detail for {names}. "
@@ -147,6 +148,10 @@ def run_comparison(
         strips = recover_strips(m, solver, options, part_of(progress, index, len(solvers)), tally)
         result, used = scorer.score(solver.name, strips), used_by(m, solver, options)
         about: dict[str, Any] = {"settings": used, "label": solver.label, "iterations": tally.iterations}
+        about["code"] = solver.code_on(tiled=m.tile is not None) or None
+        if isinstance(solver, Finished):
+            about["seconds"] = math.nan
+            caveats += fairness.not_measured(solver, m)
         results.append(replace(result, preconditioned=used["form"] == PRECONDITIONED, **about))
         if tally.has_diverged or result.psnr_sparsified == LOWEST_PSNR:
             caveats.append(fairness.divergence(solver.label or solver.name))

@@ -15,13 +15,14 @@ from csimage.pipeline.solver_table import ImageSolver, Solver, SparseSolver, Use
 
 class Caveat(NamedTuple):
     note: str  # for tables and figures
-    advice: str  # what its warning adds
+    advice: str = ""  # what its warning adds; without it there is none
 
 
 def noted(caveats: Sequence[Caveat]) -> list[str]:
     """Warn of each, and return the notes."""
     for note, advice in caveats:
-        warn(f"{note} {advice}")
+        if advice:
+            warn(f"{note} {advice}")
     return [caveat.note for caveat in caveats]
 
 
@@ -97,6 +98,15 @@ def uneven_preconditioning(m: Measurements, solvers: Sequence[Solver], options: 
         for solver in _users(solvers)
         if helped and not chooses_its_form(solver)
     ]
+
+
+def not_measured(solver: Solver, m: Measurements) -> list[Caveat]:
+    """For another program's recovery."""
+    caveats = [Caveat(f"{solver.name} is another program's: csimage scored its pictures, and did not measure them.")]
+    if m.K is not None:
+        note = f"Our solvers had measurements of a sparsified picture, which {solver.name} presumably had not."
+        caveats.append(Caveat(note, "--K none measures the picture as it is."))
+    return caveats
 
 
 def divergence(name: str) -> Caveat:

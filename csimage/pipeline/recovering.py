@@ -63,6 +63,8 @@ class Recovery(Plottable):
         The values of the solver's parameters, and its "form".
     iterations : float or None
         A sparse solver's mean for a signal, if it reports them.
+    code : str or None
+        What the solver ran as, which decides its time: "compiled", "NumPy" or "user's".
 
     Examples
     --------
@@ -84,6 +86,7 @@ class Recovery(Plottable):
     preconditioned: bool = field(default=False, repr=False)
     settings: dict[str, Any] = field(default_factory=dict, repr=False)
     iterations: float | None = field(default=None, repr=False)
+    code: str | None = field(default=None, repr=False)
 
 
 def usual_solver(m: Measurements) -> tuple[str, str]:
@@ -248,4 +251,5 @@ def recover(
         preconditioned=used["form"] == PRECONDITIONED,
         settings=used,
         iterations=tally.iterations,
+        code=chosen.code_on(tiled=found.measurements.tile is not None),
     )

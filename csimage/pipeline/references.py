@@ -91,7 +91,7 @@ def _as_picture(m: Measurements) -> Measurements:
 
 def recovery_report(m: Measurements, recovery: Recovery, options: Options, reference: Reference | None) -> Report:
     """The report of `compare` for one recovery. Without a reference, its metrics are None."""
-    metrics: dict[str, Any] = {"solver": recovery.solver} | dict.fromkeys(METRICS)
+    metrics: dict[str, Any] = {"solver": recovery.solver} | dict.fromkeys((*METRICS, "mse"))
     sparsified_psnr = None
     if reference is not None:
         one = m if picture_shape(m) == m.shape else _as_picture(m)
@@ -109,7 +109,7 @@ def recovery_report(m: Measurements, recovery: Recovery, options: Options, refer
     }
     settings |= solving_settings(options.filled_in(replace(m, noise=recovery.noise)), [recovery.settings])
     metrics |= {"seconds": recovery.seconds, "preconditioned": recovery.preconditioned, "settings": recovery.settings}
-    metrics["iterations"] = recovery.iterations
+    metrics |= {"iterations": recovery.iterations, "code": recovery.code}
     report = build_report(recovery.image.shape, settings, sparsified_psnr, [metrics])
     scale = None if reference is None else [reference.gain, reference.shift]
     return report | {"held_out_error": recovery.held_out_error, "offset": recovery.offset, "reference_scale": scale}

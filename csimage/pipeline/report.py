@@ -7,7 +7,7 @@ import pkgutil
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from csimage.pipeline.columns import parameter_columns, split_at_form
+from csimage.pipeline.columns import LATER_METRICS, parameter_columns, split_at_form
 from csimage.pipeline.forms import form_notes
 from csimage.pipeline.scoring import Result
 from csimage.pipeline.sensors import is_random
@@ -55,7 +55,11 @@ def metrics_of(result: Result) -> dict[str, Any]:
     entry: dict[str, Any] = {"solver": result.solver}
     entry |= {name: finite_or_none(getattr(result, name)) for name in METRICS}
     entry |= {"preconditioned": result.preconditioned, "settings": dict(result.settings)}
-    return with_label(entry, result.label) | {"iterations": result.iterations}
+    return with_label(entry, result.label) | {
+        "iterations": result.iterations,
+        "mse": finite_or_none(result.mse),
+        "code": result.code,
+    }
 
 
 def with_label(entry: dict[str, Any], label: str | None) -> dict[str, Any]:
@@ -145,6 +149,6 @@ def csv_row(report: Report) -> dict[str, Any]:
         options = with_label(split_at_form(result["settings"])[0], result.get("label"))
         row |= {f"{result['solver']}_{name}": value for name, value in options.items() if name != "precondition"}
     for result in report["results"]:
-        own = {"iterations": result["iterations"]} | parameter_columns(split_at_form(result["settings"])[1])
+        own = {name: result[name] for name in LATER_METRICS} | parameter_columns(split_at_form(result["settings"])[1])
         row |= {f"{result['solver']}_{name}": value for name, value in own.items()}
     return row

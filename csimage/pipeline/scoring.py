@@ -56,6 +56,10 @@ class Result:
         What figures and tables call the solver, if labels were given.
     iterations : float or None
         A sparse solver's mean for a signal, if it reports them.
+    mse : float
+        The mean squared error behind `psnr_original`, in the input's units.
+    code : str or None
+        What the solver ran as, which decides its time: "compiled", "NumPy" or "user's".
 
     Examples
     --------
@@ -77,6 +81,8 @@ class Result:
     settings: dict[str, Any] = field(default_factory=dict, repr=False)
     label: str | None = field(default=None, repr=False)
     iterations: float | None = field(default=None, repr=False)
+    mse: float = field(default=0.0, repr=False)
+    code: str | None = field(default=None, repr=False)
 
 
 class _Sums(NamedTuple):
@@ -196,4 +202,5 @@ class Scorer:
             exact=exact,
             exact_fraction=min(1.0, total.exact_tiles / exact.size),
             seconds=seconds,
+            mse=total.error_to_original / image.size * self.peak * self.peak,
         )

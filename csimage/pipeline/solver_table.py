@@ -13,6 +13,7 @@ from typing import Any
 from csimage.errors import one_of
 from csimage.pipeline.forms import Form
 
+COMPILED, NUMPY, OWN_CODE = "compiled", "NumPy", "user's"
 REQUIRED = inspect.Parameter.empty  # the default of a parameter that has none
 
 
@@ -32,6 +33,8 @@ class Solver:
     settings: tuple[tuple[str, Any], ...] = ()  # those that came with its name
     label: str | None = field(default=None, repr=False)  # what its user calls it in figures and tables
     needs_tiles: bool = field(default=False, repr=False, kw_only=True)
+    code: str = field(default=COMPILED, repr=False, kw_only=True)  # what it is written in, which decides its time
+    is_baseline: bool = field(default=False, repr=False, kw_only=True)  # Help and the lab list those apart, in short.
 
     @property
     def file_stem(self) -> str:
@@ -62,6 +65,9 @@ class Solver:
         """Whether this setting may follow its name."""
         return self.declares(name) or self.is_wrapped_for(name)
 
+    def code_on(self, *, tiled: bool) -> str:
+        return self.code
+
     @property
     def needs_k(self) -> bool:
         return self.takes("k") and "k" not in dict(self.settings)
@@ -83,6 +89,10 @@ class SparseSolver(Solver):
     def is_wrapped_for(self, name: str) -> bool:
         return name in Form._fields and not self.declares(name)
 
+    def code_on(self, *, tiled: bool) -> str:
+        """Kernels need a matrix."""
+        return NUMPY if self.code == COMPILED and not tiled else self.code
+
 
 @dataclass(frozen=True, kw_only=True)
 class ImageSolver(Solver):
@@ -97,6 +107,22 @@ class UserCode(Solver):
     """A solver of either kind that a user wrote. `where` only tells one version of their code from another."""
 
     function: Callable[..., Any] = field(repr=False, compare=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finished(Solver):
+    """It stands for another program's work on one picture. Its function takes nothing, and returns that recovery."""
+
+    code: str = ""
+
+    def packed(self) -> Finished:
+        """With all that a cluster's worker needs."""
+        return self
+
+
+def _baseline(name: str, title: str, acronym: str = "", *, is_exact: bool = True) -> SparseSolver:
+    where = f"csimage.baselines.{name}:{name}"
+    return SparseSolver(name, title, where, acronym=acronym, is_exact=is_exact, code=NUMPY, is_baseline=True)
 
 
 _TABLE = (
@@ -115,9 +141,24 @@ _TABLE = (
     SparseSolver("sp", "Subspace Pursuit", "csimage.solvers.sp:sp"),
     SparseSolver("cosamp", "CoSaMP", "csimage.solvers.cosamp:cosamp", acronym="CoSaMP"),
     SparseSolver("iht", "Iterative Hard Thresholding", "csimage.solvers.iht:iht"),
-    ImageSolver("least-squares", "Least squares", "csimage.priors.baselines:least_squares", has_prior=False),
-    ImageSolver("linear", "Linear estimate", "csimage.priors.baselines:linear"),
-    ImageSolver("tv", "Total variation", "csimage.priors.baselines:tv"),
+    _baseline("mp", "Matching Pursuit", is_exact=False),
+    _baseline("stomp", "Stagewise OMP", "StOMP"),
+    _baseline("gomp", "Generalised OMP", "gOMP"),
+    _baseline("romp", "Regularised OMP"),
+    _baseline("samp", "Sparsity Adaptive MP"),
+    _baseline("htp", "Hard Thresholding Pursuit"),
+    _baseline("foba", "FoBa", "FoBa"),
+    _baseline("fista", "FISTA", is_exact=False),
+    _baseline("irls", "Reweighted Least Squares"),
+    _baseline("sl0", "Smoothed ℓ0", is_exact=False),
+    _baseline("sbl", "Sparse Bayesian Learning"),
+    _baseline("amp", "Approximate Message Passing", is_exact=False),
+    ImageSolver(
+        "least-squares", "Least squares", "csimage.priors.baselines:least_squares", has_prior=False, code=NUMPY
+    ),
+    ImageSolver("linear", "Linear estimate", "csimage.priors.baselines:linear", code=NUMPY),
+    ImageSolver("tv", "Total variation", "csimage.priors.baselines:tv", code=NUMPY),
+    ImageSolver("spl", "BCS-SPL", "csimage.baselines.spl:spl", needs_tiles=True, code=NUMPY, is_baseline=True),
     ImageSolver("shrink", "DCT shrinkage", "csimage.priors.shrink:shrink", blends=True),
     ImageSolver("lowrank", "Low-rank patch groups", "csimage.priors.lowrank:lowrank", blends=True),
 )

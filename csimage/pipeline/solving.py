@@ -20,7 +20,7 @@ from csimage.engine.parallel import Progress, in_threads, no_progress, worker_co
 from csimage.measurements import Measurements, by_channel
 from csimage.pipeline.calls import call_on
 from csimage.pipeline.options import Options
-from csimage.pipeline.solver_table import ImageSolver, Solver, SparseSolver, UserCode
+from csimage.pipeline.solver_table import COMPILED, Finished, ImageSolver, Solver, SparseSolver, UserCode
 from csimage.priors.loop.restoring import Strip, restore
 from csimage.priors.loop.window import InverseProblem
 from csimage.sensing.matrices import EMPTY_ROW
@@ -195,6 +195,8 @@ def recover_strips(
     """Strips begin on a tile's edge, and have the picture's channels."""
     if isinstance(solver, ImageSolver):
         strips = _restored(m, solver, options, progress)
+    elif isinstance(solver, Finished):
+        strips = iter([(0, solver.load()())])
     else:
         assert isinstance(solver, SparseSolver)
         own = replace(options, precondition=bool(dict(solver.settings).get("precondition", options.precondition)))
@@ -217,8 +219,9 @@ def recover_picture(
 
 def warm_up(solver: Solver, m: Measurements | None = None) -> None:
     """Compile or load the kernels that a solver needs for these measurements, so that its time is that of the work."""
-    matrix_free = isinstance(solver, SparseSolver) and m is not None and m.tile is None
-    if not isinstance(solver, UserCode) and not matrix_free and solver.where not in _warm:
+    code = solver.code_on(tiled=m is None or m.tile is not None)
+    is_our_prior = isinstance(solver, ImageSolver) and not isinstance(solver, UserCode)  # Those import SciPy late.
+    if (code == COMPILED or is_our_prior) and solver.where not in _warm:
         rng = np.random.default_rng(0)
         tiny = Measurements(y=rng.random((1, 8)), phi=rng.random((8, 16)), shape=(4, 4), basis="dct", K=2, noise=0.0)
         recover_picture(tiny, replace(solver, settings=()), Options(jobs=1))

@@ -21,7 +21,16 @@ import numpy as np
 from csimage.errors import InputError, counted, dimensions
 from csimage.io.files import open_input
 from csimage.pipeline.solver_settings import split_settings, typed_value, with_settings, with_values
-from csimage.pipeline.solver_table import REQUIRED, SOLVERS, ImageSolver, Solver, SparseSolver, UserCode, find_solver
+from csimage.pipeline.solver_table import (
+    OWN_CODE,
+    REQUIRED,
+    SOLVERS,
+    ImageSolver,
+    Solver,
+    SparseSolver,
+    UserCode,
+    find_solver,
+)
 
 Choice = str | Callable[..., Any] | Solver
 Labels = str | Iterable[str] | None
@@ -84,6 +93,7 @@ class UserSolver(_CheckedCalls, SparseSolver):
 
     role = "solver"
     needs_tiles: bool = False
+    code: str = OWN_CODE
 
     def takes(self, name: str) -> bool:
         if name == "k":
@@ -125,6 +135,7 @@ class UserDenoiser(_CheckedCalls, ImageSolver):
     """A function (image, sigma) -> image."""
 
     role = "denoiser"
+    code: str = OWN_CODE
 
     def load(self) -> Callable[..., Any]:
         from csimage.priors.loop.admm import plug_and_play
@@ -294,7 +305,9 @@ def listed(choices: Choice | Iterable[Choice]) -> list[Any]:
     return list(choices) if isinstance(choices, Iterable) else [choices]
 
 
-def _unused(name: str, taken: set[str]) -> str:
+def unused_name(name: str, others: Iterable[str]) -> str:
+    """With a number after it, if it is one of these or of ours."""
+    taken = {one.casefold() for one in (*_TAKEN, *others)}
     numbered = (f"{name}-{number}" for number in itertools.count(2))
     return next(one for one in itertools.chain([name], numbered) if one.casefold() not in taken)
 
@@ -302,10 +315,10 @@ def _unused(name: str, taken: set[str]) -> str:
 def distinct(solvers: Iterable[Solver]) -> tuple[Solver, ...]:
     """Each once, whatever its capitals. One of the user's whose name is taken gets a number after it."""
     found = list[Solver]()
-    taken = set(_TAKEN)
+    taken = set[str]()
     for solver in dict.fromkeys(solvers):
         if isinstance(solver, UserCode):
-            name = _unused(solver.name, taken)
+            name = unused_name(solver.name, taken)
             taken.add(name.casefold())
             found.append(replace(solver, name=name, title=name))
         elif solver.file_stem.casefold() not in {one.file_stem.casefold() for one in found}:

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from statistics import fmean
 from typing import Any
 
-from csimage.errors import counted
-from csimage.pipeline.report import is_noisy
+from csimage.errors import counted, listing
+from csimage.pipeline.report import is_noisy, label_of
 from csimage.pipeline.solver_settings import typed_value
 from csimage.pipeline.solver_table import SOLVERS, ImageSolver
-from csimage.plots.labels import MEASURES, basis_name, matrix_name
+from csimage.plots.labels import MEASURES, SIGNAL_NAMES, basis_name, matrix_name
 from csimage.studies.intervals import Estimate
 from csimage.studies.record import Study, groups, varied
 from csimage.studies.summaries import UNITS, Group
@@ -32,7 +32,8 @@ def shown_estimate(group: Group, metric: str) -> Estimate | None:
 
 def measure_name(group: Group, metric: str) -> str:
     """In two lines, and without its unit."""
-    return ("pooled " if metric in group.pooled else "") + MEASURES[metric].name
+    name = ("pooled " if metric in group.pooled else "") + MEASURES[metric].name
+    return name if group.rows[0].get("tile", True) else name.replace("tiles", "blocks")
 
 
 def pooling_notes(some: Sequence[Group], metrics: Sequence[str]) -> list[str]:
@@ -96,6 +97,46 @@ def conditions(study: Study) -> str:
     if shared("snr") is not None:
         parts.append(f"SNR {shared('snr'):g} dB")
     return f"{study.subject}: {', '.join(parts)}"
+
+
+def values_of(study: Study, key: str) -> list[Any]:
+    return list(dict.fromkeys(row[key] for row in study.rows if key in row))
+
+
+def across_of(study: Study) -> str:
+    """The column that a study on signals runs over."""
+    if study.name == "rates":
+        return "M" if len(values_of(study, "M")) > 1 else "K"
+    return "snr_db" if study.name == "noise" else "lambda"
+
+
+def signal_conditions(study: Study) -> str:
+    """What a study on signals ran on."""
+
+    def span(key: str) -> str:
+        values = values_of(study, key)
+        return " to ".join(dict.fromkeys([value_text(min(values)), value_text(max(values))]))
+
+    across = across_of(study)
+    parts = [f"N = {span('N')}", f"M = {span('M')}"]
+    if across != "K" and values_of(study, "K"):
+        parts.append(f"K = {listing(values_of(study, 'K'))}")
+    parts.append(f"{matrix_name(study.rows[0]['matrix'])} Φ")
+    if across != "snr_db" and values_of(study, "snr_db"):
+        parts.append(f"SNR {span('snr_db')} dB")
+    parts.append(f"{listing([SIGNAL_NAMES[signal] for signal in values_of(study, 'signal')])} signals")
+    return ", ".join([*parts, f"{span('trials')} trials a point"])
+
+
+def code_note(study: Study) -> str:
+    """For a figure of times."""
+    solvers: dict[str, dict[str, None]] = {}
+    for row in study.rows:
+        solvers.setdefault(row["code"], {})[label_of(row)] = None
+    if len(solvers) == 1:
+        return f"All times are of {next(iter(solvers))} code."
+    parts = (f"{code} code for {listing(list(names), most=len(names))}" for code, names in solvers.items())
+    return f"Times are of {'; '.join(parts)}."
 
 
 def over_units(study: Study, count: int, unit: str) -> str:

@@ -27,6 +27,7 @@ MEASURES = {
     "exact_fraction": Measure("exact\ntiles", "%", 100, 1),
     "exact_rate": Measure("exact\nrecoveries", "%", 100, 1),
 }
+SIGNAL_NAMES = {"gaussian": "Gaussian", "uniform": "uniform", "cars": "constant-amplitude"}
 _PROPER_NAMES = ("gaussian", "bernoulli", "hadamard", "walsh", "fourier", "haar")
 
 
@@ -62,17 +63,19 @@ def basis_name(basis: str) -> str:
     return f"{'DCT' if basis == 'dct' else matrix_name(basis)} basis"
 
 
-def describe(settings: dict) -> str:
+def describe(settings: dict, *, any_size: bool = False) -> str:
+    """`any_size` leaves out the counts that follow from the size of a whole picture."""
     tile, M, K, snr = settings["tile"], settings["M"], settings["K"], settings["snr"]
     matrix = matrix_name(settings["matrix"])
     if tile:
         sensing = f"{tile}×{tile} tiles, M = {M} of {tile * tile} ({matrix} Φ, seed {settings['seed']})"
     else:
         sampling = f", {settings['sampling']} sampling" if settings["sampling"] else ""
-        budget = f"M = {M:,} or {100 * settings['rate']:.3g} %"
+        budget = ("about " if any_size else f"M = {M:,} or ") + f"{100 * settings['rate']:.3g} %"
         sensing = f"Whole picture, {budget} ({matrix} Φ{sampling}, seed {settings['seed']})"
+    kept = "sparsified" if any_size and not tile else f"K = {K or 0:,}"
     return (
         sensing
-        + (", not sparsified" if K is None else f", K = {K:,} in the {basis_name(settings['basis'])}")
+        + (", not sparsified" if K is None else f", {kept} in the {basis_name(settings['basis'])}")
         + ("" if snr is None else f", SNR {snr:g} dB")
     )

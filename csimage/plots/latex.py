@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import itertools
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from csimage.errors import listing, warn
-from csimage.plots.text_tables import Table
+from csimage.plots.text_tables import Bold, Table, Title
 
 _LETTERS = dict(zip("ŁłØøÆæŒœßı", ("L", "l", "O", "o", "AE", "ae", "OE", "oe", "ss", "i"), strict=True))
 _T1_LETTERS = dict(zip("ĐđÐðÞþŊŋ", ("DJ", "dj", "DH", "dh", "TH", "th", "NG", "ng"), strict=True))
@@ -96,8 +96,32 @@ def _escaped(text: str) -> str:
     return "-{}-".join(parts)
 
 
+def _cell(text: str) -> str:
+    return rf"\textbf{{{_escaped(text)}}}" if isinstance(text, Bold) else _escaped(text)
+
+
 def _line(cells: Sequence[str]) -> str:
-    return " & ".join(map(_escaped, cells)) + r" \\"
+    return " & ".join(map(_cell, cells)) + r" \\"
+
+
+def _body(table: Table) -> Iterator[str]:
+    for number, cells in enumerate(table.lines):
+        if number and isinstance(cells[0], Title):
+            yield r"\midrule"
+        if isinstance(cells[0], Title) and len(cells) == 1:
+            yield rf"\multicolumn{{{len(table.headings)}}}{{l}}{{\textit{{{_escaped(cells[0])}}}}} \\"
+        else:
+            yield _line(cells)
+
+
+def _spans(table: Table) -> list[str]:
+    """The headings over several columns, each with a rule under it."""
+    cells, rules, first = [""] * table.left, [], table.left + 1
+    for text, width in table.spans:
+        cells.append(rf"\multicolumn{{{width}}}{{c}}{{{_escaped(text)}}}")
+        rules.append(rf"\cmidrule(lr){{{first}-{first + width - 1}}}")
+        first += width
+    return [" & ".join(cells) + r" \\", "".join(rules)] if table.spans else []
 
 
 def _table(table: Table) -> list[str]:
@@ -114,9 +138,10 @@ def _table(table: Table) -> list[str]:
         r"\sbox0{%",
         rf"\begin{{tabular}}{{{columns}}}",
         r"\toprule",
+        *_spans(table),
         *map(_line, headings),
         r"\midrule",
-        *map(_line, table.lines),
+        *_body(table),
         r"\bottomrule",
         r"\end{tabular}}",
         r"\ifdim\wd0>\linewidth\resizebox{\linewidth}{!}{\usebox0}\else\usebox0\fi",
@@ -127,7 +152,8 @@ def _table(table: Table) -> list[str]:
 
 
 def latex_tables(tables: Sequence[Table]) -> str:
-    texts = (text for one in tables for text in (one.title, *one.headings, *one.notes, *itertools.chain(*one.lines)))
+    texts = [text for one in tables for text in (one.title, *one.headings, *one.notes, *itertools.chain(*one.lines))]
+    texts += [text for one in tables for text, _ in one.spans]
     characters = set(unicodedata.normalize("NFC", " ".join(texts)))
     unknown = sorted(one for one in characters if _code(one) is None)
     if unknown:

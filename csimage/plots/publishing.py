@@ -15,8 +15,9 @@ from csimage.io.files import Inputs, check_writable, csv_bytes, write_together
 from csimage.pipeline.report import finite_or_none
 from csimage.plots.formats import FORMATS, formats
 from csimage.plots.latex import latex_tables
+from csimage.plots.summary_table import sweep_summary
 from csimage.plots.text_tables import study_tables
-from csimage.studies.folders import Earlier, content_digest, digest, file_digest
+from csimage.studies.folders import SUMMARY_TEX, Earlier, content_digest, digest, file_digest
 from csimage.studies.journal import Journal
 from csimage.studies.record import Origin, Study, caveats
 
@@ -70,7 +71,10 @@ def _tables_and_figures(study: Study, record: dict[str, Any], kinds: Sequence[st
     for kind in kinds:
         files |= _figures(study, kind)
     files[".tex"] = latex_tables(study_tables(study)).encode()
-    return {study.name + ending: content for ending, content in files.items()}
+    files = {study.name + ending: content for ending, content in files.items()}
+    if study.name == "sweep" and len({row["image"] for row in study.rows}) > 1:
+        files[SUMMARY_TEX] = latex_tables([sweep_summary(study)]).encode()
+    return files
 
 
 class StudyFiles:
@@ -97,7 +101,11 @@ class StudyFiles:
         if record["fingerprint"] == self._fingerprint:
             self._replaceable = record["files"] | {file: file_digest(self.folder / file)}
             return
-        paths = [*self.folder.glob(f"{self.name}[.-]*"), *self.folder.glob(f"{self.pictures}/*")]
+        paths = [
+            *self.folder.glob(f"{self.name}[.-]*"),
+            *self.folder.glob(f"{self.pictures}/*"),
+            *self.folder.glob(SUMMARY_TEX),
+        ]
         present = [path.relative_to(self.folder).as_posix() for path in paths if path not in self._protected]
         if "files" in record:
             listed = {*record["files"], file}

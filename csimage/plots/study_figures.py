@@ -12,22 +12,22 @@ from csimage.errors import listing
 from csimage.pipeline.forms import PRECONDITIONED, PUBLISHED
 from csimage.pipeline.report import label_of
 from csimage.pipeline.solver_table import SPARSE_SOLVERS
-from csimage.plots.captions import conditions, pooling_notes, value_text
+from csimage.plots.captions import across_of, code_note, conditions, pooling_notes, signal_conditions, value_text
 from csimage.plots.comparison import pictures_figure
-from csimage.plots.labels import MEASURES
+from csimage.plots.labels import MEASURES, SIGNAL_NAMES
 from csimage.plots.style import (
     BLUE,
     COLUMN,
     GREEN,
     GREY,
     INK,
-    LEGEND_ROWS,
     ORANGE,
     Axes,
     Figure,
     add_legend,
     add_texts,
     curve_style,
+    legend_room,
     plain_log_axis,
     styled,
 )
@@ -37,12 +37,13 @@ from csimage.studies.paper.phase import donoho_tanner
 from csimage.studies.record import Study, caveats, groups, variant_of
 from csimage.studies.summaries import Group, Rows
 
-_SIGNALS = {"gaussian": "Gaussian signals", "uniform": "Uniform signals", "cars": "Constant-amplitude signals"}
-_SCORES = {  # for each study: its main column, that in words, and what it runs over
-    "rates": ("exact_rate", "exact recovery rate", "K"),
-    "noise": ("distortion_db", "distortion (dB)", "the SNRs"),
-    "phase": ("rho_50", "ρ = K/M", "M/N"),
+_SIGNALS = {signal: f"{name[0].upper()}{name[1:]} signals" for signal, name in SIGNAL_NAMES.items()}
+_SCORES = {  # for each study: its main column, and that in words
+    "rates": ("exact_rate", "exact recovery rate"),
+    "noise": ("distortion_db", "distortion (dB)"),
+    "phase": ("rho_50", "ρ = K/M"),
 }
+_AXES = {"K": "sparsity K", "M": "measurements M", "snr_db": "the SNRs", "lambda": "M/N"}
 _SWEEP_MARKERS = "o<>pPh*"
 _VARIANTS = {PUBLISHED: (ORANGE, "s"), f"{PUBLISHED}, orthonormal rows": (GREEN, "^"), PRECONDITIONED: (BLUE, "o")}
 
@@ -88,7 +89,7 @@ def _curves(axes: Axes, rows: Rows, signal: str, solvers: Sequence[str], x: str,
 
 def _parameter_panel(axes: Axes, study: Study, signal: str, name: str, column: bool) -> None:
     """The study's score against one varied parameter."""
-    key, about, across = _SCORES[study.name]
+    key, about = _SCORES[study.name]
     scores: dict[str, dict[Any, list[float]]] = {}
     for row, point in zip(study.rows, study.asked, strict=True):
         if row["signal"] == signal:
@@ -101,7 +102,7 @@ def _parameter_panel(axes: Axes, study: Study, signal: str, name: str, column: b
         means = [np.mean(by_value[value]) for value in places]
         axes.plot(list(places.values()), means, label=label_of(first), **styles[first["curve"]])
     label_places(axes, places, may_be_logarithmic=True)
-    averaged = listing([across, *(other for other in study.parameters if other != name)])
+    averaged = listing([_AXES[across_of(study)], *(other for other in study.parameters if other != name)])
     axes.set(xlabel=name, ylabel=about)
     axes.set_title(f"{_SIGNALS[signal]}, mean over {averaged}", loc="left")
     axes.grid(True)
@@ -112,10 +113,17 @@ def _grid(study: Study, rows: int, columns: int, title: str, column: bool) -> tu
     """A figure for a journal's column has only the first panel of each row. Varied parameters get rows below those."""
     extra = list(itertools.product(study.parameters, _values(study.rows, "signal")))
     height = rows + len(extra)
-    legend = 1.7 * -(-len(_values(_curve_rows(study), "curve")) // LEGEND_ROWS)
-    size = (COLUMN, 2.4 * height + 0.9) if column else (max(8.5, 4.0 * columns + legend), 3.1 * height + 0.9)
+    curves = _values(_curve_rows(study), "curve")
+    most = max((len(some) for some in study.panels.values()), default=0) if not study.parameters else len(curves)
+    legend = legend_room(most, column)
+    size = (
+        (COLUMN, (2.4 + legend) * height + 0.9)
+        if column
+        else (max(8.5, 4.0 * columns + 1.7 + legend), 3.1 * height + 1.1)
+    )
     figure = Figure(size, 95, layout="constrained")
-    add_texts(figure, title, caveats(study))
+    shows_time = study.name != "phase" and not column
+    add_texts(figure, title, [*caveats(study), *([code_note(study)] if shows_time else [])])
     cells = figure.add_gridspec(height, 1 if column else columns)
     grid = np.array([[figure.add_subplot(cells[row, at]) for at in range(cells.ncols)] for row in range(rows)])
     for row, (name, signal) in enumerate(extra, rows):
@@ -129,17 +137,19 @@ def _time_axis(axes: Axes, study: Study) -> None:
 
 
 def rates_figure(study: Study, column: bool = False) -> Figure:
-    rows, sweeps = _curve_rows(study), study.panels
-    panels = [(signal, name) for signal in _values(rows, "signal") for name in sweeps]
-    title = "Recovery against sparsity: N = {N}, M = {M}, {trials} trials".format(**rows[0])
+    rows, sweeps, across = _curve_rows(study), study.panels, across_of(study)
+    sparsities = _values(rows, "K") if across == "M" else [None]
+    panels = list(itertools.product(_values(rows, "signal"), sparsities, sweeps))
+    title = f"Recovery against {_AXES[across]}: {signal_conditions(study)}"
     with styled(column=column):
         figure, grid = _grid(study, len(panels), 3, title, column)
-        for (signal, name), line in zip(panels, grid, strict=True):
+        for (signal, K, name), line in zip(panels, grid, strict=True):
+            shown = [row for row in rows if K in (None, row["K"])]
             for axes, key, factor in zip(line, ("exact_rate", "anmse", "seconds"), (1, 1, 1000), strict=False):
-                _curves(axes, rows, signal, sweeps[name], "K", key, factor)
-                axes.set_xlabel("sparsity K")
+                _curves(axes, shown, signal, sweeps[name], across, key, factor)
+                axes.set_xlabel(_AXES[across])
             line[0].set(ylabel="exact recovery rate", ylim=(-0.03, 1.03))
-            line[0].set_title(", ".join(filter(None, [_SIGNALS[signal], name])), loc="left")
+            line[0].set_title(", ".join(filter(None, [_SIGNALS[signal], K and f"K = {K}", name])), loc="left")
             if not column:
                 line[1].set_ylabel("ANMSE")
                 _time_axis(line[2], study)
@@ -150,9 +160,8 @@ def rates_figure(study: Study, column: bool = False) -> Figure:
 def noise_figure(study: Study, column: bool = False) -> Figure:
     rows = _curve_rows(study)
     signals = _values(rows, "signal")
-    title = "Recovery under noise: N = {N}, M = {M}, {trials} trials"
     with styled(column=column):
-        figure, grid = _grid(study, len(signals), 2, title.format(**rows[0]), column)
+        figure, grid = _grid(study, len(signals), 2, f"Recovery under noise: {signal_conditions(study)}", column)
         for signal, line in zip(signals, grid, strict=True):
             for axes, key, factor in zip(line, ("distortion_db", "seconds"), (1, 1000), strict=False):
                 _curves(axes, rows, signal, _values(rows, "solver"), "snr_db", key, factor)
@@ -172,7 +181,7 @@ def phase_figure(study: Study, column: bool = False) -> Figure:
     signals = _values(study.rows, "signal")
     lam = np.linspace(0.02, 0.99, 100)
     sweeps = dict(list(study.panels.items())[: 1 if column else None])
-    title = f"Half the trials succeed on each curve, more below it: N = {rows[0]['N']}"
+    title = f"Half the trials succeed on each curve, more below it: {signal_conditions(study)}"
     with styled(column=column):
         figure, grid = _grid(study, len(signals if column else sweeps), len(signals), title, column)
         for (name, labels), panels in zip(sweeps.items(), grid.T if column else grid, strict=True):

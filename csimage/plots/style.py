@@ -117,6 +117,11 @@ def curve_style(number: int) -> tuple[str, str]:
     return _CURVE_COLOURS[number % len(_CURVE_COLOURS)], _MARKERS[number % len(_MARKERS)]
 
 
+def legend_room(curves: int, column: bool) -> float:
+    """The inches that a legend of many curves needs beyond the usual: in a column in height, and else in width."""
+    return 0.085 * max(0, curves - LEGEND_ROWS // 2) if column else 1.7 * (max(0, curves - 1) // LEGEND_ROWS)
+
+
 def add_legend(axes: Axes, column: bool, of: Axes | None = None) -> None:
     """Beside the axes; in a column, above them and their title. `of` is another panel whose curves it names."""
     # matplotlib's own search would pass over a user's label that starts with an underscore, as its placeholders do.

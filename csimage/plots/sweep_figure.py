@@ -11,7 +11,7 @@ import numpy as np
 from csimage.pipeline.settings import SWEPT
 from csimage.plots.captions import caption, measure_name, pooling_notes, shown_estimate, shown_setting, value_text
 from csimage.plots.labels import MEASURES
-from csimage.plots.style import COLUMN, GREY, Axes, Figure, add_legend, add_texts, curve_style, styled
+from csimage.plots.style import COLUMN, GREY, Axes, Figure, add_legend, add_texts, curve_style, legend_room, styled
 from csimage.studies.record import Study, caveats, groups, varied
 from csimage.studies.summaries import Group
 
@@ -113,7 +113,8 @@ def sweep_figure(study: Study, column: bool = False) -> Figure:
         panels = ["psnr_sparsified", "psnr_original", "exact_fraction"]
         panels = [name for name in panels if any(shown_estimate(group, name) for group in some)]
     with styled(column=column):
-        size = (COLUMN, 2.2 + 1.6 * len(panels)) if column else (4.6 + 3.4 * len(panels), 5.0)
+        legend = legend_room(len({(group.label, *list(group.setting.values())[1:]) for group in some}), column)
+        size = (COLUMN, 2.2 + legend + 1.6 * len(panels)) if column else (4.6 + legend + 3.4 * len(panels), 5.0)
         figure = Figure(size, 100, layout="constrained")
         add_texts(figure, caption(study), [*pooling_notes(some, panels), *caveats(study)])
         rows, columns = (len(panels), 1) if column else (1, len(panels))

@@ -12,20 +12,32 @@ from typing import Any, NamedTuple
 from csimage.pipeline.metrics import LOWEST_PSNR
 from csimage.pipeline.report import Report, label_of, metric_in
 from csimage.plots.captions import (
+    across_of,
     caption,
     measure_name,
     over_units,
     pooling_notes,
     shown_estimate,
     shown_setting,
+    signal_conditions,
     value_text,
+    values_of,
 )
 from csimage.plots.labels import MEASURES, decibels, share, shows_exact_share
 from csimage.studies.intervals import ROUNDING, Estimate
 from csimage.studies.record import Study, caveats, groups, variant_of, varied
 from csimage.studies.summaries import PSNRS, Difference, Group, grouped, paired
 
-MOST_PAIRS = 24  # lines in a table of differences; the CSV has all
+_ACROSS = {"K": "K", "M": "M", "snr_db": "SNR", "lambda": "M/N"}
+MOST_PAIRS = 60  # lines in a table of differences; the CSV has all
+
+
+class Bold(str):
+    """A cell that LaTeX sets in bold."""
+
+
+class Title(str):
+    """The first cell of a line that LaTeX sets off by a rule. Alone in its line, it heads a block."""
 
 
 class Table(NamedTuple):
@@ -36,6 +48,26 @@ class Table(NamedTuple):
     notes: Sequence[str] = ()
     footer: Sequence[str] = ()
     key: str = ""  # by which a LaTeX document refers to it
+    spans: Sequence[tuple[str, int]] = ()  # for LaTeX: headings above so many columns each, after those with names
+
+
+def _shown(value: float | None, form: str) -> str:
+    return "–" if value is None else format(value, form)
+
+
+def _cost_columns(
+    seconds: Sequence[Any], iterations: Sequence[Any], codes: Sequence[Any], unit: str
+) -> dict[str, list[str]]:
+    """The time with what explains it."""
+    columns = {f"time\n({unit})": [_shown(time, ".2f") for time in seconds]}
+    if any(count is not None for count in iterations):
+        columns["\niterations"] = [_shown(count, ".0f") for count in iterations]
+    return columns | {"\ncode": [code or "–" for code in codes]}
+
+
+def average(group: Group, metric: str) -> float | None:
+    found = group.estimate(metric)
+    return None if found is None else found.mean
 
 
 def results_table(report: Report) -> Table:
@@ -49,29 +81,30 @@ def results_table(report: Report) -> Table:
     if shows_exact_share([settings | result for result in results]):
         parts = "tiles" if settings["tile"] else "blocks"
         columns[f"exact\n{parts}"] = [share(result["exact_fraction"]) for result in results]
-    columns["\ntime"] = [f"{result['seconds']:.2f} s" for result in results]
+    seconds, iterations, codes = ([result[key] for result in results] for key in ("seconds", "iterations", "code"))
+    columns |= _cost_columns(seconds, iterations, codes, "s")
     return Table(list(columns), [list(line) for line in zip(*columns.values(), strict=True)], notes=report["notes"])
+
+
+def batch_groups(reports: Sequence[Report]) -> list[Group]:
+    """For each solver, its results on the pictures that did not fail."""
+    rows = [
+        result | {"image": report["image"], "seed": 0} | {name: metric_in(report, result, name) for name in PSNRS}
+        for report in reports
+        if "error" not in report
+        for result in report["results"]
+    ]
+    return grouped(rows, [{}] * len(rows), [(row["solver"], label_of(row)) for row in rows])
 
 
 def batch_table(reports: Sequence[Report]) -> Table:
     """A line for each picture, and their averages."""
     done = [report for report in reports if "error" not in report]
     settings = done[0]["settings"]
-    metrics = (*PSNRS, "exact_fraction")
-    rows = [
-        result | {"image": report["image"], "seed": 0} | {name: metric_in(report, result, name) for name in metrics}
-        for report in done
-        for result in report["results"]
-    ]
-    solvers = grouped(rows, [{}] * len(rows), [(row["solver"], label_of(row)) for row in rows])
+    solvers = batch_groups(reports)
     shown: dict[str, tuple[str, Callable[[Any], str]]] = {"psnr_original": ("PSNR", decibels)}
-    if shows_exact_share([settings | row for row in rows]):
+    if shows_exact_share([settings | row for group in solvers for row in group.rows]):
         shown["exact_fraction"] = ("exact", share)
-
-    def average(group: Group, metric: str) -> float:
-        found = group.estimate(metric)
-        assert found is not None
-        return found.mean
 
     def cells(report: Report) -> list[str]:
         if "error" in report:
@@ -89,7 +122,7 @@ def batch_table(reports: Sequence[Report]) -> Table:
         ["\npicture", *(f"{group.label}\n{heading}" for group in solvers for heading, _ in shown.values())],
         [[report["image"], *cells(report)] for report in reports],
         "PSNR against the original" + (", and the share of exact tiles" if "exact_fraction" in shown else ""),
-        notes=[*notes, *pooling_notes(solvers, PSNRS), *done[0]["notes"]],
+        notes=[*notes, *pooling_notes(solvers, PSNRS), *dict.fromkeys(note for one in done for note in one["notes"])],
         footer=footer,
     )
 
@@ -160,41 +193,64 @@ def _picture_table(study: Study) -> Table:
         names["form"] = [variant_of(group.rows[0]) for group in some]
     metrics = [metric for metric in _metrics(study) if any(shown_estimate(group, metric) for group in some)]
     columns = names | {_heading(some[0], metric, MEASURES[metric].unit): _column(some, metric) for metric in metrics}
-    columns["time (s)"] = [f"{fmean(row['seconds'] for row in group.rows):.2f}" for group in some]
+    seconds, iterations = ([group.mean(metric) for group in some] for metric in ("seconds", "iterations"))
+    columns |= _cost_columns(seconds, iterations, [group.rows[0]["code"] for group in some], "s")
     lines = [list(line) for line in zip(*columns.values(), strict=True)]
     notes = [*pooling_notes(some, metrics), *caveats(study)]
     return Table(list(columns), lines, caption(study), len(names), notes, key=_key(study))
 
 
-def _signal_table(study: Study) -> Table:
-    title, across, value, digits = {
-        "rates": ("Exact recovery rate by K", "K", "exact_rate", 2),
-        "noise": ("Distortion in dB by SNR", "snr_db", "distortion_db", 1),
-        "phase": ("K/M of 50 % recovery by M/N", "lambda", "rho_50", 3),
-    }[study.name]
+def _signal_table(study: Study, title: str, value: str, digits: int) -> Table:
+    across = across_of(study)
+    others = [key for key in ("K",) if study.name == "rates" and across != key and len(values_of(study, key)) > 1]
     cells: dict[tuple[str, ...], dict[Any, str]] = {}
     for row, point in zip(study.rows, study.asked, strict=True):
         own = (value_text(point[name]) if row["solver"] in some else "–" for name, some in study.parameters.items())
-        cells.setdefault((row["signal"], label_of(row), *own), {})[row[across]] = f"{row[value]:.{digits}f}"
-    names = ["signal", "solver", *study.parameters]
-    headings = [*names, *(f"{x:.3g}" for x in dict.fromkeys(row[across] for row in study.rows))]
-    order = list(dict.fromkeys(key[:2] for key in cells))
-    lines = [[*key, *cells[key].values()] for key in sorted(cells, key=lambda key: order.index(key[:2]))]
+        key = row["signal"], *(str(row[key]) for key in others), label_of(row), *own
+        cells.setdefault(key, {})[row[across]] = f"{row[value]:.{digits}f}"
+    names = ["signal", *others, "solver", *study.parameters]
+    headings = [*names, *(f"{x:.3g}" if isinstance(x, float) else str(x) for x in values_of(study, across))]
+    solver = names.index("solver") + 1
+    order = list(dict.fromkeys(key[:solver] for key in cells))
+    lines = [[*key, *cells[key].values()] for key in sorted(cells, key=lambda key: order.index(key[:solver]))]
+    title = f"{title} by {_ACROSS[across]}: {signal_conditions(study)}"
     return Table(headings, lines, title, len(names), caveats(study), key=_key(study))
 
 
+def _cost_table(study: Study) -> Table:
+    solvers: dict[str, list[dict[str, Any]]] = defaultdict(list)
+    for row in study.rows:
+        solvers[label_of(row)].append(row)
+    milliseconds = [1000 * fmean(row["seconds"] for row in rows) for rows in solvers.values()]
+    counts = ([row["iterations"] for row in rows] for rows in solvers.values())
+    iterations = [None if None in some else fmean(some) for some in counts]
+    codes = [rows[0]["code"] for rows in solvers.values()]
+    columns = {"\nsolver": list(solvers)} | _cost_columns(milliseconds, iterations, codes, "ms")
+    lines = [list(line) for line in zip(*columns.values(), strict=True)]
+    clock = "from call to return" if study.whole_calls else "in the kernels alone"
+    title = f"The mean cost of a signal, timed {clock}: {signal_conditions(study)}"
+    return Table(list(columns), lines, title, key=f"{_key(study)}-cost")
+
+
+def _signal_tables(study: Study) -> list[Table]:
+    if study.name == "phase":
+        return [_signal_table(study, "K/M of 50 % recovery", "rho_50", 3)]
+    tables = [_signal_table(study, "Exact recovery rate", "exact_rate", 2)] if study.name == "rates" else []
+    if "distortion_db" in study.rows[0]:
+        table = _signal_table(study, "Distortion in dB", "distortion_db", 1)
+        tables.append(table._replace(key=f"{table.key}-distortion", notes=()) if tables else table)
+    return [*tables, _cost_table(study)]
+
+
 def _pairs(study: Study) -> list[list[Difference]]:
-    """Those of each line. If they are too many, those with BP, the usual baseline; or else none."""
+    """Those of each line: the first solver against each other one. If those are too many, none."""
     some = groups(study)
+    first = some[0].rows[0]["solver"]
     pairs = defaultdict(list)
-    for one in paired(some):
+    for one in paired(some, lambda group: group.rows[0]["solver"] == first):
         if one.n > 1 and one.metric in _metrics(study):
             pairs[*one.first.setting.values(), one.first.solver, one.second.solver].append(one)
-    lines = list(pairs.values())
-    baseline = next((group.solver for group in some if group.rows[0]["solver"].lower() == "bp"), None)
-    if len(lines) > MOST_PAIRS:
-        lines = [line for line in lines if baseline in (line[0].first.solver, line[0].second.solver)]
-    return lines if len(lines) <= MOST_PAIRS else []
+    return list(pairs.values()) if len(pairs) <= MOST_PAIRS else []
 
 
 def _difference_table(study: Study, pairs: list[list[Difference]]) -> Table:
@@ -210,6 +266,8 @@ def _difference_table(study: Study, pairs: list[list[Difference]]) -> Table:
     headings = [_heading(first, metric, MEASURES[metric].unit.replace("%", "points")) for metric in metrics]
     over = over_units(study, max(one.n for one in differences), first.unit)
     title = f"Paired differences {over}, with 95 % intervals"
+    if study.samples:
+        title += f": {signal_conditions(study)}"
     is_any_clear = any(one.ahead for one in differences)
     notes = ["* A clear difference, at the 5 % level." if is_any_clear else "There is no clear difference."]
     if any(one.found.low is None for one in differences):
@@ -218,7 +276,7 @@ def _difference_table(study: Study, pairs: list[list[Difference]]) -> Table:
 
 
 def study_tables(study: Study) -> list[Table]:
-    """A line for each solver; and then one for each pair of solvers, where there are several runs to pair."""
-    table = _picture_table(study) if study.name in ("sweep", "image") else _signal_table(study)
+    """The scores; and then the first solver against each other one, where there are several runs to pair."""
+    tables = [_picture_table(study)] if study.name in ("sweep", "image") else _signal_tables(study)
     pairs = _pairs(study)
-    return [table, _difference_table(study, pairs)] if pairs else [table]
+    return [*tables, _difference_table(study, pairs)] if pairs else tables

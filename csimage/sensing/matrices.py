@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,31 +12,47 @@ from csimage.bases.tile_basis import is_power_of_two
 from csimage.engine.blas import serial_blas
 from csimage.errors import InputError, dimensions, finite_number, one_of, real_array
 
-MATRICES = ("gaussian", "orthonormal", "bernoulli", "hadamard")
 LOWEST_SNR, HIGHEST_SNR = -100, 400  # dB
 EMPTY_ROW = 1e-15  # of the largest entry. A fainter row is only rounding.
 WELL_CONDITIONED = 1e3  # Beyond this, the Cholesky factor of AAᵀ has lost too many digits.
 DEPENDENT = 3e-7  # of the largest singular value. It lies above single precision, in which rows may have been stored.
 
 
-def sensing_matrix(kind: str, M: int, tile: int, seed: int) -> np.ndarray:
-    """Φ, of shape (M, N = tile²). Entries have standard deviation 1/N, as in the paper, unless ΦΦᵀ = I."""
-    N = tile * tile
-    rng = np.random.default_rng(seed)
-    if one_of("matrix", kind, MATRICES) == "gaussian":
-        return rng.standard_normal((M, N)) / N
-    if kind == "orthonormal":
-        return _gram_schmidt(sensing_matrix("gaussian", M, tile, seed))
-    if kind == "bernoulli":
-        return rng.choice([-1.0, 1.0], (M, N)) / N
-    if not is_power_of_two(tile):
+def _gaussian(rng: np.random.Generator, M: int, N: int) -> np.ndarray:
+    return rng.standard_normal((M, N)) / N
+
+
+def _orthonormal(rng: np.random.Generator, M: int, N: int) -> np.ndarray:
+    return _gram_schmidt(_gaussian(rng, M, N))
+
+
+def _bernoulli(rng: np.random.Generator, M: int, N: int) -> np.ndarray:
+    return rng.choice([-1.0, 1.0], (M, N)) / N
+
+
+def _hadamard(rng: np.random.Generator, M: int, N: int) -> np.ndarray:
+    if not is_power_of_two(N):
         raise InputError(
-            f"A Hadamard matrix needs a tile whose side is a power of two, not {tile}×{tile}. "
-            "Use --tile 8, 16 or 32, or --matrix gaussian."
+            f"A Hadamard matrix needs a signal's length, or a tile's side, to be a power of two; here N is {N}. "
+            "Use --tile 8, 16 or 32, or in a study --N 256; or --matrix gaussian."
         )
     # Unscrambled Walsh patterns are so close to Haar atoms that the rows left out would hide whole atoms.
     rows = np.concatenate([[0], 1 + rng.permutation(N - 1)[: M - 1]])
     return (-1.0) ** np.bitwise_count(rows[:, None] & rng.permutation(N)) / N
+
+
+# Each draws an M×N matrix. Its entries have a root mean square of 1/N, as in the paper, unless ΦΦᵀ = I.
+MATRICES: dict[str, Callable[[np.random.Generator, int, int], np.ndarray]] = {
+    "gaussian": _gaussian,
+    "orthonormal": _orthonormal,
+    "bernoulli": _bernoulli,
+    "hadamard": _hadamard,
+}
+
+
+def sensing_matrix(kind: str, M: int, tile: int, seed: int) -> np.ndarray:
+    """Φ, of shape (M, N = tile²)."""
+    return MATRICES[one_of("matrix", kind, MATRICES)](np.random.default_rng(seed), M, tile * tile)
 
 
 def _gram_schmidt(rows: np.ndarray) -> np.ndarray:

@@ -25,6 +25,7 @@ PRIMED = 2**15  # entries of a matrix, beyond which it leaves the cache
 WORTH_GRAM = 0.75  # measurements of all signals, for each column: from here on, the whole Gram matrix pays
 SMALL_WORKSPACE = 2**17  # entries
 SINGLE_ROUNDING = 1e-4  # `System.rounding` in single precision
+DIVERGED = 100  # times ‖y‖. An answer whose residual is longer has diverged, since x = 0 leaves only ‖y‖.
 T = TypeVar("T")
 _workspaces = threading.local()
 _NO_ROWS = np.zeros((0, WIDE))
@@ -271,7 +272,7 @@ class Problem:
             return self.dictionary.system(whiten=whiten, normalize=normalize)
         return self.dictionary.bare_system(normalize=normalize)
 
-    def known_sparsity(self, solver: str, k: int | None) -> int:
+    def known_sparsity(self, solver: str, k: Any) -> int:
         if k is None:
             raise InputError(f"{solver} needs the sparsity K: pass k=..., or use a solver that has no such parameter.")
         if whole_number("k", k) > min(self.M, self.N):

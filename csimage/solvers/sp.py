@@ -14,6 +14,8 @@ from csimage.solvers.kernels.steps import Trial, backward_step, fastest_trial, f
 from csimage.solvers.orientation import warns_of_columns
 from csimage.solvers.problem import Batch, Dictionary, Problem, Solution, System
 
+TUNED_FIT = 0.044417, 0.34142, 0.14844  # K/M as a polynomial in M/N, from the code of Maleki and Donoho (2010)
+
 
 @kernel
 def _pursue(system: System, fit: Fit, trial: Trial, batch: Batch, k: int, max_iterations: int) -> None:
@@ -34,13 +36,19 @@ def _pursue(system: System, fit: Fit, trial: Trial, batch: Batch, k: int, max_it
             best = explained
 
 
+def _tuned(M: int, N: int) -> int:
+    delta = min(1.0, M / N)
+    square, linear, constant = TUNED_FIT
+    return max(1, int((square * delta**2 + linear * delta + constant) * M))
+
+
 @warns_of_columns
 @other_parameters_as_in(fbp)
 def sp(
     A: ArrayLike | Dictionary,
     y: ArrayLike,
     *,
-    k: int | None = None,
+    k: int | str | None = None,
     eps: ArrayLike = EPS,
     max_iterations: int = 100,
     normalize: bool = True,
@@ -55,8 +63,9 @@ def sp(
     ----------
     A : array_like or sparse matrix of shape (M, N)
         Real. Its columns are the atoms.
-    k : int
-        The sparsity. It is required.
+    k : int or "tuned"
+        The sparsity. It is required; "tuned" takes the largest that SP can be expected to recover at this M/N, by
+        Maleki and Donoho's fit.
     max_iterations : int, default 100
         Give up after so many.
     normalize : bool, default True
@@ -88,7 +97,7 @@ def sp(
     """
     problem = Problem(A, y, eps=eps)
     system = problem.dictionary.system(whiten=precondition, normalize=normalize)
-    k = capacity_of(system, problem.known_sparsity("sp", k))
+    k = capacity_of(system, _tuned(problem.M, problem.N) if k == "tuned" else problem.known_sparsity("sp", k))
     limit = whole_number("max_iterations", max_iterations)
     _pursue(system, new_fit(system, k), fastest_trial(system, k, k), problem.batch, k, limit)
     return problem.solution()

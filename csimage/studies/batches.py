@@ -5,18 +5,19 @@ from __future__ import annotations
 import contextlib
 import json
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path, PureWindowsPath
 
 from csimage.errors import InputError
-from csimage.io.files import Inputs, write_csv, write_together
+from csimage.io.files import Inputs, write_bytes, write_csv, write_together
 from csimage.pipeline.comparing import Comparison
 from csimage.pipeline.report import Report, csv_row
-from csimage.studies.comparisons import SPARSIFIED, PictureTask, Request, Source
-from csimage.studies.folders import REPORT, SUMMARY, Earlier, Folders, digest, earlier_report, source_of
+from csimage.studies.comparisons import SPARSIFIED, PictureTask, Request
+from csimage.studies.folders import REPORT, SUMMARY, Earlier, Folders, content_digest, digest, earlier_report, source_of
 from csimage.studies.runner import Outcome, Store, say_resumed
+from csimage.studies.sources import Source
 
 Draw = Callable[[Comparison, str, str], bytes]  # a figure's file, given a title and a format
 FIGURE = "comparison"
@@ -54,21 +55,11 @@ class PictureFolders(Store[PictureTask]):
     folders: dict[str, Path] = field(default_factory=dict, init=False)
     _fingerprints: dict[str, dict[str, str]] = field(default_factory=dict, init=False)
 
-    def tasks(self, names: Sequence[str], request: Request, announce: Callable[[Report], None]) -> list[PictureTask]:
+    def tasks(self, requests: Mapping[str, Request], announce: Callable[[Report], None]) -> list[PictureTask]:
         """Gives each picture its folder. One that cannot be opened gets none, and its task will fail.
 
         `announce` is given each report before its files are made, unless they would be refused.
         """
-        stems = {SPARSIFIED: SPARSIFIED} if request.sensor.K else {}
-        stems |= {solver.name: solver.file_stem for solver in request.solvers}
-        settings = digest(request, [solver.label for solver in request.solvers])
-        free = Folders(self.out)
-        for name in names:
-            with contextlib.suppress(InputError):
-                source = source_of(name)
-                self.folders[name] = free.claim(name, source)
-                self._fingerprints[name] = source | {"settings": settings}
-        draw = partial(_figures, self.draw, self.formats) if self.formats else None
 
         def on_scores(name: str, report: Report) -> None:
             if name in self.folders:
@@ -76,11 +67,21 @@ class PictureFolders(Store[PictureTask]):
                     self.protected.protect(self.folders[name] / file)
                 announce({"image": name} | report)
 
-        sources = (Source(name, self._fingerprints.get(name, {}).get("content", "")) for name in names)
-        return [
-            PictureTask(one, request, request.sensor.seed, stems, draw, on_scores, may_start_compiler=True)
-            for one in sources
-        ]
+        draw = partial(_figures, self.draw, self.formats) if self.formats else None
+        free = Folders(self.out)
+        tasks = []
+        for name, request in requests.items():
+            with contextlib.suppress(InputError):
+                identity = source_of(name)
+                self.folders[name] = free.claim(name, identity)
+                settings = digest(request, [solver.label for solver in request.solvers])
+                self._fingerprints[name] = identity | {"settings": settings}
+            stems = {SPARSIFIED: SPARSIFIED} if request.sensor.K else {}
+            stems |= {solver.name: solver.file_stem for solver in request.solvers}
+            source = Source(name, self._fingerprints.get(name, {}).get("content", ""))
+            seed = request.sensor.seed
+            tasks.append(PictureTask(source, request, seed, stems, draw, on_scores, may_start_compiler=True))
+        return tasks
 
     def _files_of(self, report: Report) -> list[str]:
         return [*_pictures_of(report), *(f"{FIGURE}.{kind}" for kind in self.formats)]
@@ -134,3 +135,16 @@ class PictureFolders(Store[PictureTask]):
             Earlier(self.out, path.stem).move(self.out, [SUMMARY])
         columns = dict.fromkeys(csv_row(next(report for report in reports if "error" not in report)))
         write_csv(path, [columns | csv_row(report) for report in reports])
+
+    def write_latex(self, file: str, table: bytes) -> None:
+        """Its first line is its checksum. A file without a right one is its user's work, and is kept."""
+
+        def first_line(rest: bytes) -> bytes:
+            return f"% csimage {content_digest(rest)}".encode()
+
+        path = self.out / file
+        if path.is_file():
+            line, _, rest = path.read_bytes().partition(b"\n")
+            if line != first_line(rest):
+                Earlier(self.out, path.stem).move(self.out, [file])
+        write_bytes(path, first_line(table) + b"\n" + table)

@@ -2,86 +2,33 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
-import hashlib
-import io
 import operator
-import os
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from csimage import __version__
 from csimage.engine.parallel import Progress, in_threads, no_progress
-from csimage.errors import InputError, warn, warnings_to
+from csimage.errors import warn, warnings_to
 from csimage.io.encoders import encode, lossless_suffix
-from csimage.io.pictures import Picture, as_picture, decode_picture, open_picture, to_gray
-from csimage.pipeline.columns import OPTION_COLUMNS, parameter_columns
+from csimage.io.pictures import to_gray
+from csimage.pipeline.columns import LATER_METRICS, OPTION_COLUMNS, parameter_columns
 from csimage.pipeline.comparing import Comparison, run_comparison
 from csimage.pipeline.metrics import settled_peak
 from csimage.pipeline.options import Options
 from csimage.pipeline.report import METRICS, Report, metric_in, with_label
 from csimage.pipeline.sensors import Sensor, is_random
 from csimage.pipeline.settings import PictureSettings
-from csimage.pipeline.solver_table import Solver
-from csimage.studies.folders import content_digest, digest, list_pictures, source_of
+from csimage.pipeline.solver_table import Finished, Solver
+from csimage.studies.folders import content_digest, digest
 from csimage.studies.parallel_compiling import warm_up_all
 from csimage.studies.runner import Outcome, Task
+from csimage.studies.sources import Source
 
 SPARSIFIED = "sparsified"  # stands for that picture among the solvers' names, none of which it can be
-
-
-@dataclass(frozen=True)
-class Source:
-    """A picture in memory, or a file that is read when its turn comes."""
-
-    name: str = field(repr=False)
-    identity: str  # the digest of its content
-    given: Picture | bytes | None = field(default=None, repr=False)
-
-    @classmethod
-    def of_file(cls, name: str) -> Source:
-        return cls(name, source_of(name)["content"] or name)
-
-    @classmethod
-    def of_picture(cls, name: str, picture: Picture) -> Source:
-        pixels = np.ascontiguousarray(picture.pixels)
-        identity = digest(pixels.shape, pixels.dtype, picture.peak, hashlib.sha256(pixels.data).hexdigest())
-        return cls(name, identity, replace(picture, notes=()))  # `as_picture` has given those as warnings.
-
-    def packed(self) -> Source:
-        """With its file's content. One that cannot be read travels as it is, and fails on arrival."""
-        if self.given is None:
-            with contextlib.suppress(InputError), open_picture(self.name) as stream:
-                return replace(self, given=stream.read())
-        return self
-
-    def read(self, reading: PictureSettings, *, whole: bool) -> Picture:
-        if isinstance(self.given, Picture):
-            return self.given
-        with open_picture(self.name) if self.given is None else io.BytesIO(self.given) as stream:
-            return decode_picture(stream, self.name, page=reading.page, no_limits=reading.no_limits, whole=whole)
-
-
-def sources_of(images: Any) -> list[Source]:
-    """From a picture, a file, a folder, or a list of those."""
-    several = isinstance(images, list | tuple) and all(
-        isinstance(one, str | os.PathLike) or np.ndim(one) >= 2 for one in images
-    )
-    found: list[Source] = []
-    for number, image in enumerate(images if several else [images], 1):
-        if isinstance(image, str | os.PathLike):
-            found += map(Source.of_file, list_pictures([os.fspath(image)]))
-        else:
-            found.append(Source.of_picture(f"picture {number}" if several else "picture", as_picture(image)))
-    if not found:
-        raise InputError("Give at least one picture.")
-    return found
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,6 +46,9 @@ class Request:
         solving = replace(self.options, jobs=None)
         reading = replace(self.reading, page=self.reading.page or 1, no_limits=False)
         return digest(__version__, self.sensor.settings(), arrays, self.solvers, solving, reading)
+
+    def with_solvers(self, more: tuple[Solver, ...]) -> Request:
+        return replace(self, solvers=self.solvers + more) if more else self
 
     def __repr__(self) -> str:
         return f"Request({self.fingerprint})"
@@ -165,7 +115,8 @@ class PictureTask(Task):
 
     def for_cluster(self) -> PictureTask:
         options = replace(self.request.options, jobs=self.request.options.jobs or 1)
-        request = replace(self.request, options=options)
+        solvers = tuple(one.packed() if isinstance(one, Finished) else one for one in self.request.solvers)
+        request = replace(self.request, options=options, solvers=solvers)
         return replace(self, source=self.source.packed(), request=request, on_scores=None, may_start_compiler=False)
 
     def failure(self, cause: str) -> Outcome:
@@ -187,7 +138,7 @@ class PictureTask(Task):
             row |= dict.fromkeys(OPTION_COLUMNS)
             row |= {"preconditioned": result["preconditioned"], "random": is_random(settings)}
             row |= {"gray": request.reading.gray, "page": request.reading.page, "form": result["settings"]["form"]}
-            row = with_label(row, solver.label) | {"iterations": result["iterations"]}
+            row = with_label(row, solver.label) | {name: result[name] for name in LATER_METRICS}
             rows.append(row | parameter_columns(result["settings"]))
         return rows
 

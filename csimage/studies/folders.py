@@ -18,7 +18,7 @@ from csimage.io.files import make_folder
 from csimage.io.pictures import looks_like_picture, open_picture
 from csimage.io.samples import PREFIX
 
-SUMMARY, REPORT = "summary.csv", "report.json"
+SUMMARY, SUMMARY_TEX, REPORT = "summary.csv", "summary.tex", "report.json"
 
 
 def list_pictures(names: Sequence[str]) -> list[str]:
@@ -84,7 +84,7 @@ class Folders:
     """Hands out DIR/STEM, or DIR/STEM-2 and so on where another picture has it, in this run or from an earlier one."""
 
     def __init__(self, out: Path) -> None:
-        self.out, self._taken = out, {SUMMARY}
+        self.out, self._taken = out, {SUMMARY, SUMMARY_TEX}
 
     def claim(self, name: str, source: dict[str, str]) -> Path:
         stem = Path(name.removeprefix(PREFIX)).stem.strip(". ") or "picture"

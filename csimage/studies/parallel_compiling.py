@@ -10,7 +10,7 @@ import sys
 from csimage.engine.cache_folder import cache_folder
 from csimage.engine.kernel_versions import on_miss
 from csimage.engine.parallel import worker_count
-from csimage.pipeline.solver_table import Solver, UserCode
+from csimage.pipeline.solver_table import COMPILED, Solver
 from csimage.pipeline.solving import warm_up
 
 PATIENCE = 60  # seconds that we wait for the other process, once our own share is compiled
@@ -38,7 +38,7 @@ def warm_up_all(solvers: tuple[Solver, ...], jobs: int | None) -> None:
 
     Only batches call this, and only the command line runs those: we start no process in a user's program.
     """
-    built_in = [solver for solver in solvers if not isinstance(solver, UserCode)]
+    built_in = [solver for solver in solvers if solver.code == COMPILED]
     children: list[subprocess.Popen] = []
 
     def start() -> None:

@@ -121,7 +121,7 @@ class Study(Plottable):
         used = {(row["signal"], row["solver"], row["M"], *point.values()): row for row, point in points}
         for row, group in zip(rows, some, strict=True):
             about = used[row["signal"], row["solver"], row["M"], *(group.setting[name] for name in self.parameters)]
-            row |= {key: about[key] for key in (*OPTION_COLUMNS, "preconditioned", "seed", "form")}
+            row |= {key: about[key] for key in (*OPTION_COLUMNS, "preconditioned", "seed", "form", "matrix")}
             row |= {key: value for key, value in about.items() if is_new(key) and key != "iterations"}
         return rows
 

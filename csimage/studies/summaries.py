@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ Rows = list[dict[str, Any]]
 PSNRS = ("psnr_original", "psnr_sparsified")
 PICTURE_METRICS = ("psnr_original", "ssim_original", "psnr_sparsified", "exact_fraction", "seconds")
 TRIAL_METRICS = ("exact_rate", "anmse")
+_AVERAGED = ("iterations", "mse")  # These get no interval.
 UNITS = {"image": "pictures", "seed": "seeds", "trial": "trials"}
 _RANGES = {"ssim_original": (-1.0, 1.0), "exact_fraction": (0.0, 1.0), "exact_rate": (0.0, 1.0)}
 _POSITIVE = (0.0, math.inf)  # the range of the others
@@ -52,6 +54,10 @@ class Group:
             return {}
         average = intervals.pooled_psnr if metric in self.pooled else fmean
         return {key: average(part) for key, part in parts.items()}
+
+    def mean(self, metric: str) -> float | None:
+        values = self.values(metric)
+        return fmean(values.values()) if values else None
 
     def estimate(self, metric: str) -> Estimate | None:
         values = list(self.values(metric).values())
@@ -90,7 +96,7 @@ def summary_row(group: Group) -> dict[str, Any]:
     constant = {
         key: first[key]
         for key in first
-        if key not in (*metrics, "iterations") and all(row[key] == first[key] for row in group.rows)
+        if key not in (*metrics, *_AVERAGED) and all(row[key] == first[key] for row in group.rows)
     }
     new = {key: constant.pop(key) for key in list(constant) if is_new(key)}
     row = group.setting | constant | {"n": len(group.values(metrics[0])), "independent": UNITS[group.unit]}
@@ -104,8 +110,7 @@ def summary_row(group: Group) -> dict[str, Any]:
             average = "pooled" if psnr in group.pooled else "mean"
             row[f"{psnr}_average"] = average if applies else None
             row[f"{psnr}_exact_runs"] = group.exact_runs(psnr) if applies else None
-        iterations = group.estimate("iterations")
-        row["iterations_mean"] = iterations and iterations.mean
+        row |= {f"{metric}_mean": group.mean(metric) for metric in _AVERAGED}
     return row | new
 
 
@@ -159,8 +164,8 @@ def _difference(first: Group, second: Group, metric: str) -> Difference | None:
     return Difference(first, second, metric, len(units), found, leader if is_clear else None)
 
 
-def paired(groups: list[Group]) -> list[Difference]:
-    """At each setting, every solver less each later one."""
+def paired(groups: list[Group], leads: Callable[[Group], bool] = lambda _: True) -> list[Difference]:
+    """At each setting, every solver that `leads` less each later one."""
     rivals = defaultdict(list)
     for group in groups:
         rivals[tuple(group.setting.values())].append(group)
@@ -168,6 +173,7 @@ def paired(groups: list[Group]) -> list[Difference]:
         _difference(first, second, metric)
         for some in rivals.values()
         for first, second in itertools.combinations(some, 2)
+        if leads(first)
         for metric in _compared_metrics(first)
     )
     return [difference for difference in found if difference is not None]

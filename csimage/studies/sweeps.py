@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 import os
@@ -27,9 +28,11 @@ from csimage.pipeline.settings import SWEPT, PictureSettings, SensingSettings, S
 from csimage.pipeline.solver_settings import at_values
 from csimage.pipeline.user_solvers import Choice, Labels, choose
 from csimage.sensing.kinds import WHOLE
-from csimage.studies.comparisons import PictureTask, Request, Source, safe_stem, sources_of, warnings_of
+from csimage.studies.comparisons import PictureTask, Request, safe_stem, warnings_of
 from csimage.studies.record import Origin, Study
 from csimage.studies.runner import Runner
+from csimage.studies.sources import Source, sources_of
+from csimage.studies.stored import ForEachPicture, stored_solvers
 from csimage.studies.varying import Vary, as_columns, checked_vary, combinations, varying, with_varied
 
 
@@ -123,18 +126,44 @@ class Sweep:
             points.append(_Point(asked, Request(sensor, chosen, options, reading)))
         return cls(points, seeds, parameters)
 
+    @functools.cached_property
+    def _varied(self) -> list[str]:
+        return [name for name in self.points[0].asked if len({point.asked[name] for point in self.points}) > 1]
+
     def _stems(self, folder: str, picture: str, point: _Point, seed: int) -> dict[str, str]:
         """Of the files for one comparison's recoveries."""
-        names = [name for name in point.asked if len({one.asked[name] for one in self.points}) > 1]
-        parts = [picture, *(f"{name}={point.asked[name]}" for name in names), f"seed={seed}"]
+        parts = [picture, *(f"{name}={point.asked[name]}" for name in self._varied), f"seed={seed}"]
         start = safe_stem("_".join(parts))
         return {solver.name: f"{folder}/{start}_{solver.file_stem}" for solver in point.request.solvers}
 
-    def run(self, sources: Sequence[Source], runner: Runner, pictures: str | None = None) -> tuple[Study, list[str]]:
+    def stored(self, folders: Sequence[str], sources: Sequence[Source]) -> list[ForEachPicture]:
+        """Other programs' recoveries, for each point. Our solvers' own parameters make no difference to those."""
+        sensing = [name for name in self._varied if name in SensingSettings.declared()]
+        names = [source.name for source in sources]
+
+        @functools.cache
+        def at(*values: Any) -> ForEachPicture:
+            request = self.points[0].request
+            return stored_solvers(
+                folders, names, request.solvers, request.reading, dict(zip(sensing, values, strict=True))
+            )
+
+        return [at(*(point.asked[name] for name in sensing)) for point in self.points]
+
+    def run(
+        self,
+        sources: Sequence[Source],
+        runner: Runner,
+        pictures: str | None = None,
+        stored: Sequence[ForEachPicture] = (),
+    ) -> tuple[Study, list[str]]:
         """`pictures` is a folder for every recovery. Also returns the errors that the runner let pass."""
         _check_runs(len(sources) * len(self.points) * len(self.seeds), self.points[0].request.reading.no_limits)
         tasks, points = [], []
-        for (number, source), point, seed in itertools.product(enumerate(sources, 1), self.points, self.seeds):
+        runs = itertools.product(enumerate(sources, 1), enumerate(self.points), self.seeds)
+        for (number, source), (place, point), seed in runs:
+            if stored:
+                point = point._replace(request=point.request.with_solvers(stored[place][source.name]))
             stems = self._stems(pictures, f"{number}-{Path(source.name).stem}", point, seed) if pictures else {}
             tasks.append(PictureTask(source, point.request, seed, stems))
             points.append(point)

@@ -17,7 +17,7 @@ from csimage.io.pictures import read_picture
 from csimage.pipeline.solver_table import SPARSE_SOLVERS
 from csimage.plots import style
 
-SPARSE = list(SPARSE_SOLVERS)
+SPARSE = [name for name, solver in SPARSE_SOLVERS.items() if not solver.is_baseline]
 MS = range(16, 41, 2)
 
 

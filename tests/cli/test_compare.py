@@ -47,6 +47,9 @@ def test_json_is_strict_and_equals_the_report(cli):
         "seconds",
         "preconditioned",
         "settings",
+        "iterations",
+        "mse",
+        "code",
         "file",
     ]
     assert (adaptive["psnr_sparsified"], adaptive["exact_fraction"], Path(plain["file"])) == (

@@ -358,3 +358,16 @@ def test_two_students_share_a_lab_behind_a_proxy(lab, face, tmp_path):
         assert failures == [] and second.url.startswith(address)
         for page in pages:
             page.close()
+
+
+def test_a_baseline_waits_in_a_menu_and_has_a_box_while_it_is_chosen(visit):
+    page = visit("view=recover&solvers=fbp&picture=sample:text")
+    box = page.locator("#solvers input[value=gomp]")
+    expect(page.locator("#solvers input[value=fbp]")).to_be_checked()
+    expect(box).to_be_hidden()
+    page.locator("#baselines").select_option("gomp")
+    exact = csimage.compare("sample:text", solvers="gomp")["gomp"].psnr_sparsified
+    expect(page.locator("[data-solver=gomp] figcaption")).to_contain_text(f"{exact:.2f} dB")
+    box.click()
+    expect(box).to_be_hidden()
+    expect(page.locator("[data-solver=gomp]")).to_have_count(0)

@@ -125,6 +125,7 @@ def test_duplicate_and_zero_columns(solve, easy):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The solver diverged")
 @given(
     seed=st.integers(0, 10**6),
     M=st.integers(1, 40),

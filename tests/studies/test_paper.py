@@ -11,7 +11,7 @@ import csimage
 from csimage.studies.paper import curves, phase
 from csimage.studies.paper.methods import Method, methods
 from csimage.studies.paper.phase import donoho_tanner
-from csimage.studies.paper.trials import Trials
+from csimage.studies.paper.trials import Ensemble, Trials
 from csimage.studies.runner import Runner
 
 SMALL = {
@@ -40,14 +40,21 @@ def test_the_logistic_fit_finds_a_planted_transition():
 
 @pytest.mark.slow
 def test_basis_pursuit_meets_the_theory():
-    curves, *_ = phase.phase(Runner(), {Method.parse("bp"): 25}, N=250, Ms=[75, 125, 175], signals=["gaussian"], seed=0)
+    curves, *_ = phase.phase(
+        Runner(), {Method.parse("bp"): 25}, Ensemble(N=250, signals=["gaussian"], seed=0), Ms=[75, 125, 175]
+    )
     assert [row["rho_50"] for row in curves] == pytest.approx([0.291, 0.386, 0.499], abs=0.03)
 
 
 @pytest.mark.slow
 def test_exact_rates_rank_the_solvers_as_the_paper_does():
     rows, *_ = curves.rates(
-        Runner(), methods("fbp:20/19,omp,bp"), N=256, M=100, Ks=[35], signals=["gaussian"], trials=150, seed=0
+        Runner(),
+        methods("fbp:20/19,omp,bp"),
+        Ensemble(N=256, signals=["gaussian"], seed=0),
+        Ms=[100],
+        Ks=[35],
+        trials=150,
     )
     assert [row["exact_rate"] for row in rows] == pytest.approx([0.99, 0.90, 0.41], abs=0.12)
 

@@ -9,13 +9,15 @@ from csimage.lab.answers import one_tile, recovery, sparsity, whole_picture
 from csimage.lab.packing import Answer
 from csimage.lab.picture_store import UPLOAD_BYTES
 from csimage.lab.query import TILES, Query
-from csimage.pipeline.solver_table import SOLVERS, SPARSE_SOLVERS, find_solver
+from csimage.pipeline.solver_table import COMPILED, SOLVERS, SPARSE_SOLVERS, find_solver
 from csimage.studies.paper.methods import Method
 from csimage.studies.paper.phase import donoho_tanner
 from csimage.studies.paper.trials import SIGNALS
 from csimage.teaching import phase_map, samplings
 
 BASES = ("haar", "dct", "db2", "sym4", "coif1")
+# The phase map takes thousands of trials, each on its own.
+MAPPED = tuple(name for name, s in SPARSE_SOLVERS.items() if s.code == COMPILED and not s.always_preconditioned)
 QUICK_SOLVERS = ("fbp", "omp", "bp", "least-squares", "linear")
 QUICK_WORK = 512 * 512 * 64  # pixels × M, up to which those take a tenth of a second
 
@@ -23,6 +25,7 @@ QUICK_WORK = 512 * 512 * 64  # pixels × M, up to which those take a tenth of a 
 def choices(query: Query) -> Answer:
     solvers = [
         {"name": s.name, "title": s.title, "sparse": s.name in SPARSE_SOLVERS, "needsK": s.needs_k}
+        | {"baseline": s.is_baseline, "mapped": s.name in MAPPED}
         for s in SOLVERS.values()
     ]
     return {
@@ -38,7 +41,7 @@ def choices(query: Query) -> Answer:
 
 def phase(query: Query) -> Answer:
     """A few more trials for each cell of one column of the map."""
-    method = Method.parse(one_of("solver", query.text("solver", "fbp"), ("fbp", "omp", "bp", "sp", "cosamp")))
+    method = Method.parse(one_of("solver", query.text("solver", "fbp"), MAPPED))
     signal = one_of("signal", query.text("signal", "gaussian"), SIGNALS)
     column = query.whole("column", 0, phase_map.CELLS - 1) or 0
     turn = query.whole("round", 0, 1000) or 0

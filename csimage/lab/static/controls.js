@@ -109,6 +109,7 @@ export function setUpControls(offered) {
   for (const bar of document.querySelectorAll(".parts")) bar.append(...Object.entries(PARTS).map(partButton));
   fill($("picture"), choices.pictures);
   fill($("basis"), choices.bases.map((name) => [name, { haar: "Haar", dct: "DCT" }[name] ?? `${name} wavelet`]));
+  fill($("method"), choices.solvers.filter(({ mapped }) => mapped).map(({ name, title }) => [name, title]));
   fill($("scheme"), [...choices.schemes, ["painted", "Your painted mask"]]);
   const on = (id, changes) => $(id).addEventListener("input", ({ target }) => update(changes(target.value, target)));
   for (const id of ["basis", "method", "signal", "kmax", "scheme"]) on(id, (value) => ({ [id]: value }));

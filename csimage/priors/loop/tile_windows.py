@@ -62,6 +62,7 @@ def tile_estimator(tiles: Tiles) -> np.ndarray:
 @dataclass(frozen=True, kw_only=True)
 class TileWindow(Window):
     regions: list[Region]
+    tile: int
 
     def project(self, image: np.ndarray, noise: float) -> None:
         list(self.each(lambda region: region.project(image, noise), self.regions))
@@ -186,4 +187,5 @@ class TileWindows(Windows):
             rate=self.tiles.rate,
             error_share=self.tiles.error_share(),
             regions=regions,
+            tile=tile,
         )

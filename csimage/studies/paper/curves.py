@@ -1,11 +1,12 @@
-"""Recovery against the sparsity K, and distortion against the SNR (sections 4.1 and 4.3 of the paper)."""
+"""Recovery against the sparsity K or against M, and distortion against the SNR (sections 4.1 and 4.3 of the paper)."""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 
 from csimage.studies.paper.methods import Method, methods
-from csimage.studies.paper.trials import Findings, Trials, as_scores, batches, findings
+from csimage.studies.paper.trials import Ensemble, Findings, Trials, as_scores, batches, findings
 from csimage.studies.runner import Runner
 
 RIVALS = methods("omp,sp,bp")
@@ -30,43 +31,34 @@ def support_cap(M: int, K: int) -> int:
 
 
 def rates(
-    runner: Runner,
-    chosen: Sequence[Method],
-    *,
-    N: int,
-    M: int,
-    Ks: Sequence[int],
-    signals: Sequence[str],
-    trials: int,
-    seed: int,
+    runner: Runner, chosen: Sequence[Method], ensemble: Ensemble, *, Ms: Sequence[int], Ks: Sequence[int], trials: int
 ) -> Findings:
+    points = itertools.product(ensemble.signals, Ks, Ms, ensemble.snrs, batches(trials))
     tasks = [
-        Trials(tuple(chosen), signal, N, M, K, support_cap(M, max(Ks)), seed, numbers)
-        for signal in signals
-        for K in Ks
-        for numbers in batches(trials)
+        Trials(
+            tuple(chosen),
+            signal,
+            ensemble.N,
+            M,
+            K,
+            support_cap(M, max(Ks)),
+            ensemble.seed,
+            numbers,
+            snr,
+            ensemble.matrix,
+        )
+        for signal, K, M, snr, numbers in points
     ]
     return findings(tasks, as_scores(runner.results(tasks)))
 
 
 def noise(
-    runner: Runner,
-    chosen: Sequence[Method],
-    *,
-    N: int,
-    M: int,
-    K: int | None,
-    signals: Sequence[str],
-    trials: int,
-    seed: int,
+    runner: Runner, chosen: Sequence[Method], ensemble: Ensemble, *, M: int, K: int | None, trials: int
 ) -> Findings:
     """K is by default the paper's: 0.3 M for Gaussian signals, and 0.25 M for the others."""
     tasks = []
-    for signal in signals:
+    for signal, snr, numbers in itertools.product(ensemble.signals, ensemble.snrs, batches(trials)):
         sparsity = K or max(1, round(M * (0.3 if signal == "gaussian" else 0.25)))
-        tasks += [
-            Trials(tuple(chosen), signal, N, M, sparsity, support_cap(M, sparsity), seed, numbers, snr)
-            for snr in SNRS
-            for numbers in batches(trials)
-        ]
+        sizes = ensemble.N, M, sparsity, support_cap(M, sparsity)
+        tasks.append(Trials(tuple(chosen), signal, *sizes, ensemble.seed, numbers, snr, ensemble.matrix))
     return findings(tasks, as_scores(runner.results(tasks)))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -19,22 +20,24 @@ from csimage.pipeline.columns import aligned
 from csimage.pipeline.report import with_label
 from csimage.pipeline.settings import PictureSettings
 from csimage.pipeline.user_solvers import Choice, Labels, labels_for, listed
-from csimage.studies.comparisons import Source
+from csimage.sensing.matrices import MATRICES, check_snr
 from csimage.studies.paper import curves, image, phase
 from csimage.studies.paper.methods import Method, methods
 from csimage.studies.paper.scale_check import needs_unit_columns, scale_caveat
-from csimage.studies.paper.trials import SIGNALS, Findings, times_whole_calls
+from csimage.studies.paper.trials import SIGNALS, Ensemble, Findings, times_whole_calls
 from csimage.studies.record import Origin, Study
 from csimage.studies.runner import Runner
+from csimage.studies.sources import Source
 from csimage.studies.summaries import Rows
 from csimage.studies.varying import Vary, as_columns, checked_vary, combinations, varying, with_varied
 
 Groups = dict[str, tuple[Method, ...]]
 
 TRIALS = {"rates": (50, 500), "phase": (20, 200), "noise": (100, 500), "image": (5, 20)}  # quick, and full
+CLEAR_SNR = 40  # dB, from which the noise is below 1 % of y
 _ONLY_FOR = {
     **dict.fromkeys(("image", "tile", "basis", "page", "peak", "pictures"), ("image",)),
-    **dict.fromkeys(("N", "signal"), ("rates", "phase", "noise")),
+    **dict.fromkeys(("N", "signal", "matrix", "snr"), ("rates", "phase", "noise")),
     "sweep_trials": ("phase",),
     "K": ("rates", "noise", "image"),
 }
@@ -55,6 +58,8 @@ class Grid:
     M: list[int] | None = None
     K: list[int] | None = None
     signal: str | None = None
+    matrix: str | None = None
+    snr: list[float] | None = None
     image: Any = None
     page: int | None = None
     peak: float | None = None
@@ -78,21 +83,29 @@ class Grid:
         quick, full = TRIALS[study]
         return full if self.full else quick
 
-    def length(self, default: int) -> int:
-        N = default if self.N is None else whole_number("N", self.N, 2)
+    def ensemble(self, N: int, signals: Sequence[str], *, several_snrs: bool = False) -> Ensemble:
+        """Given the study's defaults."""
+        N = N if self.N is None else whole_number("N", self.N, 2)
         limits.check_limit("N", N, limits.TILE**2, self.no_limits)
-        return N
+        named = signals if self.signal is None else dict.fromkeys(self.signal.split(","))
+        for snr in self.snr or ():
+            check_snr("snr", snr)
+        if len(self.snr or ()) > 1 and not several_snrs:
+            raise InputError("This study takes one SNR, not a list. The noise study takes several.")
+        return Ensemble(
+            N=N,
+            signals=[one_of("signal", name.strip(), SIGNALS) for name in named],
+            seed=self.seed,
+            matrix=one_of("matrix", self.matrix or "gaussian", MATRICES),
+            snrs=self.snr or [None],
+        )
 
-    def sizes(self) -> tuple[int, int]:
-        N = self.length(256)
-        M = _single("M", self.M) or max(1, round(N * 100 / 256))
-        _at_most("M", [M], "N", N)
-        _at_most("K", self.K or [1], "M", M)
-        return N, M
-
-    def signals(self, default: Sequence[str]) -> list[str]:
-        chosen = default if self.signal is None else dict.fromkeys(self.signal.split(","))
-        return [one_of("signal", name.strip(), SIGNALS) for name in chosen]
+    def counts(self, N: int) -> list[int]:
+        """Of measurements; by default the paper's share."""
+        Ms = self.M or [max(1, round(N * 100 / 256))]
+        _at_most("M", Ms, "N", N)
+        _at_most("K", self.K or [1], "M", min(Ms))
+        return Ms
 
 
 def _single(name: str, values: list[int] | None) -> int | None:
@@ -107,28 +120,34 @@ def _at_most(name: str, values: Sequence[int], other: str, most: int) -> None:
 
 
 def _signal_study(
-    name: str, grid: Grid, groups: Groups, run: Callable[[Groups], Findings], easiest: tuple[int, int]
+    name: str, grid: Grid, groups: Groups, run: Callable[[Groups], Findings], ensemble: Ensemble, M: int
 ) -> Study:
-    """`groups` share a panel each. `easiest` is the N and the largest M that `run` uses."""
-    named = list(dict.fromkeys(itertools.chain(*groups.values())))
-    varies = varying({method.at(grid.values).label: method.solver for method in named}, grid.values)
+    """`groups` share a panel each. M is the largest that `run` uses."""
+    varies = varying({method.at(grid.values).label: method.solver for method in _each_once(groups)}, grid.values)
     groups = {panel: tuple(method.at(grid.values) for method in group) for panel, group in groups.items()}
     chosen = _each_once(groups)
     labels = labels_for([method.label for method in chosen], grid.labels)
     found = run(groups)
     shown = {method.label: labels.get(method.label, method.label) for method in chosen}
     solvers = [replace(method.solver, label=shown[method.label]) for method in chosen]
-    caveats = fairness.uneven_information(solvers, has_k=True, noisy="snr_db" in found.rows[0])
+    caveats = fairness.uneven_information(solvers, has_k=True, noisy=None not in ensemble.snrs)
     caveats += [fairness.divergence(shown[label]) for label in found.diverged]
-    caveats += [scale_caveat(shown[one.label]) for one in chosen if needs_unit_columns(one, *easiest, grid.seed)]
+    caveats += [scale_caveat(shown[one.label]) for one in chosen if needs_unit_columns(one, ensemble, M)]
+
+    if name != "noise" and any(snr is not None and snr < CLEAR_SNR for snr in ensemble.snrs):
+        note = "Recovery counts as exact within 1 % of the signal, which this much noise seldom allows."
+        caveats.append(fairness.Caveat(note, "The distortion says more, as in the noise study."))
 
     def labelled(rows: Rows) -> Rows:
         return [with_label(row, labels.get(row["solver"])) for row in rows]
 
+    def with_matrix(rows: Rows) -> Rows:
+        return [row | {"matrix": ensemble.matrix} for row in labelled(rows)]
+
     return Study(
         name,
-        labelled(found.rows),
-        labelled(found.points),
+        with_matrix(found.rows),
+        with_matrix(found.points),
         {panel: [method.label for method in group] for panel, group in groups.items()},
         samples=labelled(found.samples),
         whole_calls=times_whole_calls(chosen),
@@ -142,42 +161,46 @@ def _each_once(groups: Groups) -> list[Method]:
 
 
 def _rates(grid: Grid, runner: Runner) -> Study:
-    N, M = grid.sizes()
-    Ks = grid.K or sorted({max(1, round(K * M / 100)) for K in range(10, 46, 5)})
-    signals, trials = grid.signals(SIGNALS[:2]), grid.count("rates")
+    ensemble = grid.ensemble(256, SIGNALS[:2])
+    Ms = grid.counts(ensemble.N)
+    if len(Ms) > 1:
+        Ks, usual = grid.K or [max(1, min(Ms[0], round(0.25 * fmean(Ms))))], {"": methods(phase.METHODS)}
+    else:
+        Ks, usual = grid.K or sorted({max(1, round(K * Ms[0] / 100)) for K in range(10, 46, 5)}), curves.sweeps(Ms[0])
 
     def run(groups: Groups) -> Findings:
-        return curves.rates(runner, _each_once(groups), N=N, M=M, Ks=Ks, signals=signals, trials=trials, seed=grid.seed)
+        return curves.rates(runner, _each_once(groups), ensemble, Ms=Ms, Ks=Ks, trials=grid.count("rates"))
 
-    groups = curves.sweeps(M) if grid.solver is None else {"": methods(grid.solver)}
-    return _signal_study("rates", grid, groups, run, (N, M))
+    groups = usual if grid.solver is None else {"": methods(grid.solver)}
+    return _signal_study("rates", grid, groups, run, ensemble, max(Ms))
 
 
 def _noise(grid: Grid, runner: Runner) -> Study:
-    N, M = grid.sizes()
-    K = _single("K", grid.K)
-    signals, trials = grid.signals(SIGNALS[:2]), grid.count("noise")
+    ensemble = replace(grid.ensemble(256, SIGNALS[:2], several_snrs=True), snrs=grid.snr or curves.SNRS)
+    M, K = _single("M", grid.counts(ensemble.N)), _single("K", grid.K)
+    assert M is not None
 
     def run(groups: Groups) -> Findings:
-        return curves.noise(runner, groups[""], N=N, M=M, K=K, signals=signals, trials=trials, seed=grid.seed)
+        return curves.noise(runner, groups[""], ensemble, M=M, K=K, trials=grid.count("noise"))
 
-    return _signal_study("noise", grid, {"": methods(grid.solver or curves.METHODS_UNDER_NOISE)}, run, (N, M))
+    return _signal_study("noise", grid, {"": methods(grid.solver or curves.METHODS_UNDER_NOISE)}, run, ensemble, M)
 
 
 def _phase(grid: Grid, runner: Runner) -> Study:
-    N = grid.length(250 if grid.full else 100)
+    ensemble = grid.ensemble(250 if grid.full else 100, SIGNALS)
     rates_in_tenths = range(1, 10, 1 if grid.full else 2)
-    Ms = grid.M or sorted({max(1, round(N * tenths / 10)) for tenths in rates_in_tenths})
-    _at_most("M", Ms, "N", N)
-    signals, trials = grid.signals(SIGNALS), grid.count("phase")
+    Ms = grid.M or sorted({max(1, round(ensemble.N * tenths / 10)) for tenths in rates_in_tenths})
+    _at_most("M", Ms, "N", ensemble.N)
+    trials = grid.count("phase")
     fewer = max(1, trials // 4) if grid.sweep_trials is None else whole_number("sweep-trials", grid.sweep_trials)
+    limits.check_limit("The number of trials", fewer, limits.RUNS, grid.no_limits)
 
     def run(groups: Groups) -> Findings:
         counts = {method: trials if method in groups[""] else fewer for method in _each_once(groups)}
-        return phase.phase(runner, counts, N=N, Ms=Ms, signals=signals, seed=grid.seed)
+        return phase.phase(runner, counts, ensemble, Ms=Ms)
 
     groups: Groups = {"": methods(grid.solver or phase.METHODS)} | ({} if grid.solver else phase.SWEEPS)
-    return _signal_study("phase", grid, groups, run, (N, max(Ms)))
+    return _signal_study("phase", grid, groups, run, ensemble, max(Ms))
 
 
 def _image(grid: Grid, runner: Runner) -> Study:
@@ -248,6 +271,8 @@ def study(
     M: int | Iterable[int] | None = None,
     K: int | Iterable[int] | None = None,
     signal: str | Iterable[str] | None = None,
+    matrix: str | None = None,
+    snr: float | Iterable[float] | None = None,
     image: PictureLike | None = None,
     tile: int | None = None,
     basis: str | None = None,
@@ -276,11 +301,15 @@ def study(
     N : int, optional
         The length of the signals; by default 256. For "phase" it is 100, or 250 with `full`.
     M : int or list of int, optional
-        The number of measurements. Only "phase" takes a list.
+        The number of measurements. "rates" and "phase" take a list; "rates" then runs against M.
     K : int or list of int, optional
         The sparsity. Only "rates" takes a list, and "phase" finds its own.
     signal : str or list of str, optional
         How the non-zeros are drawn: "gaussian", "uniform", or "cars" for a constant amplitude and a random sign.
+    matrix : str, optional
+        For signals: one of the matrices for tiles; by default "gaussian".
+    snr : float or list of float, optional
+        For signals: add white noise this many dB below y. Only "noise" takes a list, which is by default 5 to 40.
     image : array_like, str or path-like, optional
         For "image": the picture; by default "sample:camera".
     tile : int, optional
@@ -311,7 +340,7 @@ def study(
     """
     arguments = dict(locals())
 
-    def several(sizes: Any) -> list[int] | None:
+    def several(sizes: Any) -> list[Any] | None:
         return None if sizes is None else sorted(set(np.atleast_1d(sizes).tolist()))
 
     grid = Grid(
@@ -324,6 +353,8 @@ def study(
         M=several(M),
         K=several(K),
         signal=signal if signal is None or isinstance(signal, str) else ",".join(signal),
+        matrix=matrix and str(matrix).lower(),
+        snr=several(snr),
         image=image,
         tile=tile,
         basis=basis,

@@ -17,10 +17,11 @@ from csimage.pipeline.sensors import tile_sensor
 from csimage.pipeline.settings import PictureSettings
 from csimage.pipeline.solver_table import Solver, SparseSolver
 from csimage.pipeline.user_solvers import Labels, labels_for
-from csimage.studies.comparisons import PictureTask, Request, Source, safe_stem, warnings_of
+from csimage.studies.comparisons import PictureTask, Request, safe_stem, warnings_of
 from csimage.studies.paper.methods import Method, methods
 from csimage.studies.record import PUBLISHED_ON, Study
 from csimage.studies.runner import Runner
+from csimage.studies.sources import Source
 from csimage.studies.varying import varying
 
 METHODS = "fbp:0.3,fbp:0.3/0.7,omp,bp,fbp-adaptive"

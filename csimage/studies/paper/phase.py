@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from csimage.engine.parallel import Progress
 from csimage.studies.paper.methods import Method, methods
-from csimage.studies.paper.trials import Findings, Trials, as_scores, batches, findings
+from csimage.studies.paper.trials import Ensemble, Findings, Trials, as_scores, batches, findings
 from csimage.studies.runner import Outcome, Runner, Task
 
 METHODS = "fbp:0.2,fbp:0.2/0.8,omp,sp,bp"
@@ -73,13 +74,13 @@ def half_way(rho: np.ndarray, successes: np.ndarray, trials: np.ndarray) -> floa
     return float(np.clip(centre - spread * intercept / slope, 0, 1))
 
 
-def phase(
-    runner: Runner, trials: dict[Method, int], *, N: int, Ms: Sequence[int], signals: Sequence[str], seed: int
-) -> Findings:
+def phase(runner: Runner, trials: dict[Method, int], ensemble: Ensemble, *, Ms: Sequence[int]) -> Findings:
     """Its rows are the curves. `trials` are each method's at a point."""
     scouting = range(10**9, 10**9 + SCOUTING)
+    N, (snr,) = ensemble.N, ensemble.snrs
     settings = [
-        Trials((method,), signal, N, M, 0, M, seed, scouting) for signal in signals for method in trials for M in Ms
+        Trials((method,), signal, N, M, 0, M, ensemble.seed, scouting, snr, ensemble.matrix)
+        for signal, method, M in itertools.product(ensemble.signals, trials, Ms)
     ]
     share = 1 / (1 + np.mean(list(trials.values())) / SCOUTING)
     tasks = []
@@ -97,7 +98,7 @@ def phase(
         at[task.K] = at.get(task.K, 0) + np.array([exact, len(task.numbers)])
     curves, points = [], []
     for (signal, label, M), at in counts.items():
-        common = {"signal": signal, "solver": label, "N": N, "M": M}
+        common = {"signal": signal, "solver": label, "N": N, "M": M} | ({} if snr is None else {"snr_db": snr})
         successes, totals = np.array(list(at.values())).T
         rho = half_way(np.array(list(at)) / M, successes, totals)
         theory = float(donoho_tanner(M / N))

@@ -10,21 +10,22 @@ from csimage.pipeline.fairness import Caveat, chooses_its_form, how_to_set
 from csimage.pipeline.solver_settings import at_values
 from csimage.pipeline.solver_table import UserCode
 from csimage.studies.paper.methods import Method
-from csimage.studies.paper.trials import Trials
+from csimage.studies.paper.trials import Ensemble, Trials
 
 PROBES = 6  # trials
 EASY_SPARSITY = 0.1  # of M
 CLEAR_GAIN = 3  # more successes, among those trials
 
 
-def needs_unit_columns(method: Method, N: int, M: int, seed: int) -> bool:
+def needs_unit_columns(method: Method, ensemble: Ensemble, M: int) -> bool:
     """Whether it mostly fails an easy problem without noise, and does clearly better with them."""
     if not isinstance(method.solver, UserCode) or chooses_its_form(method.solver):
         return False
     K = max(1, int(EASY_SPARSITY * M))
 
     def successes(tried: Method) -> int:
-        return Trials((tried,), "gaussian", N, M, K, M, seed, range(PROBES)).scores()[tried.label].successes
+        easy = Trials((tried,), "gaussian", ensemble.N, M, K, M, ensemble.seed, range(PROBES), matrix=ensemble.matrix)
+        return easy.scores()[tried.label].successes
 
     with contextlib.suppress(InputError):  # A solver need not cope with a problem that nobody set it.
         as_it_is = successes(method)

@@ -16,8 +16,9 @@ from csimage.engine.parallel import Progress
 from csimage.pipeline.columns import OPTION_COLUMNS, parameter_columns
 from csimage.pipeline.forms import PRECONDITIONED
 from csimage.pipeline.options import ANY_M
-from csimage.pipeline.solver_table import UserCode
+from csimage.pipeline.solver_table import COMPILED
 from csimage.pipeline.solving import warm_up
+from csimage.sensing.matrices import MATRICES
 from csimage.solvers.problem import Dictionary, row_norms
 from csimage.studies.paper.methods import Method
 from csimage.studies.runner import Outcome, Task
@@ -26,6 +27,17 @@ SIGNALS = ("gaussian", "uniform", "cars")  # cars: constant amplitude, random si
 PAPER_EXACT = 1e-2  # The paper's test of exact recovery: ‖x − x̂‖ ≤ 0.01 ‖x‖.
 LARGEST_ERROR = 1e10  # of ‖x‖. It stands for any larger one, so that a diverged answer has a finite score.
 TRIALS_IN_TASK = 25
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ensemble:
+    """What all problems of a study share."""
+
+    N: int
+    signals: Sequence[str]
+    seed: int
+    matrix: str = "gaussian"
+    snrs: Sequence[float | None] = (None,)
 
 
 class Score(NamedTuple):
@@ -40,7 +52,7 @@ class Score(NamedTuple):
 
 def times_whole_calls(chosen: Iterable[Method]) -> bool:
     """Ours are timed in their kernels. Beside a solver that works outside of one, all are timed from call to return."""
-    return any(isinstance(method.solver, UserCode) or method.call(ANY_M).is_wrapped for method in chosen)
+    return any(method.solver.code != COMPILED or method.call(ANY_M).is_wrapped for method in chosen)
 
 
 def planted(rng: np.random.Generator, signal: str, N: int, K: int) -> np.ndarray:
@@ -68,6 +80,7 @@ class Trials(Task):
     seed: int
     numbers: range
     snr: float | None = None
+    matrix: str = "gaussian"
 
     def run(self, progress: Progress) -> Outcome:
         return Outcome(self.scores())
@@ -75,7 +88,7 @@ class Trials(Task):
     def _problem(self, number: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
         """One trial's Φ, x and y, and the norm of the noise on y."""
         rng = np.random.default_rng([self.seed, SIGNALS.index(self.signal), self.N, self.M, self.K, number])
-        phi = rng.standard_normal((self.M, self.N)) / self.N
+        phi = MATRICES[self.matrix](rng, self.M, self.N)
         x = planted(rng, self.signal, self.N, self.K)
         y = phi @ x
         if self.snr is None:
@@ -108,7 +121,7 @@ class Trials(Task):
         """What a row says of how it came about."""
         used = method.call(self.M, self.k_max).used(noisy=self.snr is not None)
         about = {"preconditioned": used["form"] == PRECONDITIONED, "seed": self.seed, "form": used["form"]}
-        return dict.fromkeys(OPTION_COLUMNS) | about | parameter_columns(used)
+        return dict.fromkeys(OPTION_COLUMNS) | about | {"code": method.solver.code} | parameter_columns(used)
 
 
 def _error(found: np.ndarray, x: np.ndarray) -> float:

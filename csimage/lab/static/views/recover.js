@@ -10,19 +10,28 @@ const truth = new Viewer($("truth"), "The picture that was measured");
 const panels = new Map();
 const titles = new Map();
 const needK = new Set();
+const baselines = new Set(); // Each has a box only while it is chosen, and else waits in the menu.
 const usable = (name) => state.sparsify === "1" || !needK.has(name);
 const chosen = () => [...new Set(state.solvers.split(",").filter(Boolean).filter(usable))];
 
 export function setUp({ solvers }) {
-  for (const { name, title, needsK } of solvers) {
+  for (const { name, title, needsK, baseline } of solvers) {
     if (needsK) needK.add(name);
     titles.set(name, title);
     const box = Object.assign(document.createElement("input"), { type: "checkbox", value: name });
     const label = Object.assign(document.createElement("label"), { title });
     label.append(box, name);
     $("solvers").append(label);
+    if (baseline) {
+      baselines.add(name);
+      $("baselines").append(new Option(`${name}: ${title}`, name));
+    }
     box.onchange = () => update({ solvers: [...chosen().filter((other) => other !== name), ...(box.checked ? [name] : [])] });
   }
+  $("baselines").onchange = ({ target }) => {
+    update({ solvers: [...chosen(), target.value] });
+    target.value = "";
+  };
 }
 
 function caption(figure, heading, text) {
@@ -115,6 +124,8 @@ export async function load(job) {
 
 export function draw() {
   for (const box of $("solvers").querySelectorAll("input")) Object.assign(box, { checked: chosen().includes(box.value), disabled: !usable(box.value) });
+  for (const box of $("solvers").querySelectorAll("input")) box.parentElement.hidden = baselines.has(box.value) && !box.checked;
+  for (const option of $("baselines").options) option.disabled = !usable(option.value) || chosen().includes(option.value);
   $("marks-key").hidden = state.marks !== "1" || state.sparsify !== "1" || Boolean(state.snr);
   const layout = `${state.marks} ${Boolean(document.fullscreenElement)} ${innerWidth} ${innerHeight} ${$("truth").clientWidth}`;
   if (layout === draw.layout) return;

@@ -1,0 +1,90 @@
+"""The Fast Iterative Shrinkage-Thresholding Algorithm."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csimage.baselines.signals import Signals, solve
+from csimage.baselines.steps import norms, soft_threshold
+from csimage.docstrings import other_parameters_as_in
+from csimage.errors import fraction, positive_number, whole_number
+from csimage.solvers.defaults import EPS
+from csimage.solvers.orientation import warns_of_columns
+from csimage.solvers.problem import Dictionary, Problem, Solution
+from csimage.solvers.sp import sp
+
+AT_REST = 1e-10  # of ‖x‖. With a fixed penalty, an iteration that moves x less is the last.
+
+
+def _descend(A: np.ndarray, s: Signals, penalty: float | None, decay: float, max_iterations: int) -> None:
+    lipschitz = np.linalg.eigvalsh(A @ A.T)[-1]
+    s.weight = np.abs(s.y @ A).max(axis=1) * (penalty or 1.0)  # λ
+    s.ahead, s.t = s.x.copy(), np.ones(len(s.y))
+    for _ in s.iterations(max_iterations, to_bound=penalty is None):
+        if penalty is None:
+            s.weight *= decay
+        x = soft_threshold(s.ahead + (s.y - s.ahead @ A.T) @ A / lipschitz, s.weight / lipschitz)
+        move = x - s.x
+        s.t[np.einsum("ij,ij->i", s.ahead - x, move) > 0] = 1.0  # The momentum starts anew where it points uphill.
+        t = (1 + np.sqrt(1 + 4 * s.t**2)) / 2
+        s.ahead, s.t = x + ((s.t - 1) / t)[:, None] * move, t
+        s.move_to(x)
+        if penalty is not None:
+            s.stop(norms(move) <= AT_REST * norms(x))
+
+
+@warns_of_columns
+@other_parameters_as_in(sp)
+def fista(
+    A: ArrayLike | Dictionary,
+    y: ArrayLike,
+    *,
+    penalty: float | None = None,
+    decay: float = 0.99,
+    max_iterations: int = 2000,
+    eps: ArrayLike = EPS,
+    normalize: bool = True,
+    precondition: bool = False,
+) -> Solution:
+    """Minimise the lasso's ½‖y − Ax‖² + λ‖x‖₁ by FISTA.
+
+    Each iteration is a gradient step and a soft threshold, with momentum [1]_. Two things are added to the paper's.
+    The momentum restarts where it points uphill, as O'Donoghue and Candès propose. And unless λ is given, it falls at
+    every iteration until the residual meets the bound, so that the answer is close to that of Basis Pursuit.
+
+    Parameters
+    ----------
+    penalty : float, optional
+        A fixed λ, as a share of ‖Aᵀy‖∞, which is the least λ that gives x = 0. With ``normalize=False``,
+        scikit-learn's ``Lasso`` has the same minimiser for alpha = λ / M.
+    decay : float, default 0.99
+        Without a penalty: the factor on λ at each iteration.
+    max_iterations : int, default 2000
+        Give up after so many.
+
+    Returns
+    -------
+    Solution
+        With the coefficients `x`, and whether they met the bound.
+
+    References
+    ----------
+    .. [1] A. Beck and M. Teboulle, "A fast iterative shrinkage-thresholding algorithm for linear inverse problems",
+       SIAM Journal on Imaging Sciences, 2009.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from csimage.solvers import fista
+    >>> A = np.random.default_rng(0).standard_normal((30, 60))
+    >>> np.flatnonzero(fista(A, 2 * A[:, 7] - A[:, 40]).x.round(2)).tolist()
+    [7, 40]
+    """
+    problem = Problem(A, y, eps=eps)
+    penalty = None if penalty is None else positive_number("penalty", penalty)
+    limit = whole_number("max_iterations", max_iterations)
+    algorithm = partial(_descend, penalty=penalty, decay=fraction("decay", decay), max_iterations=limit)
+    return solve(problem, algorithm, normalize=normalize, precondition=precondition)

@@ -1,0 +1,82 @@
+"""Iteratively Reweighted Least Squares."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csimage.baselines.signals import Signals, solve
+from csimage.baselines.steps import covariances, norms
+from csimage.docstrings import other_parameters_as_in
+from csimage.errors import InputError, finite_number, whole_number
+from csimage.solvers.defaults import EPS
+from csimage.solvers.orientation import warns_of_columns
+from csimage.solvers.problem import Dictionary, Problem, Solution
+from csimage.solvers.sp import sp
+
+FINEST_SMOOTHING = 1e-12  # of ‖y‖². The paper's 1e-8 is too coarse for a tile's faint details beside its mean.
+SETTLED = 0.01  # The smoothing ε falls tenfold when x moves by less than this times √ε of its norm.
+
+
+def _reweight(A: np.ndarray, s: Signals, p: float, max_iterations: int) -> None:
+    s.smoothing = np.ones(len(s.y))
+    for _ in s.iterations(max_iterations, to_bound=False):
+        variances = (s.x**2 + s.smoothing[:, None]) ** (1 - p / 2)
+        covariance = covariances(A, variances, s.noise**2 / len(A))
+        x = variances * (np.linalg.solve(covariance, s.y[..., None])[..., 0] @ A)
+        is_settled = norms(x - s.x) <= SETTLED * np.sqrt(s.smoothing) * norms(x)
+        s.move_to(x)
+        s.smoothing[is_settled] /= 10
+        s.stop(s.smoothing < FINEST_SMOOTHING / 2)
+
+
+@warns_of_columns
+@other_parameters_as_in(sp)
+def irls(
+    A: ArrayLike | Dictionary,
+    y: ArrayLike,
+    *,
+    p: float = 0.0,
+    max_iterations: int = 500,
+    eps: ArrayLike = EPS,
+    normalize: bool = True,
+    precondition: bool = False,
+) -> Solution:
+    """Find a sparse x with y ≈ Ax by Iteratively Reweighted Least Squares, for the ℓp norm with p ≤ 1.
+
+    Each iteration takes the solution of least weighted norm, with the weights (x² + ε)^(p/2 − 1) from the last one
+    [1]_. The smoothing ε falls from ‖y‖² to 1e-12 of that, where the paper ends at 1e-8. The paper has no noise; here
+    the bound is read as the level of white noise, and y is fitted only that closely.
+
+    Parameters
+    ----------
+    p : float, default 0
+        From 0 to 1. Below 1 the problem is not convex; at 1 it is Basis Pursuit.
+    max_iterations : int, default 500
+        Give up after so many.
+
+    Returns
+    -------
+    Solution
+        With the coefficients `x`, and whether they met the bound.
+
+    References
+    ----------
+    .. [1] R. Chartrand and W. Yin, "Iteratively reweighted algorithms for compressive sensing", IEEE International
+       Conference on Acoustics, Speech and Signal Processing, 2008.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from csimage.solvers import irls
+    >>> A = np.random.default_rng(0).standard_normal((30, 60))
+    >>> np.flatnonzero(irls(A, 2 * A[:, 7] - A[:, 40]).x.round(2)).tolist()
+    [7, 40]
+    """
+    problem = Problem(A, y, eps=eps)
+    if not 0 <= finite_number("p", p) <= 1:
+        raise InputError(f"p must lie between 0 and 1, not {p}.")
+    algorithm = partial(_reweight, p=p, max_iterations=whole_number("max_iterations", max_iterations))
+    return solve(problem, algorithm, normalize=normalize, precondition=precondition)

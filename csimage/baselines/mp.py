@@ -1,0 +1,72 @@
+"""Matching Pursuit."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csimage.baselines.signals import Signals, iteration_limit, solve
+from csimage.baselines.steps import norms
+from csimage.docstrings import other_parameters_as_in
+from csimage.solvers.defaults import EPS
+from csimage.solvers.orientation import warns_of_columns
+from csimage.solvers.problem import Dictionary, Problem, Solution
+from csimage.solvers.sp import sp
+
+STEPS_PER_ROW = 20
+
+
+def _pursue(A: np.ndarray, s: Signals, max_iterations: int) -> None:
+    energies = np.maximum(norms(A.T) ** 2, np.finfo(float).tiny)
+    for _ in s.iterations(max_iterations):
+        correlations = s.residual @ A
+        signals, atoms = np.arange(len(correlations)), np.abs(correlations).argmax(axis=1)
+        weights = correlations[signals, atoms] / energies[atoms]
+        s.x[signals, atoms] += weights
+        s.residual -= weights[:, None] * A.T[atoms]
+
+
+@warns_of_columns
+@other_parameters_as_in(sp)
+def mp(
+    A: ArrayLike | Dictionary,
+    y: ArrayLike,
+    *,
+    max_iterations: int | None = None,
+    eps: ArrayLike = EPS,
+    normalize: bool = True,
+    precondition: bool = False,
+) -> Solution:
+    """Find a sparse x with y ≈ Ax by Matching Pursuit.
+
+    Each iteration takes the residual's part along the atom that correlates best with it [1]_. Nothing is fitted
+    again, so an atom may be taken many times.
+
+    Parameters
+    ----------
+    max_iterations : int, optional
+        Give up after so many; by default 20 M.
+
+    Returns
+    -------
+    Solution
+        With the coefficients `x`, and whether they met the bound.
+
+    References
+    ----------
+    .. [1] S. G. Mallat and Z. Zhang, "Matching pursuits with time-frequency dictionaries", IEEE Transactions on
+       Signal Processing, 1993.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from csimage.solvers import mp
+    >>> A = np.random.default_rng(0).standard_normal((30, 60))
+    >>> np.flatnonzero(mp(A, 2 * A[:, 7] - A[:, 40]).x.round(2)).tolist()
+    [7, 40]
+    """
+    problem = Problem(A, y, eps=eps)
+    algorithm = partial(_pursue, max_iterations=iteration_limit(max_iterations, STEPS_PER_ROW * problem.M))
+    return solve(problem, algorithm, normalize=normalize, precondition=precondition)

@@ -1,0 +1,83 @@
+"""Regularised Orthogonal Matching Pursuit."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csimage.baselines.signals import Signals, solve
+from csimage.baselines.steps import joined, largest
+from csimage.docstrings import other_parameters_as_in
+from csimage.solvers.defaults import EPS
+from csimage.solvers.orientation import warns_of_columns
+from csimage.solvers.problem import Dictionary, Problem, Solution
+from csimage.solvers.sp import sp
+
+FULLEST = 7 / 8  # of M
+COMPARABLE = 2  # Two correlations are, if neither is over this many times the other.
+
+
+def _regularised(correlations: np.ndarray, k: int) -> np.ndarray:
+    """Of the k largest, the group of comparable ones that has most energy; and zeros for the rest."""
+    sizes = np.abs(correlations) * largest(correlations, k)
+    top = -np.sort(-sizes, axis=1)[:, :k]
+    in_group = (top[:, None, :] <= top[:, :, None]) & (COMPARABLE * top[:, None, :] >= top[:, :, None])
+    energies = np.einsum("nij,nj->ni", in_group, top**2)
+    leader = np.take_along_axis(top, energies.argmax(axis=1)[:, None], axis=1)
+    return sizes * ((sizes <= leader) & (COMPARABLE * sizes >= leader))
+
+
+def _pursue(A: np.ndarray, s: Signals, k: int) -> None:
+    most = min(len(A), max(2 * k, int(FULLEST * len(A))))
+    s.support = np.zeros(s.x.shape, bool)
+    for _ in s.iterations(k):
+        group = _regularised(s.residual @ A * ~s.support, k)
+        s.project(joined(s.support, group, k, most=most))
+        s.stop(s.support.sum(axis=1) >= 2 * k)
+
+
+@warns_of_columns
+@other_parameters_as_in(sp)
+def romp(
+    A: ArrayLike | Dictionary,
+    y: ArrayLike,
+    *,
+    k: int | None = None,
+    eps: ArrayLike = EPS,
+    normalize: bool = True,
+    precondition: bool = False,
+) -> Solution:
+    """Find a sparse x with y ≈ Ax by Regularised Orthogonal Matching Pursuit.
+
+    Of the k atoms that correlate best with the residual, each iteration adds a group whose correlations are within a
+    factor of two, and projects y on the support [1]_. It ends after k iterations, or at 2k atoms. Unlike the paper's,
+    the last group is cut where it would leave under an eighth of the M rows to spare, since that fit would be wild.
+
+    Parameters
+    ----------
+    k : int
+        The sparsity. It is required.
+
+    Returns
+    -------
+    Solution
+        With the coefficients `x`, and whether they met the bound.
+
+    References
+    ----------
+    .. [1] D. Needell and R. Vershynin, "Signal recovery from incomplete and inaccurate measurements via regularized
+       orthogonal matching pursuit", IEEE Journal of Selected Topics in Signal Processing, 2010.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from csimage.solvers import romp
+    >>> A = np.random.default_rng(0).standard_normal((30, 60))
+    >>> np.flatnonzero(romp(A, 2 * A[:, 7] - A[:, 40], k=2).x.round(2)).tolist()
+    [7, 40]
+    """
+    problem = Problem(A, y, eps=eps)
+    algorithm = partial(_pursue, k=problem.known_sparsity("romp", k))
+    return solve(problem, algorithm, normalize=normalize, precondition=precondition)

@@ -1,0 +1,89 @@
+"""Sparse Bayesian Learning."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csimage.baselines.signals import Signals, solve
+from csimage.baselines.steps import covariances, largest
+from csimage.docstrings import other_parameters_as_in
+from csimage.errors import whole_number
+from csimage.solvers.defaults import EPS
+from csimage.solvers.orientation import warns_of_columns
+from csimage.solvers.problem import Dictionary, Problem, Solution
+from csimage.solvers.sp import sp
+
+FIRST_NOISE, LAST_NOISE = 1e-3, 1e-11  # the variance that it assumes on a measurement, as a share of ‖y‖²
+NOISELESS = 1e-5  # Up to this share of ‖y‖, a fit by M/2 atoms can hardly be chance.
+FITS_EVERY = 10  # iterations
+
+
+def _learn(A: np.ndarray, s: Signals, max_iterations: int) -> None:
+    M = len(A)
+    schedule = np.geomspace(FIRST_NOISE, LAST_NOISE, max_iterations)
+    s.gamma = np.full(s.x.shape, 1 / A.shape[1])  # each coefficient's prior variance
+    for iteration in s.iterations(max_iterations, to_bound=False):
+        # Expectation: the posterior mean and variance of x.
+        precision = np.linalg.inv(covariances(A, s.gamma, np.maximum(s.noise**2 / M, schedule[iteration])))
+        whitened = (precision.reshape(-1, M) @ A).reshape(-1, *A.shape)
+        mean = s.gamma * (s.y[:, None, :] @ whitened)[:, 0]
+        variance = s.gamma - s.gamma**2 * np.einsum("nij,ij->nj", whitened, A)
+
+        # Maximisation.
+        s.gamma = mean**2 + np.maximum(variance, 0)
+        s.move_to(mean)
+
+        if iteration % FITS_EVERY == FITS_EVERY - 1:
+            s.project(largest(s.gamma, M // 2))
+            is_found = s.meets_bound() & (s.noise <= NOISELESS)
+            s.move_to(np.where(is_found[:, None], s.x, mean))
+            s.stop(is_found)
+
+
+@warns_of_columns
+@other_parameters_as_in(sp)
+def sbl(
+    A: ArrayLike | Dictionary,
+    y: ArrayLike,
+    *,
+    max_iterations: int = 300,
+    eps: ArrayLike = EPS,
+    normalize: bool = True,
+    precondition: bool = False,
+) -> Solution:
+    """Find a sparse x with y ≈ Ax by Sparse Bayesian Learning.
+
+    Each coefficient has a Gaussian prior, whose variance is learned from y by expectation-maximisation; most
+    variances fall to zero [1]_. The answer is the posterior mean. The noise is not learned: it is lowered from 1e-3
+    to 1e-11 of ‖y‖² over the iterations, but not below what the bound allows. Without noise, it ends early once the
+    M/2 atoms of largest variance fit y.
+
+    Parameters
+    ----------
+    max_iterations : int, default 300
+        The steps over which the noise is lowered.
+
+    Returns
+    -------
+    Solution
+        With the coefficients `x`, and whether they met the bound.
+
+    References
+    ----------
+    .. [1] D. P. Wipf and B. D. Rao, "Sparse Bayesian learning for basis selection", IEEE Transactions on Signal
+       Processing, 2004.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from csimage.solvers import sbl
+    >>> A = np.random.default_rng(0).standard_normal((30, 60))
+    >>> np.flatnonzero(sbl(A, 2 * A[:, 7] - A[:, 40]).x.round(2)).tolist()
+    [7, 40]
+    """
+    problem = Problem(A, y, eps=eps)
+    algorithm = partial(_learn, max_iterations=whole_number("max_iterations", max_iterations))
+    return solve(problem, algorithm, normalize=normalize, precondition=precondition)

@@ -1,0 +1,78 @@
+"""Stagewise Orthogonal Matching Pursuit."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csimage.baselines.signals import Signals, solve
+from csimage.baselines.steps import joined, norms
+from csimage.docstrings import other_parameters_as_in
+from csimage.errors import positive_number, whole_number
+from csimage.solvers.defaults import EPS
+from csimage.solvers.orientation import warns_of_columns
+from csimage.solvers.problem import Dictionary, Problem, Solution
+from csimage.solvers.sp import sp
+
+
+def _pursue(A: np.ndarray, s: Signals, threshold: float, stages: int) -> None:
+    M = len(A)
+    s.support = np.zeros(s.x.shape, bool)
+    for _ in s.iterations(stages):
+        correlations = s.residual @ A
+        formal_noise = norms(s.residual) / math.sqrt(M)
+        stands_out = np.abs(correlations) > threshold * formal_noise[:, None]
+        support = joined(s.support, correlations * stands_out, M, most=M)
+        s.stop((support == s.support).all(axis=1))
+        s.project(support)
+
+
+@warns_of_columns
+@other_parameters_as_in(sp)
+def stomp(
+    A: ArrayLike | Dictionary,
+    y: ArrayLike,
+    *,
+    threshold: float = 2.5,
+    stages: int = 10,
+    eps: ArrayLike = EPS,
+    normalize: bool = True,
+    precondition: bool = False,
+) -> Solution:
+    """Find a sparse x with y ≈ Ax by Stagewise Orthogonal Matching Pursuit.
+
+    Each stage adds every atom whose correlation with the residual stands out from the rest, and projects y on the
+    support [1]_. It ends early if none does. The support never passes M atoms.
+
+    Parameters
+    ----------
+    threshold : float, default 2.5
+        In units of ‖residual‖ / √M. The paper advises 2 to 3.
+    stages : int, default 10
+        The most that it takes.
+
+    Returns
+    -------
+    Solution
+        With the coefficients `x`, and whether they met the bound.
+
+    References
+    ----------
+    .. [1] D. L. Donoho, Y. Tsaig, I. Drori and J.-L. Starck, "Sparse solution of underdetermined systems of linear
+       equations by stagewise orthogonal matching pursuit", IEEE Transactions on Information Theory, 2012.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from csimage.solvers import stomp
+    >>> A = np.random.default_rng(0).standard_normal((30, 60))
+    >>> np.flatnonzero(stomp(A, 2 * A[:, 7] - A[:, 40]).x.round(2)).tolist()
+    [7, 40]
+    """
+    problem = Problem(A, y, eps=eps)
+    threshold = positive_number("threshold", threshold)
+    algorithm = partial(_pursue, threshold=threshold, stages=whole_number("stages", stages))
+    return solve(problem, algorithm, normalize=normalize, precondition=precondition)

@@ -1,0 +1,87 @@
+"""The table that a paper prints: pictures by solvers, with PSNR and SSIM."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+from csimage.pipeline.report import Report
+from csimage.plots.captions import conditions, pooling_notes, shown_setting, value_text
+from csimage.plots.labels import MEASURES, describe
+from csimage.plots.text_tables import Bold, Table, Title, average, batch_groups
+from csimage.studies.record import Study, caveats, groups
+from csimage.studies.summaries import Group
+
+_METRICS = {"psnr_original": "PSNR", "ssim_original": "SSIM"}
+_ABOUT = "PSNR in dB and SSIM against the original, with the best of each line in bold"
+
+
+def _cells(values: Sequence[float | None], metric: str) -> list[str]:
+    """Those that look the same are all the best."""
+    digits = MEASURES[metric].digits
+    best = max((round(value, digits) for value in values if value is not None), default=None)
+
+    def cell(value: float) -> str:
+        text = "exact" if value == math.inf else f"{value:.{digits}f}".replace("-", "−")
+        return Bold(text) if round(value, digits) == best and len(values) > 1 else text
+
+    return ["–" if value is None else cell(value) for value in values]
+
+
+def _line(name: str, scores: Sequence[Sequence[float | None]]) -> list[str]:
+    """`scores` has the solvers' values of each metric."""
+    by_metric = [_cells(values, metric) for values, metric in zip(scores, _METRICS, strict=True)]
+    return [name, *(cell for pair in zip(*by_metric, strict=True) for cell in pair)]
+
+
+def _short_names(pictures: Sequence[str]) -> list[str]:
+    stems = [Path(picture).stem for picture in pictures]
+    return stems if len(set(stems)) == len(stems) else list(pictures)
+
+
+def _block(solvers: Sequence[Group]) -> list[list[str]]:
+    values = [[group.values(metric) for group in solvers] for metric in _METRICS]
+    pictures = list(values[0][0])
+    lines = [
+        _line(name, [[of_solver.get(picture) for of_solver in of_metric] for of_metric in values])
+        for picture, name in zip(pictures, _short_names(pictures), strict=True)
+    ]
+    means = [[average(group, metric) for group in solvers] for metric in _METRICS]
+    return [*lines, _line(Title("pooled" if "psnr_original" in solvers[0].pooled else "mean"), means)]
+
+
+def _table(some: Sequence[Group], about: str, notes: Sequence[str]) -> Table:
+    blocks: dict[str, list[Group]] = {}
+    for group in some:
+        setting = ", ".join(f"{name} {value_text(value)}" for name, value in shown_setting(group).items())
+        blocks.setdefault(setting, []).append(group)
+    lines: list[list[str]] = []
+    for setting, solvers in blocks.items():
+        lines += [[Title(setting)]] if setting else []
+        lines += _block(solvers)
+    labels = [group.label for group in next(iter(blocks.values()))]
+    return Table(
+        ["picture", *(name for _ in labels for name in _METRICS.values())],
+        lines,
+        f"{about}. {_ABOUT}",
+        notes=[*pooling_notes(some, ["psnr_original"]), *notes],
+        key="summary",
+        spans=[(label, len(_METRICS)) for label in labels],
+    )
+
+
+def batch_summary(reports: Sequence[Report]) -> Table:
+    done = [report for report in reports if "error" not in report]
+    descriptions = list(dict.fromkeys(describe(report["settings"]) for report in done))
+    about = descriptions[0] if len(descriptions) == 1 else describe(done[0]["settings"], any_size=True)
+    failed = [f"{report['image']} failed, and is left out." for report in reports if "error" in report]
+    notes = dict.fromkeys(note for report in done for note in report["notes"])
+    return _table(batch_groups(reports), about, [*notes, *failed])
+
+
+def sweep_summary(study: Study) -> Table:
+    """With a block for each setting."""
+    seeds = len({row["seed"] for row in study.rows})
+    about = conditions(study) + (f"; means over {seeds} seeds" if seeds > 1 else "")
+    return _table(groups(study), about, caveats(study))
