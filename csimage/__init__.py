@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from csimage.errors import InputError, InputWarning
     from csimage.io.arrays import read_array
     from csimage.io.pictures import read_image
+    from csimage.learning.pictures import learn
     from csimage.measurements import Measurements
     from csimage.pipeline.comparing import Comparison, compare
     from csimage.pipeline.measuring import measure
@@ -39,6 +40,7 @@ __all__ = [
     "basis",
     "compare",
     "denoiser",
+    "learn",
     "measure",
     "read_array",
     "read_image",
@@ -54,6 +56,7 @@ _HOMES = {
     "studies.paper.grids": ("study",),
     "io.arrays": ("read_array",),
     "io.pictures": ("read_image",),
+    "learning.pictures": ("learn",),
     "measurements": ("Measurements",),
     "pipeline.comparing": ("Comparison", "compare"),
     "pipeline.measuring": ("measure",),

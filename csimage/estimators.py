@@ -204,7 +204,7 @@ class ForwardBackwardPursuit(_Pursuit):
         counts = [
             max(2, math.floor(one * samples + 0.5)) if 0 < finite_number("alpha", one) < 1 else one for one in alphas
         ]
-        eps = np.maximum(bounds / np.linalg.norm(signals, axis=1).clip(1e-300), EPS if self.tol is None else 0.0)
+        eps = np.clip(bounds / np.linalg.norm(signals, axis=1).clip(1e-300), EPS if self.tol is None else 0.0, 1.0)
         k_max = support_limit(samples, self.n_nonzero_coefs_) if self.tol is None else samples
         return _best([fbp(A, signals, alpha=alpha, beta=self.beta, k_max=k_max, eps=eps) for alpha in counts])
 

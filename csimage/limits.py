@@ -8,6 +8,7 @@ PIXELS = 300_000_000
 WHOLE_PIXELS = 40_000_000  # for an operator on the whole picture, which cannot go through in strips
 PATTERN_ENTRIES = 2**31
 TILE = 64
+ATOMS = 2**15  # of a basis. This one cannot be lifted: the kernels pack an atom's number beside its score.
 RUNS = 100_000  # comparisons in a sweep, and trials at each point of a study
 SLICES = 10_000  # of a volume that is recovered at once
 PATTERN_BYTES = 2**34  # of a plan's numbered files

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage.bases.tile_basis import basis_matrix, check_basis, check_dictionary, check_name, default_basis
+from csimage.bases.picture_basis import check_name
+from csimage.bases.tile_basis import OWN, TileBasis, check_basis, check_dictionary, default_basis, own_basis
 from csimage.errors import (
     InputError,
     dimensions,
@@ -34,7 +35,6 @@ from csimage.sensing.tiles import PADDINGS, Tiles, check_layout
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
-OWN_BASIS = "own"
 _DTYPES = sorted({np.dtype(code).name for code in "?bBhHiIqQefdg"})
 
 
@@ -160,9 +160,7 @@ class Measurements:
     @property
     def psi(self) -> np.ndarray:
         """Ψ for a tile."""
-        if self.tile is None:
-            raise InputError("These measurements are of the whole picture, whose Ψ is a transform and no matrix.")
-        return basis_matrix(self.basis, self.tile) if self.dictionary is None else self.dictionary
+        return basis_of(self).atoms
 
     @property
     def operator(self) -> LinearOperator:
@@ -407,18 +405,24 @@ def one_tile(patterns: Operator, pad: str | None = None) -> Tiles:
     return Tiles(patterns.shape, np.asarray(patterns.stored()["phi"], float), pad)
 
 
-def split_basis(basis: str | ArrayLike | None) -> tuple[str | None, np.ndarray | None]:
-    """A basis as its name, and the user's own matrix if it is one."""
-    if basis is None or isinstance(basis, str):
-        return basis and basis.lower(), None
-    return OWN_BASIS, check_dictionary(basis)
+def basis_of(m: Measurements) -> TileBasis:
+    if m.tile is None:
+        raise InputError("These measurements are of the whole picture, whose Ψ is a transform and no matrix.")
+    return TileBasis(m.basis, m.tile, m.dictionary)
+
+
+def basis_fields(basis: str | ArrayLike | TileBasis) -> dict[str, Any]:
+    """As `Measurements` and its files hold a basis."""
+    if isinstance(basis, str):
+        return {"basis": basis.lower(), "dictionary": None}
+    checked = own_basis(basis)
+    return {"basis": checked.name if checked.own_atoms is None else OWN, "dictionary": checked.own_atoms}
 
 
 def read_instrument(
     instrument: Instrument, data: Labelled, setup: Setup, basis: str | ArrayLike | None, warned: Sequence[str] = ()
 ) -> Measurements:
     """`warned` are the warnings that loading the data gave."""
-    name, dictionary = split_basis(basis)
     with recorded_warnings() as warnings:
         reading = instrument.read(data, setup)
     operator, y = reading.operator, reading.y
@@ -432,8 +436,7 @@ def read_instrument(
         phi=operator.phi,
         sensing=operator,
         shape=operator.shape + channels,
-        basis=name or (default_basis(operator.tile) if operator.tile else "haar"),
-        dictionary=dictionary,
+        **basis_fields(default_basis(operator.tile or 1) if basis is None else basis),
         pad=setup.pad if operator.tile else None,
         given=RawData(instrument, data, setup, reading),
         remarks=Remarks((f"Read {'; '.join([reading.summary, *data.notes])}.",), (*warned, *warnings), reading.doubts),

@@ -56,7 +56,7 @@ def pictures(_: str) -> None:
 def slides(_: str) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         csimage("explain", "data/camera.png", "--out", scratch)
-        for name in ("sparsity.png", "tile.png", "fbp.gif", "why-l1.png"):
+        for name in ("sparsity.png", "transforms.png", "tile.png", "fbp.gif", "why-l1.png"):
             shutil.copy(Path(scratch, name), FIGURES)
         for name in ("coefficients", "why-random", "denoising"):
             as_jpeg(Path(scratch, f"{name}.png"), name)

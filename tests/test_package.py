@@ -13,7 +13,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 LAYERS = """errors limits docstrings engine bases sensing solvers priors baselines io instruments measurements diagnosis
-pipeline studies teaching plots lab cli"""
+pipeline studies learning teaching plots lab cli"""
 RANK = {name: index for index, name in enumerate([*LAYERS.split(), "estimators", "__init__", "__main__"])}
 
 

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from csimage.bases.tile_basis import dct_matrix
+from csimage.bases.transforms import dct_matrix
 from csimage.errors import fraction, positive_number, whole_number
 from csimage.priors.loop.tile_windows import TileWindow
 from csimage.sensing.tiles import from_tiles, to_tiles

@@ -6,9 +6,22 @@ import math
 
 import numpy as np
 
-from csimage.bases.tile_basis import check_name
+from csimage.bases.tile_basis import is_wavelet
+from csimage.errors import InputError
 
 Pair = tuple[np.ndarray, np.ndarray]
+
+
+def is_for_whole_picture(name: str) -> bool:
+    return name == "dct" or is_wavelet(name, orthogonal=True)
+
+
+def check_name(name: str) -> None:
+    if not is_for_whole_picture(name):
+        raise InputError(
+            f"{name!r} is not an orthogonal basis that we know for a whole picture. Use haar, dct, or an orthogonal "
+            "wavelet of PyWavelets: db2, sym4, coif1 and the like."
+        )
 
 
 class PictureBasis:

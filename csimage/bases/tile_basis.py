@@ -1,20 +1,65 @@
-"""Orthonormal bases for a tile."""
+"""Ψ for a tile: a transform that has a name, or a user's own atoms."""
 
 from __future__ import annotations
 
 import functools
 import math
-import warnings
+import pkgutil
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from csimage import limits
+from csimage.bases import transforms
+from csimage.bases.sparsity import keep_largest
+from csimage.engine.blas import serial_blas
 from csimage.errors import InputError, dimensions, real_array
 
+OWN = "own"
+ORTHONORMAL = 1e-8  # the share by which ΨᵀΨ may change a vector
+COEFFICIENTS_AT_ONCE = 2**22
 
-def dct_matrix(size: int) -> np.ndarray:
-    """The orthonormal DCT-II, one frequency a row."""
-    frequency, sample = np.ogrid[:size, :size]
-    return np.cos(np.pi * frequency * (sample + 0.5) / size) * np.sqrt(np.where(frequency, 2, 1) / size)
+
+@dataclass(frozen=True, eq=False)
+class TileBasis:
+    """A basis, or a dictionary with more or fewer atoms than a tile has pixels: pixels = atoms @ coefficients."""
+
+    name: str
+    tile: int
+    own_atoms: np.ndarray | None = field(default=None, repr=False)
+
+    @property
+    def atoms(self) -> np.ndarray:
+        return basis_matrix(self.name, self.tile) if self.own_atoms is None else self.own_atoms
+
+    @functools.cached_property
+    def is_orthonormal(self) -> bool:
+        """By trying a few vectors, since ΨᵀΨ may be large."""
+        pixels, count = self.atoms.shape
+        if count > pixels:
+            return False
+        probes = np.random.default_rng(0).standard_normal((count, 3))
+        with serial_blas():
+            change = self.atoms.T @ (self.atoms @ probes) - probes
+        return bool(np.linalg.norm(change) <= ORTHONORMAL * np.linalg.norm(probes))
+
+    def approximate(self, tiles: np.ndarray, K: int) -> np.ndarray:
+        """Each tile, along the last axis, as a sum of at most K atoms.
+
+        In an orthonormal basis the largest coefficients are the best. In any other, finding those is a hard problem,
+        and order-recursive OMP stands in. Solvers are a later layer, so it is looked up by name.
+        """
+        atoms = self.atoms
+        with serial_blas():
+            if self.is_orthonormal:
+                return keep_largest(tiles @ atoms, min(K, atoms.shape[1])) @ atoms.T
+            omp = pkgutil.resolve_name("csimage.solvers:omp")
+            prepared = pkgutil.resolve_name("csimage.solvers.problem:Dictionary")(atoms, copy=False)
+            flat = tiles.reshape(-1, len(atoms))
+            parts = np.array_split(flat, -(-len(flat) * atoms.shape[1] // COEFFICIENTS_AT_ONCE))
+            sums = [omp(prepared, part, k_max=K, eps=1e-9, order_recursive=True).x @ atoms.T for part in parts]
+        return np.concatenate(sums).reshape(tiles.shape)
 
 
 def is_power_of_two(value: int) -> bool:
@@ -25,21 +70,24 @@ def default_basis(tile: int) -> str:
     return "haar" if is_power_of_two(tile) else "dct"
 
 
-def check_name(name: str) -> None:
-    if name in ("dct", "haar"):
-        return
+def is_wavelet(name: str, *, orthogonal: bool = False) -> bool:
+    if name == "haar":  # PyWavelets takes a moment to import.
+        return True
     import pywt
 
-    if name not in pywt.wavelist(kind="discrete") or not pywt.Wavelet(name).orthogonal or name == "dmey":
-        raise InputError(
-            f"{name!r} is not an orthogonal basis that we know. Use haar, dct, or an orthogonal wavelet of "
-            "PyWavelets: db2, sym4, coif1 and the like."
-        )
+    is_known = name in pywt.wavelist(kind="discrete") and name != "dmey"  # That one is only nearly invertible.
+    return is_known and (pywt.Wavelet(name).orthogonal or not orthogonal)
 
 
 def check_basis(name: str, tile: int) -> None:
-    check_name(name)
-    if name != "dct" and not is_power_of_two(tile):
+    if name in transforms.ANY_TILE:
+        return
+    if not is_wavelet(name):
+        raise InputError(
+            f"{name!r} is neither a file nor a basis that we know. Use haar, {', '.join(transforms.ANY_TILE)}, or an "
+            "orthogonal or biorthogonal wavelet of PyWavelets: db2, sym4, bior4.4 and the like."
+        )
+    if not is_power_of_two(tile):
         below = 1 << (tile.bit_length() - 1)
         raise InputError(
             f"The {name} basis needs a tile whose side is a power of two, not {tile}×{tile}. "
@@ -47,23 +95,11 @@ def check_basis(name: str, tile: int) -> None:
         )
 
 
-@functools.lru_cache(maxsize=4)
+@functools.lru_cache(maxsize=8)
 def basis_matrix(name: str, tile: int) -> np.ndarray:
-    """Ψ, with one atom a column, so that pixels = Ψ @ coefficients. Atom 0 is the mean.
-
-    Wavelets are the full-depth 2-D pyramid with periodic borders, laid out as by `pywt.coeffs_to_array`.
-    """
+    """The atoms of a transform that has a name. Except in `pixels`, atom 0 is the mean."""
     check_basis(name, tile)
-    if name == "dct":
-        psi = np.kron(dct_matrix(tile), dct_matrix(tile)).T.copy()
-    else:
-        import pywt
-
-        impulses = np.eye(tile * tile).reshape(-1, tile, tile)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # Long filters wrap around the tile, and stay orthogonal.
-            levels = pywt.wavedec2(impulses, name, mode="periodization", level=tile.bit_length() - 1)
-        psi = pywt.coeffs_to_array(levels, axes=(-2, -1))[0].reshape(tile * tile, -1).copy()
+    psi = (transforms.ANY_TILE[name](tile) if name in transforms.ANY_TILE else transforms.wavelet(name, tile)).copy()
     psi.flags.writeable = False
     return psi
 
@@ -77,3 +113,24 @@ def check_dictionary(atoms: object) -> np.ndarray:
             "pixel of a square tile, such as 64. If its atoms are rows, transpose it."
         )
     return psi.astype(np.float64, order="C")
+
+
+def own_basis(atoms: object, name: str = OWN) -> TileBasis:
+    if isinstance(atoms, TileBasis):
+        return atoms
+    psi = check_dictionary(atoms)
+    if psi.shape[1] > limits.ATOMS:
+        raise InputError(f"The basis has {psi.shape[1]:,} atoms, and the solvers take {limits.ATOMS:,}. Keep fewer.")
+    return TileBasis(name, math.isqrt(len(psi)), psi)
+
+
+def basis_for(given: Any, tile: int) -> TileBasis:
+    """From what a user gave: a name, a matrix, or None for the default."""
+    if given is None or isinstance(given, str):
+        name = given.lower() if given else default_basis(tile)
+        check_basis(name, tile)
+        return TileBasis(name, tile)
+    basis = own_basis(given)
+    if basis.tile != tile:
+        raise InputError(f"The basis has {basis.tile**2} rows, but a {tile}×{tile} tile has {tile * tile} pixels.")
+    return basis

@@ -17,6 +17,7 @@ from csimage.cli.flags import (
     RATE,
     Parser,
     add_format,
+    add_jobs,
     add_labels,
     add_out,
     add_reading,
@@ -61,6 +62,7 @@ commands (each has its own --help):
   measure       write a picture's measurements to a file
   recover       recover a picture from such a file, or from your own instrument
   patterns      write the patterns for a single-pixel camera to show
+  learn         learn a dictionary for --basis from your pictures
   experiment    redraw a study of the Forward-Backward Pursuit (FBP) paper
   lab           a live page for teaching, in your browser
   explain       the lab's figures and an animation, for slides
@@ -212,6 +214,29 @@ def _patterns() -> Parser:
     return parser
 
 
+def _learn() -> Parser:
+    description = "Learn a dictionary for --basis from pictures, by K-SVD. A picture of its atoms is written beside it."
+    parser = Parser("learn", description, "IMAGE... -o FILE.npy [options]")
+    add = parser.add_argument
+    add("images", nargs="+", metavar="IMAGE", help=f"a folder, or {_PICTURE}")
+    add(
+        "-o", "--output", required=True, metavar="FILE.npy", help="the dictionary to write, with an atom in each column"
+    )
+    add("--atoms", type=INTEGER, default=256, metavar="N", help="the size of the dictionary (default 256)")
+    add("--tile", type=INTEGER, default=8, metavar="N", help="the side of an atom (default 8)")
+    add(
+        "--K",
+        type=INTEGER,
+        default=6,
+        metavar="N",
+        help="atoms for a patch while learning, besides its mean (default 6)",
+    )
+    add("--seed", type=INTEGER, default=0, metavar="N", help="for the choice of patches (default 0)")
+    add_jobs(parser)
+    add_reading(parser)
+    return parser
+
+
 def _experiment() -> Parser:
     description = """\
 Redraw a study of Karahanoglu and Erdogan's paper, as a figure and a CSV.
@@ -248,7 +273,7 @@ Redraw a study of Karahanoglu and Erdogan's paper, as a figure and a CSV.
     add("--matrix", type=str.lower, metavar="KIND", help=f"for signals: {', '.join(MATRICES)} (default gaussian)")
     add("--snr", type=NUMBERS, metavar="DB", help="for signals: add white noise; for noise a list (default 5 to 40)")
     add("--tile", type=INTEGER, metavar="N", help="for image (default 8)")
-    add("--basis", metavar="NAME", help="for image (default haar)")
+    parser.names_file(add("--basis", metavar="NAME|FILE", help="for image (default haar)"))
     add("--seed", type=INTEGER, default=0, metavar="N", help="default 0")
     add("--resume", action="store_true", help="always on: the same command picks up an interrupted run")
     add_workers(parser)
@@ -302,10 +327,15 @@ COMMANDS = {
     "measure": _measure,
     "recover": _recover,
     "patterns": _patterns,
+    "learn": _learn,
     "experiment": _experiment,
     "lab": _lab,
     "explain": _explain,
 }
+
+
+def _names_output(argv: list[str]) -> bool:
+    return any(word.startswith(("-o", "--output")) or word in ("-h", "--help") for word in argv)
 
 
 def parse(argv: list[str]) -> argparse.Namespace:
@@ -313,6 +343,8 @@ def parse(argv: list[str]) -> argparse.Namespace:
         raise InputError("name a picture, as in `csimage sample:camera`. See `csimage --help`.")
     if argv[0] == "help" and not os.path.lexists("help"):
         argv = [*(word for word in argv[1:2] if word in COMMANDS), "--help"]
+    if argv[0] == "learn" and os.path.lexists("learn") and not _names_output(argv):
+        argv = ["compare", *argv]  # A folder of that name was compared before this was a command.
     if argv[0] not in COMMANDS:
         suggestions.check_command(argv[0], [*COMMANDS, "help"])
     command, rest = (argv[0], argv[1:]) if argv[0] in COMMANDS else ("compare", argv)

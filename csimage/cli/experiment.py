@@ -9,7 +9,15 @@ from dataclasses import fields, replace
 from csimage import __version__
 from csimage.cli.console import before_writing, log, progress_bar, say, say_json
 from csimage.cli.printing import print_study
-from csimage.cli.settings import arguments_from, cluster_from, effective_flags, figure_formats, file_digests, inputs
+from csimage.cli.settings import (
+    arguments_from,
+    basis_from,
+    cluster_from,
+    effective_flags,
+    figure_formats,
+    file_digests,
+    inputs,
+)
 from csimage.errors import InputError, as_command
 from csimage.pipeline.report import METRICS, finite_or_none
 from csimage.plots.publishing import StudyFiles
@@ -47,7 +55,7 @@ def run(args: Namespace) -> int:
     pictures = {args.image: source_of(args.image)["content"]} if args.image and study == "image" else {}
     output = Output(study, args, pictures, resume=True)
     grid = Grid(**{field.name: getattr(args, field.name) for field in fields(Grid) if field.name in args})
-    grid = replace(grid, pictures=output.recoveries)
+    grid = replace(grid, pictures=output.recoveries, basis=basis_from(args))
     grid.check(study)
     jobs = study_jobs(study, args.jobs)
     with cluster_from(args) as cluster, progress_bar(f"Running the {study} study") as progress:

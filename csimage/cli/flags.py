@@ -29,7 +29,7 @@ class Parser(argparse.ArgumentParser):
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,
         )
-        self.set_defaults(command=command, file_flags=(), figures=(), no_figure=False)
+        self.set_defaults(command=command, file_flags=(), figures=(), shapes=(), no_figure=False)
 
     def names_file(self, flag: argparse.Action) -> None:
         """Note that a flag may name a file, which is then an input: it is never written, and its content counts."""
@@ -145,13 +145,17 @@ def add_labels(parser: Parser) -> None:
     parser.add_argument("--labels", metavar="A,B", help="what figures and tables call the solvers, in their order")
 
 
-def add_workers(group: Any) -> None:
+def add_jobs(group: Any) -> None:
     group.add_argument(
         "--jobs",
         type=INTEGER,
         metavar="N",
         help="threads (default: every core; -2 leaves one free); results do not depend on it",
     )
+
+
+def add_workers(group: Any) -> None:
+    add_jobs(group)
     group.add_argument("--scheduler", metavar="ADDRESS", help="run on a Dask cluster, as in tcp://HOST:8786")
 
 

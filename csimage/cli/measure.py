@@ -23,6 +23,7 @@ def run(args: Namespace) -> int:
     pixels = to_gray(picture.pixels) if args.gray else picture.pixels
     m = sensor.measure(pixels, peak=settled_peak(picture, args.peak), no_limits=args.no_limits)
     m.save(args.output)
-    say(describe(sensor.settings(m)))
+    for line in (*args.shapes, describe(sensor.settings(m))):
+        say(line)
     say(f"Wrote {m.y.size:,} measurements of {m.shape[1]}×{m.shape[0]} pixels to {args.output}")
     return 0

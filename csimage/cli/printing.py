@@ -48,7 +48,7 @@ def print_report(report: Report, args: Namespace) -> None:
     """The lines above the table already say how the picture was sparsified."""
     height, width = report["shape"][:2]
     say(f"{report['image']}: {width}×{height} pixels, peak {report['settings']['peak']:g}")
-    say(describe(report["settings"]))
+    _print_lines([*args.shapes, describe(report["settings"])])
     print_results(report)
     say(verdict(report))
     notes = [note for note in report["notes"] if note not in sparsifying_notes([report["settings"]])]
@@ -59,12 +59,13 @@ def print_report(report: Report, args: Namespace) -> None:
 
 def print_batch(reports: Sequence[Report], args: Namespace) -> None:
     done = [report for report in reports if "error" not in report]
-    say(describe(done[0]["settings"]))
+    _print_lines([*args.shapes, describe(done[0]["settings"])])
     _print_table(batch_table(reports))
     _print_next_commands(done, args)
 
 
 def print_study(study: Study, args: Namespace) -> None:
+    _print_lines(args.shapes)
     for table in study_tables(study):
         _print_table(table)
         say("")

@@ -13,7 +13,7 @@ from csimage.errors import InputError, dimensions
 from csimage.instruments.instrument import Setup
 from csimage.instruments.table import open_instrument
 from csimage.io.instrument_files import count_slices
-from csimage.measurements import Measurements, split_basis, with_peak
+from csimage.measurements import Measurements, basis_fields, with_peak
 from csimage.pipeline.recovering import recover, usual_solver
 from csimage.pipeline.references import fit_reference, on_one_scale, recovery_report
 from csimage.pipeline.saving import check_picture_file, save_recovery
@@ -33,10 +33,12 @@ def _from_measurement_file(args: Namespace) -> Measurements:
             f"--{flags[0].replace('_', '-')} is for your own measurements, with --phi, --matrix or --plan."
         )
     m = Measurements.load(args.file, no_limits=args.no_limits)
-    name, dictionary = split_basis(basis_from(args))
-    if m.K is not None and (name not in (None, m.basis) or dictionary is not None):
+    if args.basis is None:
+        return m
+    chosen = basis_fields(basis_from(args))
+    if m.K is not None and (chosen["basis"] != m.basis or chosen["dictionary"] is not None):
         raise InputError(f"{args.file} was sparsified in the {m.basis} basis, so leave out --basis.")
-    return replace(m, basis=name, dictionary=dictionary) if name else m
+    return replace(m, **chosen)
 
 
 def _reading_flags(args: Namespace) -> dict[str, Any]:
@@ -75,7 +77,7 @@ def _recover_picture(args: Namespace, m: Measurements) -> None:
     if args.solver is None:
         usual = usual_solver(m if args.snr is None else replace(m, noise=recovery.noise))
         log.info("Used %s, the default for %s. --solver chooses another.", *usual)
-    lines = list(recovery.notes)
+    lines = [*args.shapes, *recovery.notes]
     gain = 1.0
     shift = 0.0
     if m.remarks is None:

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import contextlib
 import logging
+import math
 import os
 from argparse import Namespace
 from collections.abc import Iterator
 from typing import Any
 
+from csimage.bases.tile_basis import OWN, own_basis
 from csimage.engine.cluster import Cluster
-from csimage.errors import InputError
+from csimage.errors import InputError, counted, dimensions
 from csimage.io.arrays import read_array, split_variable
 from csimage.io.files import Inputs, blaming
 from csimage.io.mri_files import bart_files
@@ -27,17 +29,23 @@ from csimage.sensing.matrices import check_matrix
 from csimage.studies.folders import source_of
 
 _OUTPUT_FLAGS = ("out", "output", "json", "show", "format", "pictures", "no_figure")
-_NO_EFFECT = (*_OUTPUT_FLAGS, "resume", "jobs", "scheduler", "words", "figures", "file_flags")
+_NO_EFFECT = (*_OUTPUT_FLAGS, "resume", "jobs", "scheduler", "words", "figures", "file_flags", "shapes")
 
 
-def _basis(name: str | None, no_limits: bool) -> Any:
-    """A name, or the matrix in a file."""
-    is_file = name is not None and "." in name and os.path.isfile(split_variable(name)[0])
-    return read_array(str(name), no_limits=no_limits) if is_file else name
+def _basis(name: str | None, args: Namespace, *, by_file: bool = False) -> Any:
+    """A name, or the basis in a file. `by_file` names that after its file, to tell it from others."""
+    if name is None or "." not in name or not os.path.isfile(split_variable(name)[0]):
+        return name
+    atoms = read_array(name, no_limits=args.no_limits)
+    with blaming(name, "basis"):
+        basis = own_basis(atoms, name if by_file else OWN)
+    size = f"{counted(basis.atoms.shape[1], 'atom')} of {basis.tile}×{basis.tile} pixels"
+    args.shapes = (*args.shapes, f"Read {name} as {dimensions(basis.atoms.shape)}: {size}, one in each column.")
+    return basis
 
 
 def basis_from(args: Namespace) -> Any:
-    return _basis(args.basis, args.no_limits)
+    return _basis(args.basis, args)
 
 
 def _phi(args: Namespace) -> Any:
@@ -45,7 +53,11 @@ def _phi(args: Namespace) -> Any:
         return None
     patterns = read_patterns(args.phi, no_limits=args.no_limits)
     with blaming(args.phi, "matrix"):
-        return check_matrix(patterns)
+        phi = check_matrix(patterns)
+    tile = math.isqrt(phi.shape[1])
+    size = f"{counted(len(phi), 'measurement')} of {tile}×{tile} pixels"
+    args.shapes = (*args.shapes, f"Read {args.phi} as {dimensions(phi.shape)}: {size}.")
+    return phi
 
 
 def is_sweep(args: Namespace) -> bool:
@@ -56,7 +68,7 @@ def arguments_from(args: Namespace) -> dict[str, Any]:
     """The sensing and solving flags as `sweep` takes them: with their files read, and a list for each swept one."""
     lists = {name: getattr(args, name, None) or [None] for name in SWEPT}
     lists["K"] = args.K or [args.default_K]
-    lists["basis"] = [_basis(name, args.no_limits) for name in lists["basis"]]
+    lists["basis"] = [_basis(name, args, by_file=len(lists["basis"]) > 1) for name in lists["basis"]]
     return vars(args) | lists | {"phi": _phi(args)}
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from csimage.bases.tile_basis import check_basis
+from csimage.bases.picture_basis import check_name
 from csimage.engine.parallel import Progress
 from csimage.errors import InputError, one_of
 from csimage.lab.caching import remembered
@@ -75,7 +75,7 @@ class Query:
     @property
     def basis(self) -> str:
         basis = self.text("basis", "haar")
-        check_basis(basis, self.tile)
+        check_name(basis)  # The views draw each coefficient in its place, which needs an orthogonal transform.
         return basis
 
     @property

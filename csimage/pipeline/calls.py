@@ -159,9 +159,15 @@ def _with_residual(found: Solution, A: Any, y: np.ndarray) -> Solution:
     return replace(found, residual_norm=norms, diverged=found.diverged | (~is_bounded & y.any(axis=-1)))
 
 
+def is_overcomplete(m: Measurements) -> bool:
+    return m.tile is not None and m.psi.shape[1] > len(m.psi)
+
+
 def call_on(m: Measurements, solver: SparseSolver, options: Options) -> Call:
     """A whole picture's rows are taken as they are, and only a small one's columns are normalised."""
     call = Call.of(solver, options, m.M, tiled=m.tile is not None)
+    if solver.overcomplete_switch and is_overcomplete(m):
+        call = replace(call, settings={solver.overcomplete_switch: True} | call.settings)
     if call.form is None or m.tile is not None:
         return call
     return replace(call, form=Form(False, call.form.normalize and m.sensing.pixels <= SMALL))

@@ -16,7 +16,8 @@ _RELEASED = {
     *("lambda", "rho_50", "rho_l1_theory", "n", "independent", "runs"),
 }
 LATER_METRICS = ("iterations", "mse", "code")
-_TAKEN = {*_RELEASED, *LATER_METRICS}
+COHERENCE = ("coherence", "welch_bound")
+_TAKEN = {*_RELEASED, *LATER_METRICS, *COHERENCE}
 
 
 def column_of(parameter: str) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -28,6 +29,7 @@ from csimage.pipeline.settings import SensingSettings
 from csimage.pipeline.solver_table import Finished, Solver, SparseSolver, default_solvers
 from csimage.pipeline.solving import Tally, recover_strips, warm_up
 from csimage.pipeline.sparsifying import SparsePicture
+from csimage.pipeline.suitability import coherence
 from csimage.pipeline.user_solvers import Choice, Labels, choose
 
 
@@ -70,6 +72,10 @@ class Comparison(Plottable):
     results: tuple[Result, ...]
     caveats: tuple[str, ...] = field(default=(), repr=False)
 
+    @functools.cached_property
+    def _coherence(self) -> dict[str, float | None]:
+        return coherence(self.measurements)
+
     def __getitem__(self, solver: str) -> Result:
         return {result.solver: result for result in self.results}[solver]
 
@@ -89,7 +95,8 @@ class Comparison(Plottable):
         ([303, 384], 12, 'omp')
         """
         results = map(metrics_of, self.results)
-        return build_report(self.original.shape, self.settings, self.sparsified_psnr, results, self.caveats)
+        report = build_report(self.original.shape, self.settings, self.sparsified_psnr, results, self.caveats)
+        return report | self._coherence
 
 
 def usual_solvers(sensor: Sensor) -> tuple[str, ...]:

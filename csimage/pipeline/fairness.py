@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 from csimage.errors import listing, warn
 from csimage.measurements import Measurements
-from csimage.pipeline.calls import call_on
+from csimage.pipeline.calls import call_on, is_overcomplete
 from csimage.pipeline.forms import Form
 from csimage.pipeline.options import Options
 from csimage.pipeline.solver_table import ImageSolver, Solver, SparseSolver, UserCode
+
+SAFE_STEP = 3 / 8  # α against K_max, on an overcomplete basis
 
 
 class Caveat(NamedTuple):
@@ -115,7 +117,22 @@ def divergence(name: str) -> Caveat:
     )
 
 
+def _warn_of_large_steps(m: Measurements, solver: SparseSolver, options: Options) -> None:
+    settings = call_on(m, solver, options).settings
+    alpha, k_max = settings["alpha"], settings["k_max"]
+    smaller = max(1, round(SAFE_STEP * k_max))
+    if alpha > k_max and is_overcomplete(m):
+        warn(
+            f"{solver.name} adds α = {alpha} atoms in a step, and keeps K_max = {k_max}. Among the near-parallel atoms "
+            f"of an overcomplete basis it then keeps large weights that cancel. --alpha {smaller} (alpha= in Python) "
+            "cures that."
+        )
+
+
 def warn_of_k_max(m: Measurements, solvers: Sequence[Solver], options: Options) -> None:
+    for solver in solvers:
+        if m.tile and isinstance(solver, SparseSolver) and solver.has_steps:
+            _warn_of_large_steps(m, solver, options)
     limits = {
         solver.name: call_on(m, solver, options).settings["k_max"]
         for solver in solvers

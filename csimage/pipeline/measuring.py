@@ -45,15 +45,16 @@ def measure(
     tile : int, optional
         The side of a tile; by default 8.
     basis : str or array_like, optional
-        "haar", "dct" or an orthogonal wavelet of PyWavelets. For tiles it may be your own matrix, with an atom in
-        each column. By default Haar, or the DCT if K is None and the tile's side is no power of two.
+        "haar", "dct" or an orthogonal wavelet of PyWavelets. For tiles also any other name of `basis`, or your own
+        matrix with an atom in each column, as from `learn`. By default Haar, or the DCT if K is None and the tile's
+        side is no power of two.
     seed : int, default 0
         For Φ and the noise.
     snr : float, optional
         Add white noise this many dB below the mean power of the measurements.
     matrix : str, optional
-        For tiles "gaussian" (the default), "orthonormal", "bernoulli" or "hadamard". For the whole picture
-        "scrambled", "designed", "walsh", "fourier" or "pixels".
+        For tiles "gaussian" (the default), "orthonormal", "bernoulli", "hadamard", "toeplitz" or "sparse". For the
+        whole picture "scrambled", "designed", "walsh", "fourier" or "pixels".
     sampling : str or array_like, optional
         For "walsh", "fourier" and "pixels": the name of an order or a mask, or your own.
     phi : array_like of shape (M, tile²), optional

@@ -17,7 +17,7 @@ from csimage.engine.parallel import Progress, no_progress, worker_count
 from csimage.errors import InputError, recorded_warnings, warn
 from csimage.instruments.coils import CoilModel
 from csimage.io.pictures import with_alpha
-from csimage.measurements import Measurements, by_channel, is_simulated, one_tile, with_operator
+from csimage.measurements import Measurements, basis_of, by_channel, is_simulated, one_tile, with_operator
 from csimage.pipeline import fairness
 from csimage.pipeline.calls import check_solver, used_by
 from csimage.pipeline.forms import PRECONDITIONED, form_notes
@@ -26,6 +26,7 @@ from csimage.pipeline.parallel_mri import calibrate
 from csimage.pipeline.report import Plottable
 from csimage.pipeline.solver_table import FOR_SCENES, SOLVERS, ImageSolver, Solver, SparseSolver, default_solver
 from csimage.pipeline.solving import Tally, recover_picture, tiles_of, warm_up
+from csimage.pipeline.suitability import warn_of_atoms, warn_of_measurements
 from csimage.pipeline.user_solvers import Choice, as_solver
 from csimage.sensing.matrices import noise_level
 from csimage.sensing.user_matrix import Patterns, compact
@@ -226,6 +227,10 @@ def recover(
     start = working_seconds()
     with recorded_warnings() as warnings:
         fairness.warn_of_k_max(m, (chosen,), options)
+        if m.tile and isinstance(chosen, SparseSolver):
+            warn_of_atoms(basis_of(m))
+            if not is_simulated(measurements):
+                warn_of_measurements(tiles_of(m).phi, basis_of(m))
         coils, found, notes = _prepared(m, chosen, options, is_own=not is_simulated(measurements))
         image = recover_picture(found.measurements, chosen, options, progress or no_progress, tally)
         caveats = fairness.uneven_information([chosen], has_k=m.K is not None, noisy=bool(found.measurements.noise))

@@ -16,6 +16,7 @@ from csimage.pipeline.recovering import Recovery
 from csimage.pipeline.report import METRICS, Report, build_report, metrics_of, solving_settings
 from csimage.pipeline.saving import picture_shape
 from csimage.pipeline.scoring import Scorer
+from csimage.pipeline.suitability import coherence
 from csimage.sensing.pixels import Pixels
 
 USUAL_GAINS = (1.0, 255.0, 257.0, 4095.0, 65535.0, 1 / 255, 1 / 257, 1 / 65535)
@@ -112,4 +113,8 @@ def recovery_report(m: Measurements, recovery: Recovery, options: Options, refer
     metrics |= {"iterations": recovery.iterations, "code": recovery.code}
     report = build_report(recovery.image.shape, settings, sparsified_psnr, [metrics])
     scale = None if reference is None else [reference.gain, reference.shift]
-    return report | {"held_out_error": recovery.held_out_error, "offset": recovery.offset, "reference_scale": scale}
+    return (
+        report
+        | {"held_out_error": recovery.held_out_error, "offset": recovery.offset, "reference_scale": scale}
+        | coherence(m)
+    )

@@ -7,7 +7,7 @@ import pkgutil
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from csimage.pipeline.columns import LATER_METRICS, parameter_columns, split_at_form
+from csimage.pipeline.columns import COHERENCE, LATER_METRICS, parameter_columns, split_at_form
 from csimage.pipeline.forms import form_notes
 from csimage.pipeline.scoring import Result
 from csimage.pipeline.sensors import is_random
@@ -151,4 +151,4 @@ def csv_row(report: Report) -> dict[str, Any]:
     for result in report["results"]:
         own = {name: result[name] for name in LATER_METRICS} | parameter_columns(split_at_form(result["settings"])[1])
         row |= {f"{result['solver']}_{name}": value for name, value in own.items()}
-    return row
+    return row | {name: report[name] for name in COHERENCE}

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from csimage.bases.tile_basis import TileBasis
 from csimage.engine.clock import working_seconds
 from csimage.engine.compiled import round_up
 from csimage.engine.parallel import worker_count, workers_for_steps
@@ -123,9 +124,8 @@ class Scorer:
         self.ssim = ssim
         self.value_range, self.peak = m.value_range, m.peak
         self.tile = m.tile or BLOCK
-        self._sparse = sparse or SparsePicture(
-            pixels, TileScene(self.tile, m.K, m.basis, m.dictionary, m.pad or "edge")
-        )
+        basis = TileBasis(m.basis, self.tile, m.dictionary)
+        self._sparse = sparse or SparsePicture(pixels, TileScene(basis, m.K, m.pad or "edge"))
         self._whole = whole_scene(pixels, m.K, m.basis) if m.tile is None and m.K is not None else None
 
     def truth(self, top: int, bottom: int) -> np.ndarray:

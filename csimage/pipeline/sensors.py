@@ -11,17 +11,19 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from csimage import limits
-from csimage.bases.tile_basis import check_basis, check_name, default_basis
+from csimage.bases.picture_basis import check_name
+from csimage.bases.tile_basis import basis_for, default_basis, own_basis
 from csimage.engine.blas import serial_blas
 from csimage.engine.parallel import worker_count, workers_for_steps
 from csimage.errors import InputError, dimensions, one_of, warn, whole_number
 from csimage.io.instrument_files import read_sampling
 from csimage.io.labelled import Labelled
 from csimage.io.pictures import split_alpha
-from csimage.measurements import Measurements, split_basis
+from csimage.measurements import Measurements, basis_fields
 from csimage.pipeline.metrics import value_scale
 from csimage.pipeline.settings import SensingSettings
 from csimage.pipeline.sparsifying import SparsePicture, TileScene, whole_count, whole_scene
+from csimage.pipeline.suitability import warn_of_atoms, warn_of_measurements
 from csimage.sensing.kinds import WHOLE
 from csimage.sensing.matrices import MATRICES, check_matrix, noise_level, sensing_matrix
 from csimage.sensing.operator import Operator, Sampling, Shape
@@ -80,11 +82,11 @@ class TileSensor:
     def settings(self, m: Measurements | None = None) -> dict[str, Any]:
         scene = self.scene
         sizes = {"M": len(self.phi), "K": scene.K, "tile": scene.tile, "seed": self.seed}
-        return sizes | {"basis": scene.basis, "matrix": self.matrix, "snr": self.snr, "pad": scene.pad}
+        return sizes | {"basis": scene.basis.name, "matrix": self.matrix, "snr": self.snr, "pad": scene.pad}
 
     def arrays(self) -> list[np.ndarray | None]:
         """What decides the measurements, and is not in the settings."""
-        return [self.phi, self.scene.dictionary]
+        return [self.phi, self.scene.basis.own_atoms]
 
     def measure(
         self,
@@ -99,6 +101,9 @@ class TileSensor:
         colour = split_alpha(pixels)[0]
         scene = self.scene
         limits.check_limit("the number of pixels", math.prod(colour.shape[:2]), limits.PIXELS, no_limits)
+        warn_of_atoms(scene.basis)
+        if self.matrix == "own":
+            warn_of_measurements(self.phi, scene.basis)
         source = sparse or SparsePicture(colour, scene)
         rows, columns = grid(colour.shape, scene.tile)
         y = np.empty((np.atleast_3d(colour).shape[2], rows * columns, len(self.phi)))
@@ -109,8 +114,7 @@ class TileSensor:
 
         with workers_for_steps(worker_count(jobs)) as each:
             list(each(measure_chunk, chunks(colour.shape, scene.tile)))
-        about = {name: getattr(scene, name) for name in ("K", "basis", "dictionary", "pad")}
-        return _finished(pixels, y, self, peak, phi=self.phi, **about)
+        return _finished(pixels, y, self, peak, phi=self.phi, K=scene.K, pad=scene.pad, **basis_fields(scene.basis))
 
 
 @dataclass(frozen=True, eq=False)
@@ -226,28 +230,31 @@ def _sampling(matrix: str, sampling: Any, budget: bool) -> Sampling:
     return chosen
 
 
+def _is_own(basis: object) -> bool:
+    return not (basis is None or isinstance(basis, str))
+
+
 def _whole_sensor(given: SensingSettings, kind: str) -> WholeSensor:
-    basis, dictionary = split_basis(given.basis)
     if given.tile is not None:
         raise InputError(f"--matrix {kind} senses the whole picture, so it has no tiles. Leave out --tile.")
-    if dictionary is not None:
+    if _is_own(given.basis):
         raise InputError(f"A basis of your own is for tiles. With --matrix {kind}, name a wavelet or dct.")
-    check_name(basis or "haar")
+    check_name(basis := (given.basis or "haar").lower())
     K = None if isinstance(given.K, str) and given.K == "auto" else given.K
     if K is not None:
         whole_count(K, 2**62)
     sampling = _sampling(kind, given.sampling, given.M is not None or given.rate is not None)
-    return WholeSensor(kind, sampling, given.M, given.rate, K, basis or "haar", given.seed, given.snr)
+    return WholeSensor(kind, sampling, given.M, given.rate, K, basis, given.seed, given.snr)
 
 
 def _tile_sensor(given: SensingSettings, kind: str) -> TileSensor:
-    basis, dictionary = split_basis(given.basis)
+    basis = own_basis(given.basis) if _is_own(given.basis) else given.basis
     tile = given.tile
     if given.sampling is not None:
         choosers = ", ".join(key for key, operator in WHOLE.items() if operator.samplings)
         raise InputError(f"--sampling goes with one of these values of --matrix: {choosers}.")
     if tile is None:
-        tile = 8 if dictionary is None else math.isqrt(len(dictionary))
+        tile = basis.tile if _is_own(basis) else 8
     limits.check_limit("the tile's side", whole_number("tile", tile), limits.TILE, given.no_limits)
     M = _tile_count(given.M, given.rate, tile)
     has_default_k = given.K == "auto"
@@ -261,15 +268,9 @@ def _tile_sensor(given: SensingSettings, kind: str) -> TileSensor:
             f"By default tiles are sparsified in the Haar basis, whose side must be a power of two, not {tile}. Use "
             "--basis dct --K none to measure the picture as it is, or --basis dct alone to sparsify it first."
         )
-    basis = basis or ("haar" if K is not None else default_basis(tile))
-    if dictionary is None:
-        check_basis(basis, tile)
-    elif len(dictionary) != tile * tile:
-        raise InputError(f"The basis has {len(dictionary)} rows, but a {tile}×{tile} tile has {tile * tile} pixels.")
+    scene = TileScene(basis_for("haar" if basis is None and K is not None else basis, int(tile)), K, given.pad)
     phi = given.phi if kind == "own" else sensing_matrix(kind, M, tile, given.seed)
-    return TileSensor(
-        phi, TileScene(int(tile), K, basis, dictionary, given.pad), given.seed, given.snr, kind, has_default_k
-    )
+    return TileSensor(phi, scene, given.seed, given.snr, kind, has_default_k)
 
 
 def _with_own_matrix(given: SensingSettings) -> SensingSettings:

@@ -145,7 +145,8 @@ class SensingSettings(Settings):
         metavar="NAME|FILE",
         names_file=True,
         label="basis",
-        help="haar (default), dct, a wavelet such as db2, or your own matrix",
+        help="haar (default), dct, a wavelet such as db2; for tiles also bior4.4, pixels, fourier, overcomplete-dct, "
+        "or your own matrix",
     )
     phi: Any = _setting(
         metavar="FILE", names_file=True, help="your own matrix, as .npy, .npz, .mat or CSV; it fixes M and the tile"

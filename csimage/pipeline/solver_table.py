@@ -82,6 +82,7 @@ class SparseSolver(Solver):
     has_steps: bool = False  # whether its alpha and beta are those of --alpha, --beta and NAME:10/7
     always_preconditioned: bool = False
     normalizing_switch: str = ""  # a parameter with which it has unit columns in any case
+    overcomplete_switch: str = ""  # a parameter that is on by default where Ψ has more atoms than pixels
     is_exact: bool = True  # whether it recovers easy signals to within rounding, and not just closely
     acronym: str = ""  # in the paper's figures, where that is not its name in capitals
     compiler: str = ""  # module:function that compiles only the kernels that no other solver has
@@ -134,6 +135,7 @@ _TABLE = (
         "csimage.solvers.fbp_adaptive:fbp_adaptive",
         support_share=3 / 4,
         always_preconditioned=True,
+        overcomplete_switch="refit",
         acronym="Adaptive FBP",
         compiler="csimage.solvers.fbp_adaptive:compile_own_kernel",
     ),

@@ -26,10 +26,11 @@ from csimage.priors.loop.window import InverseProblem
 from csimage.sensing.matrices import EMPTY_ROW
 from csimage.sensing.pixels import Pixels
 from csimage.sensing.tiles import Tiles, chunks, from_tiles
-from csimage.solvers.problem import Dictionary, Solution
+from csimage.solvers.problem import Dictionary, Solution, inverses, row_norms
 
 CHUNKS_IN_STRIP = 24  # About 1.5 megapixels: what `compare` holds as floats at a time.
 UNEVEN_ROWS = 10  # the largest entry of the strongest row of Φ, against that of the faintest
+ROUNDED_AWAY = 1e-5  # of the longest column. Single precision, or a file with six digits, leaves less of a zero.
 CLEAR_LEAD = 2  # in atoms: by this much the preconditioned answer must win under noise
 WILDEST = 1e60  # times the size of y: beyond any answer, and far from overflowing
 _warm: set[str] = set()
@@ -77,7 +78,10 @@ class TileProblem:
         if options.precondition and not self.sigma and heights.max() > UNEVEN_ROWS * heights.min():
             self.row_scale = 1 / np.where(heights > EMPTY_ROW * heights.max(), heights, heights.max())
         with serial_blas():
-            self.dictionary = Dictionary((phi.T * self.row_scale).T @ self.psi)
+            A = (phi.T * self.row_scale).T @ self.psi
+        # What rounding left of an atom that Φ cannot see must not be scaled up into a column.
+        lengths = row_norms(A.T * inverses(heights * self.row_scale)) * inverses(row_norms(self.psi.T))
+        self.dictionary = Dictionary(A * (lengths > ROUNDED_AWAY * lengths.max()), copy=False)
 
     def solve(self, solver: SparseSolver, y: np.ndarray) -> tuple[Solution, np.ndarray]:
         """For (n, M) measurements: the answers, and which of them come from a whitened form."""

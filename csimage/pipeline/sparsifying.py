@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -12,11 +11,11 @@ from numpy.typing import ArrayLike
 from csimage import limits
 from csimage.bases.picture_basis import PictureBasis
 from csimage.bases.sparsity import keep_largest, largest
-from csimage.bases.tile_basis import basis_matrix, check_basis, default_basis
+from csimage.bases.tile_basis import TileBasis, basis_for, basis_matrix
 from csimage.engine.blas import serial_blas
 from csimage.errors import InputError, finite_number, whole_number
 from csimage.io.pictures import PictureLike, as_picture, split_alpha, with_alpha
-from csimage.measurements import split_basis
+from csimage.pipeline.suitability import warn_of_atoms
 from csimage.sensing.tiles import from_tiles, to_tiles
 
 REMEMBERED = 2**22  # values of a picture, up to which its scene is kept as floats
@@ -24,21 +23,15 @@ REMEMBERED = 2**22  # values of a picture, up to which its scene is kept as floa
 
 @dataclass(frozen=True, eq=False)
 class TileScene:
-    """What Φ sees of a picture's tiles. `dictionary` is the user's own Ψ, if there is one."""
+    """What Φ sees of a picture's tiles."""
 
-    tile: int
+    basis: TileBasis
     K: int | None
-    basis: str
-    dictionary: np.ndarray | None = None
     pad: str = "edge"
 
     @property
-    def psi(self) -> np.ndarray:
-        return basis_matrix(self.basis, self.tile) if self.dictionary is None else self.dictionary
-
-    @functools.cached_property
-    def is_orthonormal(self) -> bool:
-        return self.dictionary is None or np.allclose(self.psi.T @ self.psi, np.eye(self.psi.shape[1]), atol=1e-9)
+    def tile(self) -> int:
+        return self.basis.tile
 
     def tiles(self, pixels: np.ndarray) -> np.ndarray:
         """(channels, tiles, N), of a picture or of whole rows of its tiles."""
@@ -58,6 +51,7 @@ class SparsePicture:
     def __init__(self, pixels: np.ndarray, scene: TileScene) -> None:
         self.pixels, self.scene = pixels, scene
         self._chosen: dict[int, np.ndarray] = {}  # for each row of tiles, by its first row of pixels
+        self._sums: dict[int, np.ndarray] = {}  # in the same way, where the basis is not orthonormal
         self._floats: dict[tuple[str, int, int], np.ndarray] = {}
 
     def _kept(self, coefficients: np.ndarray, K: int, tops: range) -> np.ndarray:
@@ -90,16 +84,22 @@ class SparsePicture:
         tiles = to_tiles(pixels, scene.tile, scene.pad)
         if scene.K is None:
             return tiles
-        psi = scene.psi
+        if not scene.basis.is_orthonormal:
+            return self._approximated(tiles, scene.K, range(top, top + len(pixels), scene.tile))
+        psi = scene.basis.atoms
         with serial_blas():
-            if scene.is_orthonormal:
-                coefficients = tiles @ psi
-                coefficients *= self._kept(coefficients, scene.K, range(top, top + len(pixels), scene.tile))
-                return np.matmul(coefficients, psi.T, out=tiles)
-            from csimage.solvers import omp
+            coefficients = tiles @ psi
+            coefficients *= self._kept(coefficients, scene.K, range(top, top + len(pixels), scene.tile))
+            return np.matmul(coefficients, psi.T, out=tiles)
 
-            chosen = omp(psi, tiles.reshape(-1, len(psi)), k_max=scene.K, eps=1e-9, order_recursive=True)
-            return (chosen.x @ psi.T).reshape(tiles.shape)
+    def _approximated(self, tiles: np.ndarray, K: int, tops: range) -> np.ndarray:
+        """A pursuit takes far longer than a transform, so a small picture's is remembered for each row of tiles."""
+        if all(top in self._sums for top in tops):
+            return np.concatenate([self._sums[top] for top in tops], axis=1)
+        sums = self.scene.basis.approximate(tiles, K)
+        if self.pixels.size <= REMEMBERED:
+            self._sums.update(zip(tops, np.split(sums, len(tops), axis=1), strict=True))
+        return sums
 
     def _rows(self, top: int, bottom: int) -> np.ndarray:
         pixels = self.pixels[top:bottom]
@@ -128,19 +128,22 @@ def whole_count(K: float, pixels: int) -> int:
 
 
 def basis(name: str, tile: int = 8) -> np.ndarray:
-    """Make the orthonormal basis Ψ for a tile.
+    """Make a basis or a dictionary Ψ for a tile.
 
     Parameters
     ----------
     name : str
-        "haar", "dct" or an orthogonal wavelet of PyWavelets, such as "db2".
+        "pixels", "fourier" (its real form), "dct", "overcomplete-dct", "haar", or another wavelet of PyWavelets, such
+        as "db2" or "bior4.4".
     tile : int, default 8
         The side of the tile. Wavelets need a power of two.
 
     Returns
     -------
-    ndarray of shape (tile², tile²)
-        An atom in each column, so that a tile's pixels, row by row, are ``Ψ @ coefficients``. Atom 0 is the mean.
+    ndarray of shape (tile², atoms)
+        A unit atom in each column, so that a tile's pixels, row by row, are ``Ψ @ coefficients``. Except in "pixels",
+        atom 0 is the mean. All are orthonormal but the overcomplete DCT, which has four times as many atoms as pixels,
+        and the biorthogonal wavelets.
 
     Examples
     --------
@@ -170,8 +173,9 @@ def sparsify(
     tile : int or None, default 8
         The side of a tile. None takes the coefficients of the whole picture.
     basis : str or array_like, optional
-        "haar", "dct", an orthogonal wavelet, or for tiles your own matrix with an atom in each column. By default
-        Haar, or the DCT if the tile's side is no power of two.
+        A name as for `basis`, or your own matrix with an atom in each column. Unless it is orthonormal, the K atoms
+        are chosen by OMP. By default Haar, or the DCT if the tile's side is no power of two. A whole picture takes
+        "dct" or an orthogonal wavelet.
     pad : {"edge", "zero"}, default "edge"
         What fills the tiles that reach past the picture.
 
@@ -193,18 +197,14 @@ def sparsify(
     [[3.0, 3.0], [3.0, 3.0]]
     """
     pixels, alpha = split_alpha(as_picture(image).pixels)
-    name, dictionary = split_basis(basis)
-    if dictionary is not None and len(dictionary) != (tile or 0) ** 2:
-        raise InputError(
-            f"The basis has {len(dictionary)} rows, which is not the number of pixels in a tile. Give its tile."
-        )
+    if tile is None and not (basis is None or isinstance(basis, str)):
+        raise InputError("A basis of your own is for tiles. Give its tile.")
     size = pixels.shape[0] * pixels.shape[1] if tile is None else whole_number("tile", tile) ** 2
     count = whole_count(K, size) if tile is None else whole_number("K", K)
     if count > size:
         raise InputError(f"K ({count}) cannot exceed the {size} pixels that it is kept of. Lower K.")
     if tile is None:
-        return with_alpha(whole_scene(pixels, count, name or "haar"), alpha)
-    name = name or default_basis(tile)
-    if dictionary is None:
-        check_basis(name, tile)
-    return with_alpha(TileScene(tile, count, name, dictionary, pad).picture(pixels), alpha)
+        return with_alpha(whole_scene(pixels, count, str(basis or "haar").lower()), alpha)
+    chosen = basis_for(basis, tile)
+    warn_of_atoms(chosen)
+    return with_alpha(TileScene(chosen, count, pad).picture(pixels), alpha)

@@ -28,7 +28,7 @@ MEASURES = {
     "exact_rate": Measure("exact\nrecoveries", "%", 100, 1),
 }
 SIGNAL_NAMES = {"gaussian": "Gaussian", "uniform": "uniform", "cars": "constant-amplitude"}
-_PROPER_NAMES = ("gaussian", "bernoulli", "hadamard", "walsh", "fourier", "haar")
+_PROPER_NAMES = ("gaussian", "bernoulli", "hadamard", "walsh", "fourier", "haar", "toeplitz")
 
 
 def decibels(value: float | None) -> str:
@@ -60,7 +60,8 @@ def matrix_name(kind: str) -> str:
 
 
 def basis_name(basis: str) -> str:
-    return f"{'DCT' if basis == 'dct' else matrix_name(basis)} basis"
+    special = {"dct": "DCT basis", "overcomplete-dct": "overcomplete DCT", "pixels": "basis of pixels"}
+    return special.get(basis, f"{matrix_name(basis)} basis")
 
 
 def describe(settings: dict, *, any_size: bool = False) -> str:

@@ -19,13 +19,17 @@ from csimage.plots.style import (
     Axes,
     Figure,
     Rectangle,
+    add_legend,
+    add_texts,
     colour_map,
+    curve_style,
     plain_log_axis,
     rendered,
     show_picture,
     styled,
 )
 from csimage.teaching.examples import Pursuit
+from csimage.teaching.transforms import KS, Transforms
 
 TRUTH = "#7F8B98"  # It has a contrast of 3:1 with white, as WCAG asks.
 HEADROOM = 1.45  # against the tallest bar, for the words on one that is cut
@@ -90,6 +94,25 @@ def coefficients_figure(panels: dict[str, np.ndarray]) -> Figure:
             show_picture(axes, levels, cmap=colour_map(KEPT_COLOURS))
             axes.set_title(title)
         figure.supxlabel("Kept coefficients are lit in amber, and dropped ones are blue. Brighter is larger.", size=11)
+        return figure
+
+
+def transforms_figure(found: Transforms) -> Figure:
+    with styled():
+        figure = Figure((13, 8.2), 100, layout="constrained")
+        add_texts(figure, "Which transform is sparsest?", [found.note])
+        cells = figure.add_gridspec(2, len(found.each), height_ratios=(2, 5))
+        curves = figure.add_subplot(cells[1, :])
+        for number, (title, count, atoms, psnrs) in enumerate(found.each):
+            axes = figure.add_subplot(cells[0, number])
+            colours = colormaps["RdBu_r"].with_extremes(bad=INK)
+            show_picture(axes, atoms, cmap=colours, vmin=-1.15, vmax=1.15, interpolation="antialiased")
+            axes.set_title(f"{title}\n{count} atoms")
+            colour, marker = curve_style(number)
+            curves.plot(KS, np.where(np.isinf(psnrs), np.nan, psnrs), color=colour, marker=marker, label=title)
+        curves.set(xlabel="atoms in each tile, K", ylabel="PSNR (dB); an exact picture is left out", xticks=KS)
+        curves.grid(True)
+        add_legend(curves, column=False)
         return figure
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from csimage.bases.picture_basis import is_for_whole_picture
 from csimage.bases.tile_basis import is_power_of_two
 from csimage.errors import InputError
 from csimage.pipeline.forms import Form
@@ -18,9 +19,20 @@ from csimage.plots.labels import decibels, solver_title
 from csimage.plots.style import ORANGE, Figure, figure_file, styled
 from csimage.sensing.matrices import MATRICES
 from csimage.studies.paper.phase import donoho_tanner
-from csimage.teaching import coefficients, denoising, examples, phase_map, samplings
+from csimage.teaching import coefficients, denoising, examples, phase_map, samplings, transforms
 
-FIGURES = ("sparsity", "coefficients", "tile", "sinusoids", "why-random", "scenes", "why-l1", "phase", "denoising")
+FIGURES = (
+    "sparsity",
+    "coefficients",
+    "transforms",
+    "tile",
+    "sinusoids",
+    "why-random",
+    "scenes",
+    "why-l1",
+    "phase",
+    "denoising",
+)
 ANIMATION = "fbp.gif"
 SIDE, RATE = 256, 0.25  # of the lesson on randomness
 SCHEMES = ("regular", "lines", "variable-lines", "random", "scrambled", "low")
@@ -74,11 +86,10 @@ def slides(
     kinds: tuple[str, ...] = ("png",),
 ) -> dict[str, bytes]:
     """For a grey picture. `at` is the tile to show, and `kinds` are the figures' formats."""
-    if not isinstance(sensor, TileSensor) or sensor.scene.dictionary is not None:
+    if not isinstance(sensor, TileSensor) or not is_for_whole_picture(sensor.scene.basis.name):
         raise InputError(
-            "explain shows tiles in a named basis. Leave out --basis, or name one; and choose --matrix from "
-            + ", ".join(MATRICES)
-            + "."
+            "explain shows tiles in the DCT or an orthogonal wavelet; its figure of transforms has the other bases. "
+            f"Leave out --basis, or name one of those; and choose --matrix from {', '.join(MATRICES)}."
         )
     if sensor.K is None:
         raise InputError("explain shows sparse tiles, so it needs a number for --K.")
@@ -116,6 +127,7 @@ def slides(
     drawn = (
         figures.sparsity_figure(*pair, caption, mosaic, decay, sensor.K, m.basis),
         figures.coefficients_figure(_coefficient_panels(square, m.basis, tiles_of(m).tile, sensor.K)),
+        figures.transforms_figure(transforms.side_by_side(pixels, peak)),
         figures.tile_figure(pursuit, tiles_of(m).phi, title),
         figures.sinusoids_figure(examples.two_sinusoids()),
         sampling_and_norms.random_figure(sampled, RATE),

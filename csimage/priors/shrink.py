@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csimage.bases.tile_basis import dct_matrix
+from csimage.bases.transforms import dct_matrix
 from csimage.engine.compiled import aligned, helper, kernel, round_up
 from csimage.engine.simd import load, store, zeros
 from csimage.priors.filters.matmul import matmul

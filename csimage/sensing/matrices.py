@@ -12,6 +12,7 @@ from csimage.bases.tile_basis import is_power_of_two
 from csimage.engine.blas import serial_blas
 from csimage.errors import InputError, dimensions, finite_number, one_of, real_array
 
+MOST_ONES = 8  # in a column of a sparse matrix
 LOWEST_SNR, HIGHEST_SNR = -100, 400  # dB
 EMPTY_ROW = 1e-15  # of the largest entry. A fainter row is only rounding.
 WELL_CONDITIONED = 1e3  # Beyond this, the Cholesky factor of AAᵀ has lost too many digits.
@@ -41,12 +42,26 @@ def _hadamard(rng: np.random.Generator, M: int, N: int) -> np.ndarray:
     return (-1.0) ** np.bitwise_count(rows[:, None] & rng.permutation(N)) / N
 
 
-# Each draws an M×N matrix. Its entries have a root mean square of 1/N, as in the paper, unless ΦΦᵀ = I.
+def _toeplitz(rng: np.random.Generator, M: int, N: int) -> np.ndarray:
+    """Gaussian, and constant along each diagonal."""
+    diagonals = rng.standard_normal(M + N - 1) / N
+    return diagonals[np.arange(N) - np.arange(M)[:, None] + M - 1]
+
+
+def _sparse(rng: np.random.Generator, M: int, N: int) -> np.ndarray:
+    """With the same number of ones in each column."""
+    ones = min(MOST_ONES, max(1, M // 4))
+    return rng.permuted(np.broadcast_to(np.arange(M)[:, None] < ones, (M, N)), axis=0).astype(float)
+
+
+# Each draws an M×N matrix. Entries have a root mean square of 1/N, as in the paper, unless they are ones or ΦΦᵀ = I.
 MATRICES: dict[str, Callable[[np.random.Generator, int, int], np.ndarray]] = {
     "gaussian": _gaussian,
     "orthonormal": _orthonormal,
     "bernoulli": _bernoulli,
     "hadamard": _hadamard,
+    "toeplitz": _toeplitz,
+    "sparse": _sparse,
 }
 
 

@@ -106,7 +106,7 @@ def cosamp(
     ([7, 40], True)
     """
     problem = Problem(A, y, eps=eps)
-    system = problem.dictionary.system(whiten=precondition, normalize=normalize)
+    system = problem.dictionary.system(whiten=precondition, normalize=normalize, needs_gram=True)
     k = capacity_of(system, problem.known_sparsity("cosamp", k))
     limit = whole_number("max_iterations", max_iterations)
     _pursue(system, new_fit(system, k), new_trial(system, k, 2 * k), problem.batch, k, limit)

@@ -185,6 +185,6 @@ def fbp(
     if reproject and are_corners_cheaper:
         system = problem.cheapest_system(whiten=precondition, normalize=normalize)
     else:
-        system = problem.dictionary.system(whiten=precondition, normalize=normalize)
+        system = problem.dictionary.system(whiten=precondition, normalize=normalize, needs_gram=not reproject)
     run_fbp(system, problem.batch, alpha, beta, k_max, reproject=reproject)
     return problem.solution()

@@ -12,6 +12,7 @@ from csimage.engine.blas import serial_blas
 from csimage.engine.compiled import aligned, helper, kernel, variant
 from csimage.solvers.adaptive.collision_search import MISSING, POOL, find_missing
 from csimage.solvers.adaptive.expectation_propagation import Belief, factor, focus, new_belief, reset
+from csimage.solvers.adaptive.refit import refit_unsolved
 from csimage.solvers.adaptive.spike_and_slab import FREE, Prior, flattened, learn_prior, learn_variances
 from csimage.solvers.adaptive.structured_prior import GuidedBelief, forget, guided_belief, sweep
 from csimage.solvers.defaults import EPS, adaptive_limit, step_sizes, support_limit
@@ -285,7 +286,7 @@ def _estimate(run: _Run, prior: Prior, signals: np.ndarray, *, sparse: bool) -> 
 
 @warns_of_columns
 def fbp_adaptive(
-    A: ArrayLike | Dictionary, y: ArrayLike, *, k_max: int | None = None, eps: ArrayLike = EPS
+    A: ArrayLike | Dictionary, y: ArrayLike, *, k_max: int | None = None, eps: ArrayLike = EPS, refit: bool = False
 ) -> Solution:
     """Recover a batch of sparse signals that resemble each other, where plain pursuit leaves some wrong.
 
@@ -299,6 +300,9 @@ def fbp_adaptive(
         The largest support; by default 3 M / 4.
     eps : float or array_like of shape (n,), default 1e-6
         A signal is solved when ‖y − Ax‖ ≤ eps ‖y‖. Above 1e-4 it is read as the level of white noise on y.
+    refit : bool, default False
+        Correct the answers of step 4 on the atoms that they keep. That helps where A has an overcomplete dictionary in
+        it, and does harm with an orthonormal basis. On pictures it is chosen by that rule.
 
     Returns
     -------
@@ -339,12 +343,20 @@ def fbp_adaptive(
     True
     """
     problem = Problem(A, y, eps=eps)
+    _solve(problem, adaptive_limit(problem.M, k_max))
+    if refit:
+        with serial_blas():
+            refit_unsolved(problem)
+    return problem.solution()
+
+
+def _solve(problem: Problem, k_max: int) -> None:
     M, batch = problem.M, problem.batch
-    run = _Run(problem, adaptive_limit(M, k_max))
+    run = _Run(problem, k_max)
     signals = np.flatnonzero(problem.y_norm > 0)
     if not len(signals) or not run.system.scale.any():
         batch.residual_norm[:] = problem.y_norm
-        return problem.solution()
+        return
     with serial_blas():
         variance = learn_variances(run.system, batch.y[signals])
         weights = np.sqrt(np.minimum(variance, LARGEST_VARIANCE))
@@ -357,7 +369,7 @@ def fbp_adaptive(
             sizes = np.count_nonzero(batch.x[_spread(signals, 256)], axis=1)
             prior = learn_prior(variance, solved[:0], float(np.clip(sizes.mean(), 0.3 * M, 0.5 * M)))
             _estimate(run, prior, signals, sparse=2 * len(left) < len(signals))
-            return problem.solution()
+            return
         prior = learn_prior(variance, solved, USUAL_SPARSITY * M)
         belief = new_belief(run.system, prior, leak=0.0)
         # A flat tile is solved in any picture. Several solved signals of many atoms show a batch that is sparse.
@@ -368,13 +380,12 @@ def fbp_adaptive(
             run.retry(belief, pilot, slice(2))
             if len(run.unsolved(pilot)) >= len(pilot) - 1:
                 _estimate(run, learn_prior(variance, solved[:0], USUAL_SPARSITY * M), run.unsolved(left), sparse=False)
-                return problem.solution()
+                return
         run.pursue(run.system, run.unsolved(left), *step_sizes(M, None, None), support_limit(M, None))
         if len(signals) > MANY_SIGNALS and len(run.unsolved(left)) > MANY_LEFT * len(signals):
             _search_in_context(run, prior, belief, signals)
         if run.budget > 0:
             _search_in_rounds(run, prior, belief, run.unsolved(left))
-    return problem.solution()
 
 
 def compile_own_kernel() -> None:

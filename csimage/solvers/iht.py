@@ -169,7 +169,7 @@ def iht(
     ([7, 40], True)
     """
     problem = Problem(A, y, eps=eps)
-    system = problem.dictionary.system(whiten=precondition, normalize=normalize)
+    system = problem.dictionary.system(whiten=precondition, normalize=normalize, needs_gram=True)
     k = capacity_of(system, problem.known_sparsity("iht", k))
     iterate = _Iterate(*aligned(len(_Iterate._fields), system.matrix.shape[1]))
     _descend(system, new_fit(system, k), iterate, problem.batch, k, whole_number("max_iterations", max_iterations))

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from csimage.engine.blas import serial_blas
 from csimage.engine.compiled import aligned, round_up
 from csimage.engine.ranking import POSITIONS
-from csimage.errors import InputError, dimensions, number_array, real_array, whole_number
+from csimage.errors import InputError, dimensions, number_array, real_array, warn, whole_number
 from csimage.sensing.matrices import whitener
 
 WIDE = 32  # Rows are padded to a multiple of this many numbers: eight AVX2 registers.
@@ -23,6 +23,7 @@ EMPTY = 1e-13  # What rounding leaves of a zero column must not be scaled up int
 SAFE = 1e140  # Within this factor of 1, a sum of squares neither overflows nor vanishes.
 PRIMED = 2**15  # entries of a matrix, beyond which it leaves the cache
 WORTH_GRAM = 0.75  # measurements of all signals, for each column: from here on, the whole Gram matrix pays
+LARGEST_GRAM = 8192  # atoms, whose Gram matrix takes half a gigabyte
 SMALL_WORKSPACE = 2**17  # entries
 SINGLE_ROUNDING = 1e-4  # `System.rounding` in single precision
 DIVERGED = 100  # times ‖y‖. An answer whose residual is longer has diverged, since x = 0 leaves only ‖y‖.
@@ -79,7 +80,10 @@ class System(NamedTuple):
 
 
 class BareSystem(System):
-    """For a few signals, which would use little of the Gram matrix. It has no rows in `gram` or `atoms`, and no W."""
+    """It has no rows in `gram`: for a few signals, which would use little of it, or for very many atoms.
+
+    That for a few signals has no W either, and no rows in `atoms`.
+    """
 
 
 class Batch(NamedTuple):
@@ -174,11 +178,18 @@ def inverses(norms: np.ndarray) -> np.ndarray:
 
 
 def prepare(
-    A: np.ndarray, scale: np.ndarray, *, whiten: bool, normalize: bool, single_precision: bool = False
+    A: np.ndarray,
+    scale: np.ndarray,
+    *,
+    whiten: bool,
+    normalize: bool,
+    single_precision: bool = False,
+    needs_gram: bool = False,
 ) -> System:
     """The system for A with its columns multiplied by `scale`, then whitened, then scaled to unit norm.
 
-    `single_precision` computes the Gram matrix in that, and nothing else.
+    `single_precision` computes the Gram matrix in that, and nothing else. A very large one is left out, unless a
+    solver `needs_gram`.
     """
     M, N = A.shape
     B = _scaled(A, scale)
@@ -194,8 +205,11 @@ def prepare(
             scale = scale * unit[:N]
         _transpose(B[:, :N], atoms[:, :M])
         gain = 1.0 if W is None else float(np.abs(W @ W.T).sum(axis=1).max())
-        gram = _gram(whitened.astype(np.float32) if single_precision else whitened)[:N]
-    system = System(_NO_ROWS if W is None else padded(W.T), whitened, gram, atoms, scale, gain)
+        has_gram = needs_gram or N <= LARGEST_GRAM
+        gram = _gram(whitened.astype(np.float32) if single_precision else whitened)[:N] if has_gram else _NO_ROWS
+    system = (System if has_gram else BareSystem)(
+        _NO_ROWS if W is None else padded(W.T), whitened, gram, atoms, scale, gain
+    )
     return system._replace(rounding=SINGLE_ROUNDING) if single_precision else system
 
 
@@ -204,11 +218,11 @@ class Dictionary:
 
     def __init__(self, A: ArrayLike, *, copy: bool = True) -> None:
         if hasattr(A, "matvec"):
-            raise InputError("This solver needs a matrix. csimage.solvers.fbp takes a LinearOperator too.")
+            raise InputError("This solver needs a matrix. Those that take a LinearOperator are fbp and bp.")
         self.A = check_matrix(_real("A", A)).astype(np.float64, order="C", copy=copy)
         self.M, self.N = self.A.shape
         if self.N > POSITIONS // 2:
-            raise InputError(f"A has {self.N} columns. The solvers hold an N×N Gram matrix, and take {POSITIONS // 2}.")
+            raise InputError(f"A has {self.N} columns. The solvers take at most {POSITIONS // 2}.")
         self._norms, shortest, self._longest = _norms_and_range(self.A.T)
         if not math.isfinite(self._longest):
             real_array("A", self.A)
@@ -228,8 +242,9 @@ class Dictionary:
                 self._kept[key] = make()
             return self._kept[key]
 
-    def system(self, *, whiten: bool, normalize: bool) -> System:
-        return self.kept((whiten, normalize), lambda: prepare(self.A, self.scale, whiten=whiten, normalize=normalize))
+    def system(self, *, whiten: bool, normalize: bool, needs_gram: bool = False) -> System:
+        form = {"whiten": whiten, "normalize": normalize, "needs_gram": needs_gram or self.N <= LARGEST_GRAM}
+        return self.kept(tuple(form.values()), lambda: prepare(self.A, self.scale, **form))
 
     def bare_system(self, *, normalize: bool) -> BareSystem:
         """It holds until this thread makes the next one."""
@@ -288,11 +303,16 @@ class Problem:
 
 
 def tolerance(name: str, value: ArrayLike, n: int) -> np.ndarray | float:
-    if type(value) is float and 0 <= value < math.inf:
+    if type(value) is float and 0 <= value < 1:
         return value
     array = real_array(name, value)
     if array.shape not in ((), (n,)) or (array < 0).any():
         raise InputError(f"{name} must be a number of at least 0, or one such number for each signal.")
+    if name == "eps" and (array.max(initial=0) > 1 or (type(value) in (int, float) and value == 1)):
+        warn(
+            f"eps is relative: the solver stops at ‖y − Ax‖ ≤ eps ‖y‖, which x = 0 already meets with eps = "
+            f"{array.max():g}. For a bound in the units of y, divide it by ‖y‖."
+        )
     return array
 
 

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from csimage.engine.blas import serial_blas
-from csimage.solvers.problem import Batch, Problem, System, prepare
+from csimage.solvers.problem import LARGEST_GRAM, Batch, Problem, System, prepare
 
 FEWEST_COLUMNS = 1024  # A smaller Gram matrix takes less time than fitting again does.
 MOST_MEASUREMENTS = 10  # of all signals together, for each column. With more, the Gram matrix is a small part.
@@ -22,7 +22,12 @@ INDEPENDENT = 1e-3  # the least share of an atom's squared norm that must lie ou
 
 def is_worthwhile(problem: Problem) -> bool:
     is_few = len(problem.y_norm) * problem.M <= MOST_MEASUREMENTS * problem.N
-    return is_few and problem.N >= FEWEST_COLUMNS and not problem.shares_set_up and problem.needs_gram_matrix
+    return (
+        is_few
+        and FEWEST_COLUMNS <= problem.N <= LARGEST_GRAM
+        and not problem.shares_set_up
+        and problem.needs_gram_matrix
+    )
 
 
 def _least_squares(atoms: np.ndarray, y: np.ndarray) -> np.ndarray | None:

@@ -15,7 +15,7 @@ from csimage.engine.parallel import Progress, in_threads, no_progress
 from csimage.errors import warn, warnings_to
 from csimage.io.encoders import encode, lossless_suffix
 from csimage.io.pictures import to_gray
-from csimage.pipeline.columns import LATER_METRICS, OPTION_COLUMNS, parameter_columns
+from csimage.pipeline.columns import COHERENCE, LATER_METRICS, OPTION_COLUMNS, parameter_columns
 from csimage.pipeline.comparing import Comparison, run_comparison
 from csimage.pipeline.metrics import settled_peak
 from csimage.pipeline.options import Options
@@ -139,6 +139,7 @@ class PictureTask(Task):
             row |= {"preconditioned": result["preconditioned"], "random": is_random(settings)}
             row |= {"gray": request.reading.gray, "page": request.reading.page, "form": result["settings"]["form"]}
             row = with_label(row, solver.label) | {name: result[name] for name in LATER_METRICS}
+            row |= {name: report[name] for name in COHERENCE}
             rows.append(row | parameter_columns(result["settings"]))
         return rows
 

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csimage import limits
+from csimage.bases.tile_basis import OWN, TileBasis, own_basis
 from csimage.docstrings import other_parameters_as_in
 from csimage.engine.parallel import Progress, no_progress
 from csimage.errors import InputError, warn, whole_number
@@ -47,6 +48,8 @@ def _label(value: Any) -> Any:
     """A value as tables show it."""
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if isinstance(value, TileBasis):
+        return value.name
     return "own" if isinstance(value, list | tuple) or hasattr(value, "shape") else value
 
 
@@ -55,7 +58,7 @@ def _values(given: Any, *, may_be_array: bool = False) -> list[Any]:
     many = isinstance(given, Iterable) and not isinstance(given, str)
     if may_be_array:
         many = isinstance(given, list | tuple) and all(
-            np.ndim(one) == 2 or one is None or isinstance(one, str | os.PathLike) for one in given
+            one is None or isinstance(one, str | os.PathLike | TileBasis) or np.ndim(one) == 2 for one in given
         )
     if not many:
         return [given]
@@ -65,6 +68,18 @@ def _values(given: Any, *, may_be_array: bool = False) -> list[Any]:
     if [_label(value) for value in values].count("own") > 1:
         raise InputError("A sweep can have only one array of your own in a list. Run one sweep for each.")
     return list({_label(value): value for value in values}.values())
+
+
+def _named_bases(given: Any) -> Any:
+    """Several of a user's own go by their files' names, or else by numbers. One alone is just "own"."""
+    if not isinstance(given, list | tuple):
+        return given
+    places = [place for place, one in enumerate(given) if isinstance(one, TileBasis) or np.ndim(one) == 2]
+    named = list(given)
+    for number, place in enumerate(places, 1):
+        basis = own_basis(given[place], f"{OWN} {number}")
+        named[place] = basis if len(places) > 1 else replace(basis, name=OWN)
+    return named
 
 
 def _applicable(point: dict[str, Any], matrices: list[Any]) -> dict[str, Any]:
@@ -105,6 +120,7 @@ class Sweep:
         """From the arguments of `sweep`."""
         seeds = _seed_list(arguments["seed"], arguments["seeds"])
         reading = PictureSettings.picked(arguments)
+        arguments = {**arguments, "basis": _named_bases(arguments["basis"])}
         axes = {name: _values(arguments[name], may_be_array=setting.names_file) for name, setting in SWEPT.items()}
         vary = checked_vary(arguments["vary"])
         for name in vary.keys() & SWEPT.keys() & SolvingSettings.declared().keys():
@@ -211,7 +227,7 @@ def sweep(
     seeds: int | Iterable[int] = 1,
     seed: int = 0,
     tile: int | Iterable[int] | None = None,
-    basis: str | Sequence[str] | ArrayLike | None = None,
+    basis: str | Sequence[Any] | ArrayLike | None = None,
     sampling: str | Sequence[str] | ArrayLike | None = None,
     phi: ArrayLike | None = None,
     pad: str = "edge",
@@ -249,7 +265,7 @@ def sweep(
     tile : int or list of int, optional
         The side of a tile; by default 8.
     basis : str, array_like or list of those, optional
-        The basis, as in `measure`. A list may hold one array.
+        The basis, as in `measure`. Several arrays are called "own 1", "own 2" and so on.
     sampling : str, array_like or list of those, optional
         The order or the mask, as in `measure`. A list may hold one array.
     alpha : int or list of int, optional

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -156,11 +157,17 @@ def decay(pixels: np.ndarray, tile: int, bases: list[str]) -> dict[str, np.ndarr
     return {name: np.sqrt(np.mean(np.sort(c * c, axis=-1)[..., ::-1], axis=(0, 1))) for name, c in coefficients.items()}
 
 
-def atom_mosaic(basis: str, tile: int) -> np.ndarray:
-    """The first 16×16 atoms at most, side by side, each scaled to −1..1, with lines of NaN around them."""
-    shown = min(tile, 16)
-    atoms = basis_matrix(basis, tile).T.reshape(tile, tile, tile, tile)[:shown, :shown]
-    atoms = atoms / np.abs(atoms).max(axis=(2, 3), keepdims=True)
+def mosaic(atoms: np.ndarray, most: int | None = None) -> np.ndarray:
+    """The columns in a square grid, each scaled to −1..1, with lines of NaN around them; `most` along each side."""
+    tile, side = math.isqrt(len(atoms)), math.isqrt(atoms.shape[1] - 1) + 1
+    scaled = np.pad(
+        (atoms / np.abs(atoms).max(axis=0)).T, ((0, side * side - atoms.shape[1]), (0, 0)), constant_values=np.nan
+    )
+    shown = scaled.reshape(side, side, tile, tile)[:most, :most]
     zoom = max(1, 32 // tile)  # so that the line between them is thin
-    spaced = np.pad(atoms.repeat(zoom, 2).repeat(zoom, 3), ((0, 0), (0, 0), (2, 0), (2, 0)), constant_values=np.nan)
-    return np.pad(spaced.swapaxes(1, 2).reshape(shown * spaced.shape[2], -1), (0, 2), constant_values=np.nan)
+    spaced = np.pad(shown.repeat(zoom, 2).repeat(zoom, 3), ((0, 0), (0, 0), (2, 0), (2, 0)), constant_values=np.nan)
+    return np.pad(spaced.swapaxes(1, 2).reshape(len(shown) * spaced.shape[2], -1), (0, 2), constant_values=np.nan)
+
+
+def atom_mosaic(basis: str, tile: int) -> np.ndarray:
+    return mosaic(basis_matrix(basis, tile), most=16)

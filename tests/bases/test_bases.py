@@ -31,8 +31,8 @@ def test_bases_equal_pywavelets_and_scipy():
     )
 
 
-@pytest.mark.parametrize("name", ["bior2.2", "dmey", "morl", "fourier"])
-def test_bases_that_are_not_orthogonal_are_refused(name):
+@pytest.mark.parametrize("name", ["dmey", "morl", "cosine"])
+def test_names_of_no_invertible_transform_are_refused(name):
     with pytest.raises(InputError, match="orthogonal"):
         basis_matrix(name, 8)
 

@@ -148,6 +148,7 @@ def test_explain_writes_figures_and_an_animation(cli, refused):
         "sinusoids.png",
         "sparsity.png",
         "tile.png",
+        "transforms.png",
         "why-l1.png",
         "why-random.png",
     ]

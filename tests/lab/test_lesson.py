@@ -44,8 +44,8 @@ def decibels(text):
 
 
 def test_every_exercise_links_to_itself_and_has_an_answer():
-    assert [exercise(number)[0]["exercise"] for number in range(1, 11)] == [str(number) for number in range(1, 11)]
-    assert len(manual.exercises()) == LESSON.count("[Try it]") == 10
+    assert [exercise(number)[0]["exercise"] for number in range(1, 12)] == [str(number) for number in range(1, 12)]
+    assert len(manual.exercises()) == LESSON.count("[Try it]") == 11
 
 
 def test_the_lit_coefficients_are_those_that_are_kept(camera):
@@ -197,3 +197,10 @@ def test_answer_10_on_the_phase_transition():
 
     assert [edge("bp", "gaussian"), edge("bp", "cars")] == pytest.approx([theory, theory], abs=0.03)
     assert edge("fbp", "cars") + 0.03 < theory < edge("fbp", "gaussian") - 0.03
+
+
+@pytest.mark.slow
+def test_answer_11_on_the_transforms(camera):
+    found = [csimage.sparsify(camera, 8, basis=name).clip(0, 255) for name in ("fourier", "dct", "overcomplete-dct")]
+    stated = "Fourier gives {:.1f} dB, the DCT {:.1f} and the overcomplete DCT {:.1f}."
+    assert stated.format(*(psnr(one, camera) for one in found)) in exercise(11)[1]

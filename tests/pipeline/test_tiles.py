@@ -11,9 +11,11 @@ from csimage.solvers import __all__ as solver_names
 
 def test_the_public_surface():
     records = "Comparison InputError InputWarning Measurements Recovery Result Study"
-    functions = "basis compare denoiser measure read_array read_image recover solver sparsify study sweep"
+    functions = "basis compare denoiser learn measure read_array read_image recover solver sparsify study sweep"
     assert csimage.__all__ == [*records.split(), *functions.split()]
-    assert solver_names == ["Solution", "Step", "bp", "cosamp", "fbp", "fbp_adaptive", "iht", "omp", "sp", "trace"]
+    compiled = "Solution Step bp cosamp fbp fbp_adaptive iht omp sp trace"
+    baselines = "amp fista foba gomp htp irls mp romp samp sbl sl0 stomp"
+    assert solver_names == [*compiled.split(), *baselines.split()]
     assert all(getattr(csimage, name).__name__ == name for name in csimage.__all__)
 
 

@@ -1,6 +1,7 @@
 """What every sparse solver promises; and what the exact ones promise besides."""
 
 import dataclasses
+import warnings
 
 import numpy as np
 import pytest
@@ -125,7 +126,6 @@ def test_duplicate_and_zero_columns(solve, easy):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:The solver diverged")
 @given(
     seed=st.integers(0, 10**6),
     M=st.integers(1, 40),
@@ -134,6 +134,7 @@ def test_duplicate_and_zero_columns(solve, easy):
     precondition=st.booleans(),
 )
 def test_residual_and_convergence_are_true_on_any_problem(solve, seed, M, N, coarse, precondition):
+    warnings.filterwarnings("ignore", "The solver diverged")
     rng = np.random.default_rng(seed)
     A = rng.integers(-1, 2, (M, N)).astype(float) if coarse else rng.standard_normal((M, N))
     Y = np.vstack([rng.integers(-2, 3, (2, M)), (rng.integers(-1, 2, (2, N)) * (rng.random((2, N)) < 0.2)) @ A.T])

@@ -56,7 +56,7 @@ def theory(_: Query) -> Answer:
 def is_long(name: str, query: Query) -> bool:
     """Whether this answer should make way for others on a shared server. The phase map fills in by and by."""
     if name not in ("recovery", "tile", "norms", "sparsity"):
-        return name == "phase"
+        return name in ("phase", "transforms")
     if name == "recovery" and find_solver(query.text("solver", "fbp")).name not in QUICK_SOLVERS:
         return True
     return query.item.pixels.size * (query.whole("M", 1, 256) or query.tile**2 // 2) > QUICK_WORK
@@ -67,6 +67,7 @@ ANSWERS = {
     for function in (
         sparsity.sparsity,
         sparsity.build,
+        sparsity.transforms,
         recovery.recovery,
         one_tile.norms,
         one_tile.tile,

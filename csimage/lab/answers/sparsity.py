@@ -10,10 +10,12 @@ from csimage.lab.caching import remembered
 from csimage.lab.packing import Answer, Raster, data_url, rounded, signed_url
 from csimage.lab.query import Query, truth_of
 from csimage.pipeline.metrics import psnr, squared_error, value_scale
+from csimage.pipeline.report import finite_or_none
 from csimage.pipeline.sparsifying import whole_scene
 from csimage.plots.display import KEPT_COLOURS, kept_levels, visible
 from csimage.plots.labels import decibels
 from csimage.teaching import coefficients, examples
+from csimage.teaching.transforms import KS, side_by_side
 
 ATOM_RANGE = 1.15  # a little beyond the atoms' ±1, where the colour map turns dark
 
@@ -64,6 +66,20 @@ def sparsity(query: Query) -> Answer:
         "psnr": decibels(sparse_psnr),
         "peakNote": item.peak_note,
     }
+
+
+def transforms(query: Query) -> Answer:
+    found = side_by_side(query.grey.pixels, query.grey.peak, query.progress)
+    each = [
+        {
+            "title": title,
+            "atoms": count,
+            "mosaic": signed_url(atoms, ATOM_RANGE),
+            "psnrs": list(map(finite_or_none, psnrs)),
+        }
+        for title, count, atoms, psnrs in found.each
+    ]
+    return {"K": KS, "each": each, "note": found.note}
 
 
 def build(query: Query) -> Answer:

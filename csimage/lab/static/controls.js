@@ -9,7 +9,7 @@ const DEFAULT_STEPS = { alpha: "", beta: "", kmax: "" };
 const NOISES = ["", 60, 55, 50, 45, 40, 35, 30, 25, 20, 15, 10, 5];
 export const PIXELS = 128 * 128; // of the picture that is sensed as a whole
 const BUDGETS = [1, 2, 3, 4, 6, 8, 12, 16, 20, 25, 100 / 3, 40, 50, 75, 100].map((share) => Math.round((share * PIXELS) / 100));
-const PARTS = { tiles: "In tiles", whole: "As a whole", build: "Build a tile by hand" }; // of the first view
+const PARTS = { tiles: "In tiles", whole: "As a whole", build: "Build a tile by hand", transforms: "Transforms side by side" }; // of the first view
 let choices;
 
 function fill(select, entries) {
@@ -34,8 +34,8 @@ export function showControls() {
   for (const group of document.querySelectorAll("[data-in]")) {
     group.hidden = !group.dataset.in.split(" ").includes(state.view) || (fixed && !group.contains($("example")));
   }
-  for (const tab of document.querySelectorAll("[data-view]")) tab.ariaCurrent = tab.dataset.view === (state.view === "build" ? "sparsity" : state.view);
-  for (const button of document.querySelectorAll("[data-part]")) button.ariaPressed = button.dataset.part === (state.view === "build" ? "build" : state.part);
+  for (const tab of document.querySelectorAll("[data-view]")) tab.ariaCurrent = tab.dataset.view === (state.view in PARTS ? "sparsity" : state.view);
+  for (const button of document.querySelectorAll("[data-part]")) button.ariaPressed = button.dataset.part === (state.view in PARTS ? state.view : state.part);
   $("rings").checked = state.scene === "rings";
   $("picture").disabled = $("rings").checked && ["random", "denoise"].includes(state.view);
   for (const id of ["basis", "example", "method", "signal", "seed", "scheme"]) $(id).value = state[id];
@@ -100,7 +100,7 @@ function sparsify(on) {
 function partButton([part, text]) {
   const button = Object.assign(document.createElement("button"), { textContent: text });
   button.dataset.part = part;
-  button.onclick = () => update(part === "build" ? { view: "build" } : { view: "sparsity", part });
+  button.onclick = () => update(["tiles", "whole"].includes(part) ? { view: "sparsity", part } : { view: part });
   return button;
 }
 

@@ -2,7 +2,8 @@
 
 export function setUpFullscreen(redraw) {
   if (!document.fullscreenEnabled) return;
-  const figures = [...document.querySelectorAll("figure"), document.querySelector("template").content.firstElementChild];
+  const templates = [...document.querySelectorAll("template")].map((template) => template.content);
+  const figures = [document, ...templates].flatMap((root) => [...root.querySelectorAll("figure")]);
   for (const figure of figures) {
     const button = { className: "enlarge", textContent: "⤢", title: "Fill the screen", ariaLabel: "Fill the screen" };
     figure.append(Object.assign(document.createElement("button"), button));

@@ -16,8 +16,9 @@ import * as random from "./views/random.js";
 import * as recover from "./views/recover.js";
 import * as sparsity from "./views/sparsity.js";
 import * as tile from "./views/tile.js";
+import * as transforms from "./views/transforms.js";
 
-const VIEWS = { sparsity, build, recover, norms, tile, random, phase, denoise };
+const VIEWS = { sparsity, build, transforms, recover, norms, tile, random, phase, denoise };
 
 function refresh(changed) {
   const view = VIEWS[state.view];

@@ -11,7 +11,7 @@ const DEFAULTS = {
 function fromAddress() {
   const given = [...new URLSearchParams(location.search)].filter(([key]) => Object.hasOwn(DEFAULTS, key));
   const settings = { ...DEFAULTS, ...Object.fromEntries(given) };
-  if (!["sparsity", "build"].includes(settings.view) && Number(settings.K) > Number(settings.M)) [settings.wantedK, settings.K] = [settings.K, settings.M];
+  if (!["sparsity", "build", "transforms"].includes(settings.view) && Number(settings.K) > Number(settings.M)) [settings.wantedK, settings.K] = [settings.K, settings.M];
   return settings;
 }
 

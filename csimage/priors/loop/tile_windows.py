@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from csimage.bases.tile_basis import dct_matrix
+from csimage.bases.transforms import dct_matrix
 from csimage.engine.parallel import ParallelMap, Progress
 from csimage.priors.loop.gaussian_prior import smooth_spectrum, weighed
 from csimage.priors.loop.window import InverseProblem, Span, Window, Windows

@@ -247,6 +247,9 @@ def project(fit: Fit, size: int) -> None:
 
 
 def _residual_norm_by_rows(system: System, fit: Fit, size: int) -> float:
+    if len(system.atoms):
+        subtract_rows(fit.residual, fit.y, fit.weights, system.atoms, fit.support, size)
+        return math.sqrt(squared_norm(fit.residual))
     for row in range(len(system.matrix)):
         value = fit.y[row]
         for i in range(size):

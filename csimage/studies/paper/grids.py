@@ -9,6 +9,7 @@ from statistics import fmean
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from csimage import limits
 from csimage.engine.clock import has_fine_thread_clock
@@ -65,7 +66,7 @@ class Grid:
     peak: float | None = None
     pictures: str | None = None  # the folder for every recovery
     tile: int | None = None
-    basis: str | None = None
+    basis: Any = None
     seed: int = 0
     no_limits: bool = False
 
@@ -275,7 +276,7 @@ def study(
     snr: float | Iterable[float] | None = None,
     image: PictureLike | None = None,
     tile: int | None = None,
-    basis: str | None = None,
+    basis: str | ArrayLike | None = None,
     peak: float | None = None,
     seed: int = 0,
     jobs: int | None = None,
@@ -314,8 +315,8 @@ def study(
         For "image": the picture; by default "sample:camera".
     tile : int, optional
         For "image": the side of a tile; by default 8.
-    basis : str, optional
-        For "image": by default "haar".
+    basis : str or array_like, optional
+        For "image": as in `measure`; by default "haar".
     peak : float, optional
         For "image": the peak for PSNR.
     seed : int, default 0
