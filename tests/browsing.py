@@ -64,3 +64,7 @@ def proxy(link, prefix):
             yield f"http://127.0.0.1:{server.server_port}{prefix}"
         finally:
             server.shutdown()
+
+
+def drawn(page, selector):
+    return page.locator(selector).evaluate("canvas => canvas.toDataURL()")

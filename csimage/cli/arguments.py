@@ -296,6 +296,8 @@ def _lab() -> Parser:
         metavar="ADDRESS",
         help="serve every browser that has the printed link, on this address (default: on all)",
     )
+    parser.add_argument("--exercises", metavar="FILE", help="your own, written as those of the lesson are")
+    parser.add_argument("--hide-answers", action="store_true", help="serve no answer to any exercise")
     parser.add_argument("--no-browser", action="store_true", help="only print the address")
     add_reading(parser)
     return parser

@@ -84,6 +84,7 @@ def run(args: Namespace) -> int:
     if not all(map(importlib.util.find_spec, LIBRARIES)):
         raise InputError('The lab needs Flask and a few more libraries. In the csimage folder: pip install ".[lab]"')
     from csimage.lab.access import Classroom
+    from csimage.lab.exercises import Course, lesson_exercises, read_exercises
     from csimage.lab.picture_store import PictureStore
     from csimage.lab.server import serve
 
@@ -92,6 +93,7 @@ def run(args: Namespace) -> int:
     if args.image is not None:
         picture = picture_from(args.image, args)
         store.start_with(Path(args.image).name if is_shared else args.image, picture.pixels, args.page, picture.peak)
+    exercises = lesson_exercises() if args.exercises is None else read_exercises(args.exercises, store)
     host = (args.share or EVERY_ADDRESS) if is_shared else "127.0.0.1"
     with _listen(host, args.port) as listener:
         address = _page_address(host, listener.getsockname()[1])
@@ -104,5 +106,5 @@ def run(args: Namespace) -> int:
         if not args.no_browser:
             page = f"{classroom.link()}#invite" if classroom else address
             threading.Thread(target=webbrowser.open, args=(page,), daemon=True).start()
-        serve(listener, store, classroom)
+        serve(listener, store, classroom, Course(exercises, args.hide_answers))
     return 0

@@ -14,8 +14,13 @@ LOOPBACK = ("127.0.0.1", "localhost")
 
 
 def _is_embedded(request: flask.Request) -> bool:
-    """Whether another site's page asks. Such a page may link to the lab, and no more."""
-    return request.path != "/" and request.headers.get("Sec-Fetch-Site") in ("cross-site", "same-site")
+    """Whether another site's page asks. Such a page may link to the lab and its manual, and no more."""
+    is_link_to_manual = request.path.startswith("/manual/") and request.headers.get("Sec-Fetch-Dest") == "document"
+    return (
+        request.path != "/"
+        and not is_link_to_manual
+        and request.headers.get("Sec-Fetch-Site") in ("cross-site", "same-site")
+    )
 
 
 def admit_this_machine(request: flask.Request, port: int) -> None:
@@ -66,7 +71,10 @@ class Classroom:
                 return name
             if _is_same(request.args.get("token", ""), self.secret):
                 return secrets.token_hex(8)
-        raise Forbidden("This lab needs its link, with the secret in it. Ask your teacher for today's.")
+        raise Forbidden(
+            "This lab needs its link, with the secret in it. If the lab was restarted, the link has changed: ask your "
+            "teacher for the new one. If you have that, allow cookies for this site."
+        )
 
     def remember(self, browser: str, response: flask.Response) -> None:
         """For the page itself. Without a path, the cookie goes to the page's folder, whatever a proxy calls that."""

@@ -20,6 +20,7 @@ from csimage.io.samples import PREFIX, SAMPLES
 from csimage.pipeline.metrics import quantise, value_scale
 from csimage.plots.display import block_means, display_range, reduction
 
+GIVEN = "given"  # the picture that the lab started with
 UPLOAD_BYTES = 32 * 2**20
 UPLOAD_PIXELS = 52_000_000
 UPLOADS_KEPT, BYTES_FOR_EACH = 8, 48 * 2**20  # Beyond these, a browser's oldest pictures make room for its newest.
@@ -33,10 +34,11 @@ class Item:
     label: str
     pixels: np.ndarray  # without alpha
     words: tuple[str, ...]  # what gives these pixels on the command line
-    reduced: bool
+    reduced: bool  # or otherwise unlike its file, so that the command needs a download
     shown: tuple[float, float]
     peak: float | None  # the file's own, if it names one
     colour: Item | None = None  # beside a grey one, if the picture has colour
+    is_on_white: bool = False  # whether its file has transparent parts
     token: str = field(default_factory=lambda: secrets.token_hex(8))  # its name in the cache
 
     @property
@@ -44,7 +46,11 @@ class Item:
         return self.pixels.nbytes + (self.colour.bytes_held if self.colour else 0)
 
     @property
-    def peak_note(self) -> str:
+    def note(self) -> str:
+        return " ".join(filter(None, [self.is_on_white * "Its transparent parts are shown as white.", self._peak_note]))
+
+    @property
+    def _peak_note(self) -> str:
         """Empty for 8-bit pictures, whose peak of 255 everyone expects."""
         peak = value_scale(self.pixels, self.peak)[1]
         largest = float(self.pixels.max())
@@ -56,23 +62,42 @@ class Item:
         return f"{note}."
 
 
-def _version(name: str, pixels: np.ndarray, flags: list[str], peak: float | None) -> Item:
+def _version(name: str, pixels: np.ndarray, flags: list[str], peak: float | None, is_on_white: bool) -> Item:
     words = [f"./{name}" if name.startswith("-") else name, *flags]
     factor = reduction(pixels.shape, LONGEST_SIDE)
     if factor > 1:
         pixels = quantise(block_means(pixels, factor), value_scale(pixels)[0], pixels.dtype)
-        words = ["reduced" + lossless_suffix(pixels.dtype), *(["--peak", f"{peak:g}"] if peak else [])]
+    if is_changed := factor > 1 or is_on_white:
+        stem = "reduced" if factor > 1 else "on-white"
+        words = [stem + lossless_suffix(pixels.dtype), *(["--peak", f"{peak:g}"] if peak else [])]
     shown = display_range(pixels, value_scale(pixels, peak)[0])
-    return Item(name.removeprefix(PREFIX), pixels, tuple(words), factor > 1, shown, peak)
+    label = name.removeprefix(PREFIX) + is_on_white * ", on white"
+    return Item(label, pixels, tuple(words), is_changed, shown, peak, is_on_white=is_on_white)
+
+
+def _on_white(colour: np.ndarray, alpha: np.ndarray, peak: float | None) -> np.ndarray:
+    value_range, white = value_scale(colour, peak)
+    opacity = alpha.astype(np.float32) / value_scale(alpha, peak)[1]
+    mixed = np.empty_like(np.atleast_3d(colour))
+    for index, channel in enumerate(np.moveaxis(np.atleast_3d(colour), -1, 0)):
+        mixed[..., index] = quantise(white + opacity * (channel - np.float32(white)), value_range, colour.dtype)
+    return mixed.reshape(colour.shape)
 
 
 def _item(name: str, pixels: np.ndarray, page: int | None = None, peak: float | None = None) -> Item:
-    colour = split_alpha(pixels)[0]
+    colour, alpha = split_alpha(pixels)
+    is_on_white = alpha is not None and bool(alpha.min() < value_scale(alpha, peak)[1])
+    if alpha is not None and is_on_white:
+        colour = _on_white(colour, alpha, peak)
     flags = ["--page", str(page)] if page else []
     if colour.ndim == 2:
-        return _version(name, colour, flags, peak)
-    grey = _version(name, to_gray(colour), [*flags, "--gray"], peak)
-    return replace(grey, colour=_version(name, colour, flags, peak))
+        return _version(name, colour, flags, peak, is_on_white)
+    grey = _version(name, to_gray(colour), [*flags, "--gray"], peak, is_on_white)
+    return replace(grey, colour=_version(name, colour, flags, peak, is_on_white))
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:12]
 
 
 @dataclass
@@ -103,17 +128,17 @@ class PictureStore:
         self._lock = threading.Lock()
 
     def start_with(self, name: str, pixels: np.ndarray, page: int | None, peak: float | None = None) -> None:
-        self.first = name if name.startswith(PREFIX) else "given"
+        self.first = name if name.startswith(PREFIX) else f"{GIVEN}:{_digest(pixels.tobytes())}"
         self._fixed[self.first] = _item(name, pixels, page, peak)
 
     def upload(self, name: str, content: bytes, browser: str = "") -> str:
         """Returns the picture's key."""
         name = name.replace("\\", "/").rpartition("/")[2][-120:] or "picture"
         picture = decode_picture(io.BytesIO(content), name, most_pixels=UPLOAD_PIXELS)
-        key = "upload:" + hashlib.sha256(content).hexdigest()[:12]
+        key = "upload:" + _digest(content)
         item = _item(name, picture.pixels, peak=picture.peak)
         if picture.notes:
-            item = replace(item, label=f"page 1 of {name}")
+            item = replace(item, label=f"page 1 of {item.label}")
         with self._lock:
             uploads = self._uploads | {browser: self._of(browser).adding(key, item)}
             if _is_too_much(uploads):
@@ -129,12 +154,16 @@ class PictureStore:
         return own
 
     def get(self, key: str, browser: str = "") -> Item:
+        if key == GIVEN and self.first.startswith(GIVEN):  # as older bookmarks call it
+            key = self.first
         with self._lock:
             if key not in self._fixed and key in {PREFIX + name for name in SAMPLES}:
                 self._fixed[key] = _item(key, read_picture(key).pixels)
             item = (self._fixed | self._of(browser).items).get(key)
         if item is None:
-            raise InputError("The lab does not have that picture. Choose a sample, or drop the file on the page again.")
+            raise InputError(
+                "The lab does not have that picture, perhaps after a restart. Open the file again, or choose a sample."
+            )
         return item
 
     def listing(self, browser: str = "") -> list[tuple[str, str]]:

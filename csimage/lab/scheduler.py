@@ -5,24 +5,32 @@ from __future__ import annotations
 import contextlib
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from enum import IntEnum
 
 from werkzeug.exceptions import ServiceUnavailable, TooManyRequests
 
 JOBS_FOR_EACH, JOBS_IN_ALL = 6, 120  # running or waiting, for each browser and for all
-LONG_JOBS_IN_ALL = 48  # Of those, so many may be long, which leaves room for quick ones.
-LONG_JOBS_STARTED = 3  # Each holds its working memory, even while it waits.
+LONG_JOBS_IN_ALL = 48  # Of those, so many may be short and so many long, which leaves room for quick ones.
+LONG_JOBS_STARTED = 3  # of either length. Each holds its working memory, even while it waits.
 LONGEST_WAIT = 30.0  # seconds, for a job's start
 POLL = 0.2  # seconds between two looks at whether a waiting job is still wanted
 
 Check = Callable[[], None]  # It raises if the job is no longer wanted.
 
 
+class Length(IntEnum):
+    QUICK = 0  # a tenth of a second
+    SHORT = 1  # a few seconds
+    LONG = 2  # up to minutes
+
+
 @dataclass(eq=False)
 class _Job:
     browser: str
-    is_long: bool
+    length: Length
     has_started: bool = False
     running_since: float | None = None
     seconds: float = 0.0  # that it has run
@@ -30,10 +38,11 @@ class _Job:
 
 
 class Scheduler:
-    """Quick jobs run first, in their order of arrival.
+    """Quick jobs run first, in their order of arrival; then short ones, and then long ones.
 
-    Long jobs leave one core free, and hand theirs back after every step. Of those, the one that has run least goes on.
-    A browser has at most one quick job and one long job under way.
+    Short and long jobs each have limits of their own, so that neither keeps the other out. Each kind leaves one core
+    free, and hands its own back after every step. Then the one that has run least goes on. A browser has at most one
+    job of each length under way.
     """
 
     def __init__(self, cores: int) -> None:
@@ -43,12 +52,12 @@ class Scheduler:
         self._lock = threading.Lock()
 
     @contextlib.contextmanager
-    def turn(self, browser: str, check: Check, *, is_long: bool) -> Iterator[Callable[[], None]]:
+    def turn(self, browser: str, check: Check, length: Length) -> Iterator[Callable[[], None]]:
         """Waits for a core. The job calls what this yields between its steps."""
-        job = _Job(browser, is_long)
+        job = _Job(browser, length)
 
         def make_way() -> None:
-            if job.is_long:
+            if length != Length.QUICK:
                 self._pause(job)
                 _wait(job, check)
 
@@ -65,8 +74,8 @@ class Scheduler:
         with self._lock:
             if sum(other.browser == job.browser for other in self._jobs) >= JOBS_FOR_EACH:
                 raise TooManyRequests("This browser has too much work waiting. Close the lab's other tabs.")
-            long_jobs = sum(other.is_long for other in self._jobs)
-            if len(self._jobs) >= JOBS_IN_ALL or (job.is_long and long_jobs >= LONG_JOBS_IN_ALL):
+            alike = sum(other.length == job.length for other in self._jobs)
+            if len(self._jobs) >= JOBS_IN_ALL or (job.length != Length.QUICK and alike >= LONG_JOBS_IN_ALL):
                 raise _busy()
             self._jobs.append(job)
             self._hand_out_cores()
@@ -90,17 +99,17 @@ class Scheduler:
         running = [job for job in started if job.running_since is not None]
         if len(running) >= self._cores:
             return None
-        long_may_run = sum(job.is_long for job in running) < self._cores_for_long
-        long_may_start = sum(job.is_long for job in started) < LONG_JOBS_STARTED
-        under_way = {(job.browser, job.is_long) for job in started}
+        running_by_length, started_by_length = (Counter(job.length for job in jobs) for jobs in (running, started))
+        under_way = {(job.browser, job.length) for job in started}
 
         def is_ready(job: _Job) -> bool:
-            if job.running_since is not None or (job.is_long and not long_may_run):
-                return False
-            may_start = (job.browser, job.is_long) not in under_way and (long_may_start or not job.is_long)
-            return job.has_started or may_start
+            is_quick = job.length == Length.QUICK
+            has_core = is_quick or running_by_length[job.length] < self._cores_for_long
+            has_memory = is_quick or started_by_length[job.length] < LONG_JOBS_STARTED
+            may_start = has_memory and (job.browser, job.length) not in under_way
+            return job.running_since is None and has_core and (job.has_started or may_start)
 
-        return min(filter(is_ready, self._jobs), key=lambda job: (job.is_long, job.seconds), default=None)
+        return min(filter(is_ready, self._jobs), key=lambda job: (job.length, job.seconds), default=None)
 
 
 def _wait(job: _Job, check: Check) -> None:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import contextlib
 import gzip
+import html
 import io
 import select
 import socket
 import threading
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -24,12 +26,13 @@ from csimage.errors import InputError
 from csimage.io.encoders import encode
 from csimage.lab import manual
 from csimage.lab.access import Classroom, admit_this_machine
-from csimage.lab.answers import ANSWERS, choices, is_long
+from csimage.lab.answers import ANSWERS, choices, length_of, whole_picture
 from csimage.lab.caching import recall, remembered
+from csimage.lab.exercises import Course, lesson_exercises
 from csimage.lab.packing import compressed, pack
 from csimage.lab.picture_store import UPLOAD_BYTES, PictureStore
 from csimage.lab.query import Query
-from csimage.lab.scheduler import JOBS_IN_ALL, Scheduler
+from csimage.lab.scheduler import JOBS_IN_ALL, Length, Scheduler
 from csimage.pipeline.solver_table import SOLVERS
 from csimage.pipeline.solving import warm_up
 
@@ -47,6 +50,8 @@ _HEADERS = {
 }
 _BINARY = {"Content-Type": "application/octet-stream"}
 _TYPES = {".js": "text/javascript", ".css": "text/css"}  # On Windows, Python's guess comes from the registry.
+_REFUSAL = """<!doctype html><html lang="en"><meta charset="utf-8"><title>csimage lab</title>
+<meta name="viewport" content="width=device-width, initial-scale=1"><h1>csimage lab</h1><p>{}</p></html>"""
 
 
 class _Stale(Exception):
@@ -58,6 +63,7 @@ class _Pages:
 
     def __init__(self) -> None:
         self._newest: LRUCache = LRUCache(PAGES_KEPT)
+        self._at_work = Counter[tuple[str, str]]()
         self._lock = threading.Lock()
 
     def _page(self) -> tuple[str, str]:
@@ -77,16 +83,25 @@ class _Pages:
                 self._newest[page] = ticket, max(share, before) if ticket == newest else share
 
         progress(0.0)
+        with self._lock:
+            self._at_work += Counter([page])
+        flask.g.page = page
         return progress
 
-    def share(self) -> float:
+    def end(self, _: BaseException | None) -> None:
+        if "page" in flask.g:
+            with self._lock:
+                self._at_work -= Counter([flask.g.pop("page")])
+
+    def progress(self) -> dict[str, Any]:
         with self._lock:
-            return self._newest.get(self._page(), (0, 0.0))[1]
+            return {"share": self._newest.get(self._page(), (0, 0.0))[1], "isAtWork": self._page() in self._at_work}
 
 
-def _api(store: PictureStore, classroom: Classroom | None) -> flask.Blueprint:
+def _api(store: PictureStore, classroom: Classroom | None, course: Course) -> flask.Blueprint:
     api = flask.Blueprint("api", __name__)
     pages = _Pages()
+    api.teardown_request(pages.end)
     request = flask.request
     scheduler = Scheduler(worker_count(None)) if classroom else None
 
@@ -94,12 +109,12 @@ def _api(store: PictureStore, classroom: Classroom | None) -> flask.Blueprint:
         return Query(request.args, store, progress, flask.g.browser)
 
     @contextlib.contextmanager
-    def turn(query: Query, *, is_long: bool) -> Iterator[Query]:
+    def turn(query: Query, length: Length) -> Iterator[Query]:
         """In a class, each job waits for one core. A private lab's one user has them all, at once."""
         if scheduler is None:
             yield query
             return
-        with scheduler.turn(query.browser, lambda: query.progress(0.0), is_long=is_long) as make_way:
+        with scheduler.turn(query.browser, lambda: query.progress(0.0), length) as make_way:
 
             def step(share: float) -> None:
                 query.progress(share)
@@ -109,11 +124,11 @@ def _api(store: PictureStore, classroom: Classroom | None) -> flask.Blueprint:
 
     @api.get("/progress")
     def progress() -> Any:
-        return {"share": pages.share()}
+        return pages.progress()
 
     @api.get("/choices")
     def offer() -> Any:
-        return pack(choices(asked()) | {"exercises": manual.exercises(), "isShared": classroom is not None}), _BINARY
+        return pack(choices(asked()) | {"exercises": course.offered(), "isShared": classroom is not None}), _BINARY
 
     @api.get("/invitation")
     def invitation() -> Any:
@@ -126,13 +141,18 @@ def _api(store: PictureStore, classroom: Classroom | None) -> flask.Blueprint:
         item = query.item
         if not item.reduced:
             flask.abort(404)
-        with turn(query, is_long=True):
+        with turn(query, Length.SHORT):
             content = io.BytesIO(encode(item.pixels, Path(item.words[0]).suffix))
         return flask.send_file(content, as_attachment=True, download_name=item.words[0])
 
+    @api.get("/square")
+    def square() -> Any:
+        content = io.BytesIO(encode(whole_picture.scene(asked())[1], ".npy"))
+        return flask.send_file(content, as_attachment=True, download_name=whole_picture.SQUARE_FILE)
+
     @api.post("/upload")
     def upload() -> Any:
-        with turn(asked(pages.begin()), is_long=True):
+        with turn(asked(pages.begin()), Length.SHORT):
             key = store.upload(request.args.get("name", ""), request.get_data(), flask.g.browser)
         return {"key": key, "pictures": store.listing(flask.g.browser)}
 
@@ -145,7 +165,7 @@ def _api(store: PictureStore, classroom: Classroom | None) -> flask.Blueprint:
             return pack(function(query)), _BINARY
         key = name, query.identity
         if (content := recall(key)) is None:
-            with turn(query, is_long=is_long(name, query)) as scheduled:
+            with turn(query, length_of(name, query)) as scheduled:
                 content = remembered(key, lambda: compressed(pack(function(scheduled))), len)
         if request.accept_encodings["gzip"]:
             return content, _BINARY | {"Content-Encoding": "gzip"}
@@ -154,11 +174,14 @@ def _api(store: PictureStore, classroom: Classroom | None) -> flask.Blueprint:
     return api
 
 
-def create_app(store: PictureStore, port: int, classroom: Classroom | None = None) -> flask.Flask:
+def create_app(
+    store: PictureStore, port: int, classroom: Classroom | None = None, course: Course | None = None
+) -> flask.Flask:
+    served = course or Course(lesson_exercises())
     app = flask.Flask(__name__)
     request = flask.request
     app.config["MAX_CONTENT_LENGTH"] = UPLOAD_BYTES
-    app.register_blueprint(_api(store, classroom), url_prefix="/api")
+    app.register_blueprint(_api(store, classroom, served), url_prefix="/api")
 
     @app.before_request
     def refuse_strangers() -> None:
@@ -180,9 +203,18 @@ def create_app(store: PictureStore, port: int, classroom: Classroom | None = Non
             classroom.remember(flask.g.browser, response)
         return response
 
+    def for_reader(page: str) -> str:
+        return manual.with_secret(page, request.args["token"]) if classroom and "token" in request.args else page
+
+    @app.get("/manual/")
+    def manual_contents() -> Any:
+        return for_reader(manual.contents(hides_answers=served.hides_answers))
+
     @app.get("/manual/<page>")
     def manual_page(page: str) -> Any:
-        return manual.rendered(manual.pages().get(page) or flask.abort(404))
+        if page == manual.ANSWERS and served.hides_answers:
+            flask.abort(403, "Your teacher has hidden the answers.")
+        return for_reader(manual.rendered(manual.pages().get(page) or flask.abort(404)))
 
     @app.get("/manual/figures/<figure>")
     def manual_figure(figure: str) -> Any:
@@ -197,9 +229,9 @@ def create_app(store: PictureStore, port: int, classroom: Classroom | None = Non
 
 
 def _refusal(error: HTTPException) -> Any:
-    """Plain words for a person who opens a page, and JSON for the page's own requests."""
+    """A page for a person who opens a page, and JSON for the page's own requests."""
     if "text/html" in flask.request.accept_mimetypes.values():
-        return error.description, error.code, {"Content-Type": "text/plain; charset=utf-8"}
+        return _REFUSAL.format(html.escape(error.description or "")), error.code
     return {"error": error.description}, error.code
 
 
@@ -208,10 +240,12 @@ def _load_kernels() -> None:
         warm_up(SOLVERS[name])
 
 
-def serve(listener: socket.socket, store: PictureStore, classroom: Classroom | None = None) -> None:
+def serve(
+    listener: socket.socket, store: PictureStore, classroom: Classroom | None = None, course: Course | None = None
+) -> None:
     threading.Thread(target=_load_kernels, daemon=True).start()
     waitress.serve(
-        create_app(store, listener.getsockname()[1], classroom),
+        create_app(store, listener.getsockname()[1], classroom, course),
         sockets=[listener],
         threads=THREADS + (JOBS_IN_ALL if classroom else 0),
         connection_limit=CONNECTIONS,

@@ -8,7 +8,10 @@ fetched. A picture's delay counts from the move. The students run on the server'
 from __future__ import annotations
 
 import argparse
+import contextlib
 import gzip
+import http.client
+import io
 import itertools
 import json
 import os
@@ -22,9 +25,18 @@ from urllib.parse import urlencode
 
 import numpy as np
 from common import table
+from PIL import Image
+
+import csimage
 
 PERIOD = 3.0  # seconds between two moves
 RANGES = {"M": (20, 48), "K": (4, 20)}
+LARGE = 1024  # the side of an upload, which is the most that the lab keeps
+
+
+def large_picture() -> bytes:
+    Image.fromarray(csimage.read_image("sample:astronaut")).resize((LARGE, LARGE)).save(stream := io.BytesIO(), "PNG")
+    return stream.getvalue()
 
 
 class Student:
@@ -43,6 +55,12 @@ class Student:
         if shared := json.loads(gzip.decompress(content).partition(b"\n")[0]).get("shared"):
             self.settings["have"] = shared["name"]
 
+    def upload(self, content: bytes) -> None:
+        request = urllib.request.Request(
+            f"{self.address}api/upload?name=mine.png", content, {"Content-Type": "image/png"}
+        )
+        self.settings["picture"] = json.load(self.opener.open(request))["key"]
+
     def work(self, moves: int) -> list[float]:
         first, delays = time.perf_counter() + self.random.uniform(0, PERIOD), []
         for moment in first + PERIOD * np.arange(moves):
@@ -54,11 +72,20 @@ class Student:
                 delays.append(time.perf_counter() - moment)
         return delays
 
-    def run_lowrank(self, seconds: float) -> None:
-        end = time.perf_counter() + seconds
-        while time.perf_counter() < end:
-            self.settings["seed"] += 1
-            self.fetch("lowrank", "lowrank")
+    def run_lowrank(self) -> None:
+        """Until the server stops."""
+        with contextlib.suppress(OSError, http.client.HTTPException):
+            while True:
+                self.settings["seed"] += 1
+                self.fetch("lowrank", "lowrank")
+
+    def come_late(self, picture: bytes, seconds: float) -> float:
+        """The time from the start of an upload to FBP's picture of it."""
+        time.sleep(seconds)
+        start = time.perf_counter()
+        self.upload(picture)
+        self.fetch("fbp")
+        return time.perf_counter() - start
 
 
 def core_seconds(pid: int) -> np.ndarray:
@@ -68,19 +95,24 @@ def core_seconds(pid: int) -> np.ndarray:
     return np.array([int(user) + int(system), int(stolen)]) / os.sysconf("SC_CLK_TCK")
 
 
-def lesson(count: int, seconds: float, *, own_seed: bool = False, lowrank: bool = False) -> list[str]:
+def lesson(count: int, seconds: float, *, own_seed: bool = False, lowrank: int = 0) -> list[str]:
     from browsing import running_lab
 
-    with running_lab("--share", "127.0.0.1") as (link, server), ThreadPoolExecutor(count + 1) as pool:
+    picture = large_picture()
+    with ThreadPoolExecutor(count + 1) as pool, running_lab("--share", "127.0.0.1") as (link, server):
         teacher = Student(link, count, own_seed=True)
         for solver in ("fbp", "bp", "lowrank"):  # so that the kernels are loaded
             teacher.fetch(solver)
         alone = np.median(Student(link, count + 1, own_seed=True).work(4))
         students = [Student(link, number, own_seed=own_seed) for number in range(count)]
+        for heavy in (students.pop() for _ in range(lowrank)):
+            heavy.upload(picture)
+            heavy.settings["colour"] = 1
+            pool.submit(heavy.run_lowrank)
         before, start = core_seconds(server.pid), time.perf_counter()
-        slow = pool.submit(teacher.run_lowrank, seconds if lowrank else 0)
+        late = pool.submit(teacher.come_late, picture, seconds / 2)
         delays = np.concatenate(list(pool.map(lambda student: student.work(int(seconds / PERIOD)), students)))
-        slow.result()
+        upload = late.result()
         busy, stolen = (core_seconds(server.pid) - before) / (time.perf_counter() - start)
         peak = int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{server.pid}/status").read_text())[0]) / 1e6
     slowest, megabits = np.quantile(delays, 0.95), 8e-6 * sum(student.bytes for student in students) / seconds
@@ -88,6 +120,7 @@ def lesson(count: int, seconds: float, *, own_seed: bool = False, lowrank: bool 
         f"{np.mean(delays <= 1):.1%}",
         f"{slowest:.2f} s",
         f"{slowest / alone:.1f}×",
+        f"{upload:.1f} s",
         f"{busy:.1f} ({stolen:.1f})",
         f"{peak:.2f}",
         f"{megabits:.0f}",
@@ -102,7 +135,7 @@ if __name__ == "__main__":
     classes = {
         "all with one seed": {},
         "each with a seed of their own": {"own_seed": True},
-        "the same, and one more runs `lowrank` throughout": {"own_seed": True, "lowrank": True},
+        "the same, but three run `lowrank` on large colour uploads": {"own_seed": True, "lowrank": 3},
     }
     rows = [[name, *lesson(args.students, args.seconds, **how)] for name, how in classes.items()]
     table(
@@ -111,6 +144,7 @@ if __name__ == "__main__":
             "within 1 s",
             "95th percentile",
             "against a lone student's median",
+            "an upload, until FBP's picture",
             "cores busy (stolen)",
             "GB",
             "Mbit/s",

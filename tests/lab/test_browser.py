@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from browsing import CHROMIUM, lab_and_browser, proxy, running_lab
+from browsing import CHROMIUM, drawn, proxy, running_lab
 from PIL import Image
 
 import csimage
@@ -15,35 +15,6 @@ pytestmark = [
     pytest.mark.slow,
     pytest.mark.skipif(CHROMIUM is None, reason="no Chromium on the PATH or in CSIMAGE_CHROMIUM"),
 ]
-expect.set_options(timeout=90_000)
-
-
-@pytest.fixture(scope="module")
-def lab():
-    with lab_and_browser() as running:
-        yield running
-
-
-@pytest.fixture
-def visit(lab):
-    """Opens the page on a small laptop. It must raise no error and ask for nothing from elsewhere."""
-    address, browser = lab
-    page, faults = browser.new_page(viewport={"width": 1280, "height": 720}), []
-    page.on("pageerror", faults.append)
-    page.on("request", lambda request: request.url.startswith((address, "data:")) or faults.append(request.url))
-
-    def go(query):
-        page.goto(f"{address}?{query}")
-        return page
-
-    yield go
-    assert page.evaluate("(m => m.scrollWidth <= m.clientWidth)(document.querySelector('main'))")
-    page.close()
-    assert faults == []
-
-
-def drawn(page, selector):
-    return page.locator(selector).evaluate("canvas => canvas.toDataURL()")
 
 
 def test_sparsity_follows_the_keyboard_and_lives_in_the_url(visit, camera):
@@ -52,7 +23,7 @@ def test_sparsity_follows_the_keyboard_and_lives_in_the_url(visit, camera):
     page.locator("#K").press("ArrowRight")
     expected = csimage.compare(camera, K=6, solvers=["omp"]).sparsified_psnr
     expect(page.locator("#sparse-note")).to_contain_text(f"6 of 64 coefficients in each tile: {expected:.2f} dB")
-    expect(page).to_have_url(re.compile(r"\?K=6$"))
+    expect(page).to_have_url(re.compile(r"\?picture=sample%3Acamera&K=6$"))
     expect(page.locator("#decay")).to_contain_text("raw pixels")
     assert drawn(page, "#sparse") != drawn(page, "#original")
 
@@ -120,14 +91,12 @@ def test_m_pushes_k_and_solvers_that_need_k_wait_for_it(visit):
     page = visit("view=recover&M=12&solvers=omp,sp")
     page.locator("#M").press("ArrowLeft")
     expect(page.locator("#command")).to_contain_text("--M 11 --K 11")
-    expect(page.locator("[data-solver=omp]")).to_contain_text("too few measurements")
-    page.locator("#kmax").press("Home")
-    expect(page.locator("[data-solver=omp]")).to_contain_text("K is over K_max")
+    expect(page.locator("[data-solver=omp]")).to_contain_text("K is over K_max, and has too few measurements")
     page.locator("#kmax").press("End")
     expect(page.locator("#command")).to_contain_text("--k-max 11")
     page.locator("#sparsify").uncheck()
     expect(page.get_by_label("sp", exact=True)).to_be_disabled()
-    page = visit("view=tile&M=6&sparsify=0")
+    page = visit("view=tile&M=6")
     expect(page.locator("#y-title")).to_have_text("y = Φx: 6 numbers")
 
 
@@ -290,7 +259,7 @@ def test_an_exercise_opens_its_view_and_hides_its_answer_until_asked(visit):
     expect(page.locator("#view-recover .lead")).to_be_visible()
 
 
-@pytest.mark.parametrize("view", ["sparsity", "build", "recover", "norms", "tile", "random", "denoise"])
+@pytest.mark.parametrize("view", ["sparsity", "build", "transforms", "recover", "norms", "tile", "random", "denoise"])
 def test_a_view_fits_a_projector_and_no_label_covers_data(visit, view):
     page = visit(f"view={view}")
     page.set_viewport_size({"width": 1366, "height": 768})

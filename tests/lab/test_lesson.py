@@ -16,6 +16,7 @@ from csimage.teaching import denoising, phase_map, samplings
 pytest.importorskip("flask", reason="the lab extra is not installed")
 
 from csimage.lab import manual  # noqa: E402
+from csimage.lab.exercises import lesson_exercises  # noqa: E402
 from csimage.lab.picture_store import PictureStore  # noqa: E402
 from csimage.lab.server import create_app  # noqa: E402
 
@@ -35,7 +36,7 @@ def raster(route, name, **settings):
 
 def exercise(number):
     """The settings that its link opens, and its answer."""
-    found = manual.exercises()[number - 1]
+    found = vars(lesson_exercises()[number - 1])
     return {"M": 32, "K": 12} | dict(parse_qsl(found["link"][1:])), found["answer"]
 
 
@@ -45,7 +46,7 @@ def decibels(text):
 
 def test_every_exercise_links_to_itself_and_has_an_answer():
     assert [exercise(number)[0]["exercise"] for number in range(1, 12)] == [str(number) for number in range(1, 12)]
-    assert len(manual.exercises()) == LESSON.count("[Try it]") == 11
+    assert len(lesson_exercises()) == LESSON.count("[Try it]") == 11
 
 
 def test_the_lit_coefficients_are_those_that_are_kept(camera):
@@ -129,7 +130,9 @@ def test_the_denoising_view_is_shrink_and_each_step_restores_the_measurements(fa
 def test_answer_1_on_the_bases():
     settings, answer = exercise(1)
     for picture, better, worse in (("camera", "dct", "haar"), ("moon", "haar", "dct")):
-        found = [ask("sparsity", **settings, picture=f"sample:{picture}", basis=basis) for basis in (better, worse)]
+        found = [
+            ask("sparsity", **settings | {"picture": f"sample:{picture}"}, basis=basis) for basis in (better, worse)
+        ]
         assert "{:.1f} dB against {:.1f}".format(*(decibels(one["psnr"]) for one in found)) in answer
     moon = csimage.read_image("sample:moon")
     assert np.array_equal(moon, moon[::2, ::2].repeat(2, 0).repeat(2, 1))
@@ -160,8 +163,7 @@ def test_answers_3_and_4_on_exact_tiles_and_noise():
 
 def test_answer_5_on_columns_of_unequal_length():
     settings, _ = exercise(5)
-    angle, reach = math.radians(float(settings["angle"])), float(settings["reach"]) / 100
-    assert [math.cos(angle) / reach, math.sin(angle) / reach] == pytest.approx([1, 2], abs=1e-3)
+    assert math.tan(math.radians(float(settings["angle"]))) == pytest.approx(2, abs=1e-3) and settings["truth"] == "1,0"
     assert csimage.solvers.bp([[1.0, 2.0]], [1.0]).x == pytest.approx([0, 0.5])
     assert csimage.solvers.bp([[1.0, 0.9]], [1.0]).x == pytest.approx([1, 0])
 

@@ -61,7 +61,8 @@ def test_without_the_secret_every_route_gives_nothing(app, token):
         for response in (app.test_client().get(path + token), app.test_client().post(path + token)):
             assert response.status_code == 403 and list(response.json) == ["error"], path
             assert "Set-Cookie" not in response.headers
-    assert app.test_client().get("/", headers={"Accept": "text/html"}).text.startswith("This lab needs its link")
+    page = app.test_client().get("/", headers={"Accept": "text/html"}).text
+    assert all(word in page for word in ("needs its link", "restarted", "cookies", "width=device-width"))
 
 
 def test_a_cookie_counts_only_as_this_lab_signed_it(app, classroom):
@@ -152,7 +153,7 @@ def served(monkeypatch):
     """What the command would have served."""
     found = {}
 
-    def serve(listener, store, classroom):
+    def serve(listener, store, classroom, course):
         found.update(host=listener.getsockname()[0], store=store, classroom=classroom)
 
     monkeypatch.setattr("csimage.lab.server.serve", serve)

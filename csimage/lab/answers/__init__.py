@@ -9,7 +9,8 @@ from csimage.lab.answers import one_tile, recovery, sparsity, whole_picture
 from csimage.lab.packing import Answer
 from csimage.lab.picture_store import UPLOAD_BYTES
 from csimage.lab.query import TILES, Query
-from csimage.pipeline.solver_table import COMPILED, SOLVERS, SPARSE_SOLVERS, find_solver
+from csimage.lab.scheduler import Length
+from csimage.pipeline.solver_table import BEST_FOR_SCENES, COMPILED, SOLVERS, SPARSE_SOLVERS, find_solver
 from csimage.studies.paper.methods import Method
 from csimage.studies.paper.phase import donoho_tanner
 from csimage.studies.paper.trials import SIGNALS
@@ -53,13 +54,16 @@ def theory(_: Query) -> Answer:
     return {"curve": np.column_stack([lam, donoho_tanner(lam)]).tolist(), "cells": phase_map.CELLS, "N": phase_map.N}
 
 
-def is_long(name: str, query: Query) -> bool:
-    """Whether this answer should make way for others on a shared server. The phase map fills in by and by."""
+def length_of(name: str, query: Query) -> Length:
+    """By which a shared server decides what makes way for what."""
     if name not in ("recovery", "tile", "norms", "sparsity"):
-        return name in ("phase", "transforms")
-    if name == "recovery" and find_solver(query.text("solver", "fbp")).name not in QUICK_SOLVERS:
-        return True
-    return query.item.pixels.size * (query.whole("M", 1, 256) or query.tile**2 // 2) > QUICK_WORK
+        return Length.SHORT if name in ("phase", "transforms") else Length.QUICK
+    is_large = query.item.pixels.size * (query.whole("M", 1, 256) or query.tile**2 // 2) > QUICK_WORK
+    solver = find_solver(query.text("solver", "fbp"))
+    if name != "recovery" or solver.name in QUICK_SOLVERS:
+        return Length.SHORT if is_large else Length.QUICK
+    is_slow = solver.is_baseline or solver.name == BEST_FOR_SCENES
+    return Length.LONG if is_slow or (is_large and solver.name not in SPARSE_SOLVERS) else Length.SHORT
 
 
 ANSWERS = {

@@ -9,10 +9,11 @@ from csimage.lab.query import Query, Scene
 from csimage.pipeline.solving import tiles_of
 from csimage.plots.display import visible
 from csimage.plots.labels import solver_title
+from csimage.solvers import bp
 from csimage.teaching import examples
 
 
-def _pursuit(pursuit: examples.Pursuit) -> Answer:
+def _pursuit(pursuit: examples.Pursuit, by_bp: np.ndarray) -> Answer:
     norm = float(np.linalg.norm(pursuit.y)) or 1.0
     return {
         "truth": rounded(pursuit.truth),
@@ -20,6 +21,7 @@ def _pursuit(pursuit: examples.Pursuit) -> Answer:
         "y": rounded(pursuit.y),
         "signal": rounded(pursuit.synthesis @ pursuit.truth),
         "exact": {solver: pursuit.exact(solver) for solver in pursuit.steps},
+        "bp": {"x": rounded(by_bp), "atoms": examples.atoms_in_use(by_bp), "exact": pursuit.is_truth(by_bp)},
         "steps": {
             solver: [
                 {
@@ -38,7 +40,7 @@ def _pursuit(pursuit: examples.Pursuit) -> Answer:
 
 
 def _chosen_tile(query: Query) -> tuple[Scene, examples.Pursuit, Answer]:
-    """The tile that the request names, or else one that is chosen, with a word on how."""
+    """The tile that the request names, or else one that is chosen, with a word on how, if that holds for it."""
     scene = query.scene(query.grey)
     options = query.options
     pixels, m = scene.item.pixels, scene.measurements
@@ -46,9 +48,10 @@ def _chosen_tile(query: Query) -> tuple[Scene, examples.Pursuit, Answer]:
     survey = examples.survey(pixels, scene.sensor, m, options)
     row = query.whole("row", 0, 1024)
     column = query.whole("column", 0, 1024)
-    how = None
+    *chosen, reason = survey.choose(fbp_fails=query.text("want", "") == "failure")
     if row is None or column is None:
-        row, column, how = survey.choose(fbp_fails=query.text("want", "") == "failure")
+        row, column = map(int, chosen)
+    how = reason if chosen == [row, column] else None
     about = {"row": row, "column": column, "tile": tiles_of(m).tile, "M": m.M, "how": how, "noisy": bool(m.noise)}
     shares = {name: f"{100 * survey.share(name):.0f} %" for name in survey.exact}
     pursuit = examples.inside_tile(pixels, scene.sensor, m, options, row, column)
@@ -71,7 +74,8 @@ def tile(query: Query) -> Answer:
         ),
         "phi": signed_url(tiles_of(m).phi, float(np.abs(tiles_of(m).phi).max())),
     }
-    return _pursuit(pursuit) | about | pictures
+    by_bp = examples.tile_answers(m, query.options, about["row"], about["column"])["bp"]
+    return _pursuit(pursuit, by_bp) | about | pictures
 
 
 def norms(query: Query) -> Answer:
@@ -92,4 +96,5 @@ def norms(query: Query) -> Answer:
 
 
 def sinusoids(_: Query) -> Answer:
-    return _pursuit(examples.two_sinusoids())
+    pursuit = examples.two_sinusoids()
+    return _pursuit(pursuit, bp(pursuit.synthesis, pursuit.y).x)

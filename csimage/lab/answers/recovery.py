@@ -10,6 +10,7 @@ from csimage.engine.clock import thread_seconds, working_seconds
 from csimage.errors import as_command, warnings_to
 from csimage.lab.packing import Answer, Raster, data_url
 from csimage.lab.query import Query, Scene
+from csimage.measurements import Measurements
 from csimage.pipeline.calls import used_by
 from csimage.pipeline.comparing import check_comparison
 from csimage.pipeline.fairness import warn_of_k_max
@@ -21,6 +22,7 @@ from csimage.pipeline.solving import recover_strips, tiles_of, warm_up
 from csimage.pipeline.user_solvers import listed
 from csimage.plots.display import error_map, visible
 from csimage.plots.labels import decibels, share
+from csimage.studies.paper.phase import donoho_tanner
 
 ERROR_SCALE = 1 / 8  # Error maps saturate at this share of the picture's range, whatever the settings.
 
@@ -54,6 +56,12 @@ def _failures(result: Result, *, noisy: bool) -> Answer:
     return {"failed": failed, "outlined": failed, "outlineNote": f"{len(failed):,} failed"}
 
 
+def _is_too_few(m: Measurements) -> bool:
+    """Whether K is past the phase transition of ℓ1, so that a larger K_max alone would not help."""
+    N = tiles_of(m).tile ** 2
+    return m.M < N and bool((m.K or 0) / m.M > donoho_tanner(np.array([m.M / N]))[0])
+
+
 def _solved(query: Query, scene: Scene, solver: Solver) -> Result:
     """On a shared server a job waits for others' jobs, which is no part of the solver's time."""
     warm_up(solver)
@@ -65,7 +73,7 @@ def _solved(query: Query, scene: Scene, solver: Solver) -> Result:
 
 
 def recovery(query: Query) -> Answer:
-    """One solver's answer. That of the first in `solvers` also brings what all of them share."""
+    """One solver's answer. It brings what all solvers share if asked to, or else if it is the first of them."""
     scene = query.scene(query.item)
     options = query.options
     name = query.text("solver", "fbp")
@@ -84,6 +92,7 @@ def recovery(query: Query) -> Answer:
         **(_failures(result, noisy=bool(m.noise)) if can_be_exact else {"failed": None}),
         "noisy": bool(m.noise),
         "capped": bool(notes),
+        "isTooFew": _is_too_few(m),
         "form": used_by(m, solver, options)["form"] or "",
         "tile": tiles_of(m).tile,
         "sparsified": m.K is not None,
@@ -94,7 +103,7 @@ def recovery(query: Query) -> Answer:
         },
     }
     solvers = tuple(dict.fromkeys(find_solver(one).name for one in listed(query.text("solvers", name)))) or (name,)
-    if name == solvers[0]:
+    if query.text("shared", "1" if name == solvers[0] else "0") == "1":
         known = query.text("have", "") == scene.truth.name
         answer["shared"] = {
             "truth": None if known else Raster(visible(scene.truth.pixels, item.shown)),
@@ -102,7 +111,7 @@ def recovery(query: Query) -> Answer:
             "psnr": decibels(scene.truth.psnr),
             "command": _command(scene, solvers, options),
             "reduced": item.reduced,
-            "peakNote": item.peak_note,
+            "peakNote": item.note,
             "errorTop": f"{top:.3g}",
             "errorScale": data_url(np.arange(256, dtype=np.uint8)[None], "magma"),
         }

@@ -64,7 +64,7 @@ def sparsity(query: Query) -> Answer:
         "kept": count,
         "of": grey.size if is_whole else tile * tile,
         "psnr": decibels(sparse_psnr),
-        "peakNote": item.peak_note,
+        "peakNote": item.note,
     }
 
 

@@ -13,6 +13,7 @@ from csimage.plots.labels import decibels
 from csimage.teaching import denoising, samplings
 
 SIDE, BRUSH_CELLS = 128, 32  # of the picture, and of a painted mask
+SQUARE_FILE = "square.npy"  # that picture, for the command line
 PATTERN_RANGE = (-1, 1.6)  # A pattern's light parts are drawn light grey, so that they show on a white page.
 
 
@@ -24,7 +25,7 @@ def _painted(query: Query) -> np.ndarray:
     return mask
 
 
-def _scene(query: Query) -> tuple[str, np.ndarray]:
+def scene(query: Query) -> tuple[str, np.ndarray]:
     """Its name in the cache, and its pixels."""
     if one_of("scene", query.text("scene", "picture"), ("picture", "rings")) == "rings":
         return "rings", samplings.zone_plate(SIDE)
@@ -42,7 +43,7 @@ def _grey(picture: np.ndarray) -> Raster:
 
 def sampling(query: Query) -> Answer:
     name = one_of("scheme", query.text("scheme", "regular"), [*samplings.SCHEMES, "painted"])
-    scene, picture = _scene(query)
+    seen, picture = scene(query)
     M, seed = _count_and_seed(query)
     one = samplings.sample(picture, _painted(query) if name == "painted" else name, M, seed, query.progress)
     count = one.operator.count
@@ -56,7 +57,7 @@ def sampling(query: Query) -> Answer:
         "isMask": one.is_mask,
         "pictures": {key: _grey(image) for key, image in one.pictures.items()},
         "psnr": {key: decibels(value) for key, value in one.psnr.items()},
-        "lowestPsnr": decibels(remembered(("lowest", scene, count), lowest)),
+        "lowestPsnr": decibels(remembered(("lowest", seen, count), lowest)),
         "count": count,
         "side": SIDE,
         "spread": Raster(visible(one.spread.picture, (0, 1)), "magma"),
@@ -68,7 +69,7 @@ def sampling(query: Query) -> Answer:
 
 
 def denoise(query: Query) -> Answer:
-    _, picture = _scene(query)
+    _, picture = scene(query)
     M, seed = _count_and_seed(query)
     run = denoising.watch_shrink(picture, M, seed, query.progress)
 
@@ -80,5 +81,6 @@ def denoise(query: Query) -> Answer:
         {"threshold": step.threshold, "denoised": frame(step.denoised), "restored": frame(step.restored)}
         for step in run.steps
     ]
-    about = {"original": _grey(picture), "count": M, "side": SIDE}
+    command = f"csimage {SQUARE_FILE} --peak 255 --matrix scrambled --M {M} --seed {seed} --solver shrink"
+    about = {"original": _grey(picture), "count": M, "side": SIDE, "command": command}
     return about | {"start": frame(run.start), "steps": steps, "answer": frame(run.answer)}

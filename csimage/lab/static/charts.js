@@ -3,6 +3,8 @@
 // On white, each of these has a contrast of at least 3:1, as WCAG asks.
 export const [BLUE, ORANGE, GREEN, RED, INK, TRUTH] = ["#0072b2", "#bd7b00", "#009e73", "#c24f00", "#1b2430", "#7f8b98"];
 export const HIGHLIGHT = "#e69f00"; // for marks on pictures
+export const DOT = "dot"; // in place of a legend's dashes
+const LINE = 1.25; // the height of a legend's line, in units of the text size
 
 function ticks(low, high, count) {
   const rough = (high - low) / count;
@@ -28,14 +30,14 @@ function tickText(value) {
 }
 
 export class Chart {
-  // `spare` and `above` are room beside and above the plot, in units of the text size.
-  constructor(svg, { x, y, xLabel = "", yLabel = "", log = false, spare = 0, above = 0, square = false }) {
+  // `spare` and `above` are room beside and above the plot, in units of the text size. `key` is a legend above it all.
+  constructor(svg, { x, y, xLabel = "", yLabel = "", log = false, spare = 0, above = 0, square = false, key = [] }) {
     this.svg = svg;
     svg.replaceChildren();
     const { width, height } = svg.getBoundingClientRect();
     const em = (this.em = parseFloat(getComputedStyle(svg).fontSize));
     let [left, right] = [(yLabel ? 3.8 : 2.8) * em, width - (0.8 + spare) * em];
-    let [top, bottom] = [(0.6 + above) * em, height - (xLabel ? 2.6 : 1.4) * em];
+    let [top, bottom] = [(0.6 + above) * em + this.key(key, width), height - (xLabel ? 2.6 : 1.4) * em];
     if (square) {
       const side = Math.min(right - left, bottom - top);
       [right, top] = [left + side, bottom - side];
@@ -102,10 +104,28 @@ export class Chart {
 
   // Entries of [text, colour, dashes], listed down from a point.
   legend(x, y, entries) {
-    entries.forEach(([text, stroke, dashes], i) => {
-      const [left, level] = [this.x(x), this.y(y) + (i + 0.6) * 1.25 * this.em];
-      this.add("line", { x1: left, x2: left + 1.8 * this.em, y1: level, y2: level, stroke, "stroke-dasharray": dashes, class: "curve" });
-      this.keepInside(this.add("text", { x: left + 2.2 * this.em, y: level + 0.3 * this.em, class: "label" }, text));
-    });
+    entries.forEach((entry, i) => this.keepInside(this.entry(this.x(x), this.y(y) + (i + 0.6) * LINE * this.em, entry).at(-1)));
+  }
+
+  // The same entries in rows, where they cover no mark. It returns their height.
+  key(entries, width) {
+    let [left, rows] = [0, Math.sign(entries.length)];
+    for (const entry of entries) {
+      const parts = this.entry(0, 0, entry);
+      const length = parts.at(-1).getBBox().width + 3.2 * this.em;
+      if (left && left + length > width) [left, rows] = [0, rows + 1];
+      for (const part of parts) part.setAttribute("transform", `translate(${left} ${(rows - 0.5) * LINE * this.em})`);
+      left += length;
+    }
+    return rows * LINE * this.em;
+  }
+
+  entry(left, level, [text, stroke, dashes]) {
+    const { em } = this;
+    const sample =
+      dashes === DOT
+        ? this.add("circle", { cx: left + 0.9 * em, cy: level, r: 0.45 * em, fill: stroke, stroke: INK })
+        : this.add("line", { x1: left, x2: left + 1.8 * em, y1: level, y2: level, stroke, "stroke-dasharray": dashes, class: "curve" });
+    return [sample, this.add("text", { x: left + 2.2 * em, y: level + 0.3 * em, class: "label" }, text)];
   }
 }

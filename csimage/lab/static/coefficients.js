@@ -1,7 +1,7 @@
 // What the views of one tile share: the chart of its coefficients, and the choice of the tile.
 
 import { BLUE, Chart, INK, RED, TRUTH } from "./charts.js";
-import { remember, state } from "./state.js";
+import { pick, remember, sensing, state } from "./state.js";
 
 // The truth as bars, and an estimate as markers. The mean would dwarf the rest, so it is cut, and says so.
 export function drawCoefficients(svg, { truth, support }, { atoms, x, added = [], dropped = [] }, { span = [-1, truth.length], xLabel = "atom" } = {}) {
@@ -27,16 +27,23 @@ export function drawCoefficients(svg, { truth, support }, { atoms, x, added = []
   }
 }
 
-// A tile that the server chose stays, whatever the sliders do next.
-export function keepTile(answer, settings) {
-  if (answer.how && state.row === "" && state.want === settings.want && state.picture === settings.picture && state.tile === settings.tile) {
-    remember({ row: answer.row, column: answer.column, how: `${answer.how}, at M = ${settings.M} and K = ${settings.K}` });
-  }
+// What views 3 and 4 ask for.
+export const oneTile = () => ({ ...sensing(), ...pick("row", "column", "want") });
+
+// A tile that the server chose stays, whatever the sliders do next. Its answer is that for its place too.
+export function keepTile(panel) {
+  if (!panel.isCurrent || state.row !== "") return;
+  const place = { row: String(panel.answer.row), column: String(panel.answer.column) };
+  panel.settings = { ...panel.settings, ...place };
+  remember({ ...place, how: "chosen" });
 }
 
-export function describeTile(section, { row, column, shares, surveyed, noisy }) {
-  const chosen = state.how ? ` was chosen as ${state.how}` : " is your choice";
-  const form = state.precondition === "1" ? "preconditioned" : "as published";
+// The server says `how` only while its choice would be this tile.
+export function describeTile(section, { answer: { row, column, how, shares, surveyed, noisy }, settings }) {
+  const earlier = state.how ? "was chosen at other settings" : "is your choice";
+  const chosen = how && state.how ? `was chosen as ${how}, at M = ${settings.M} and K = ${settings.K}` : earlier;
+  const form = settings.precondition === "1" ? "preconditioned" : "as published";
   const exact = noisy ? "Under noise no tile is exact." : `In ${surveyed}, FBP now gets ${shares.fbp}, BP ${shares.bp} and OMP ${shares.omp}.`;
-  section.querySelector(".how").textContent = `FBP and OMP are ${form}. The tile at row ${row}, column ${column}${chosen}. ${exact}`;
+  const dense = settings.K === "none" ? " It is not sparsified, so nearly every atom is a true one." : "";
+  section.querySelector(".how").textContent = `FBP and OMP are ${form}. The tile at row ${row}, column ${column} ${chosen}.${dense} ${exact}`;
 }

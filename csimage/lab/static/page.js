@@ -2,9 +2,23 @@
 
 export const $ = (id) => document.getElementById(id);
 
-export function showMessage(text) {
-  $("message").textContent = text ?? "";
-  $("message").hidden = !text;
+// That on a user's last action comes before that on the results.
+const messages = { action: null, results: null };
+
+export function showMessage(text, about = "action") {
+  messages[about] = text;
+  const shown = messages.action ?? messages.results ?? "";
+  if ($("message").textContent !== shown) Object.assign($("message"), { textContent: shown, hidden: !shown });
+}
+
+export function fill(select, entries) {
+  select.replaceChildren(...entries.map(([value, label]) => new Option(label, value)));
+}
+
+export function download(blob, name) {
+  const link = Object.assign(document.createElement("a"), { download: name, href: URL.createObjectURL(blob) });
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 10_000);
 }
 
 export const counted = (n, noun) => `${n.toLocaleString("en")} ${noun}${n === 1 ? "" : "s"}`;

@@ -4,37 +4,48 @@ const DEFAULTS = {
   view: "sparsity", picture: "", basis: "haar", tile: "8", M: "32", K: "12", sparsify: "1", snr: "", alpha: "",
   beta: "", seed: "0", solvers: "fbp,bp,fbp-adaptive", marks: "1", example: "tile", row: "", column: "", step: "0",
   method: "fbp", signal: "gaussian", colour: "0", kmax: "", want: "win", how: "", scheme: "regular", count: "4096",
-  mask: "", angle: "60", reach: "90", precondition: "1", wantedK: "", part: "tiles", atoms: "", scene: "picture",
-  frame: "0", exercise: "",
+  played: "", mask: "", angle: "60", reach: "90", truth: "", precondition: "1", wantedK: "", part: "tiles",
+  buildRow: "", buildColumn: "", atoms: "", scene: "picture", frame: "0", zoom: "", exercise: "",
 };
-
-function fromAddress() {
-  const given = [...new URLSearchParams(location.search)].filter(([key]) => Object.hasOwn(DEFAULTS, key));
-  const settings = { ...DEFAULTS, ...Object.fromEntries(given) };
-  if (!["sparsity", "build", "transforms"].includes(settings.view) && Number(settings.K) > Number(settings.M)) [settings.wantedK, settings.K] = [settings.K, settings.M];
-  return settings;
-}
-
-export const state = fromAddress();
+const PAUSE = 1000; // ms. Changes of one setting that follow sooner, as in a drag, are one step of the history.
+const NEVER_DRAGGED = ["view", "picture", "atoms", "solvers"];
+export const NO_EXERCISE = { exercise: "", truth: "" };
+export const NO_TILE = { row: "", column: "", step: 0, want: "win", how: "" };
+export const NO_TILES = { ...NO_TILE, buildRow: "", buildColumn: "" };
 
 const listeners = [];
-const PAUSE = 1000; // ms. Changes of one setting that follow sooner, as in a drag, are one step of the history.
+let firstPicture = "";
 let saving;
 let last = {};
+
+// Older bookmarks have K as `wantedK` where M held it down, and Build's tile as `row` and `column`.
+export function settingsOf(search) {
+  const given = Object.fromEntries([...new URLSearchParams(search)].filter(([key]) => Object.hasOwn(DEFAULTS, key)));
+  const older = given.view === "build" && !("buildRow" in given) ? { buildRow: given.row ?? "", buildColumn: given.column ?? "" } : {};
+  const settings = { ...DEFAULTS, ...given, ...older };
+  return { ...settings, K: settings.wantedK || settings.K, wantedK: "", picture: settings.picture || firstPicture };
+}
+
+export const state = settingsOf(location.search);
+
+// The address always names its picture, since another lab may start with another.
+export function startWith(picture) {
+  firstPicture = picture;
+  remember({ picture: state.picture || picture });
+}
 
 export function onChange(listener) {
   listeners.push(listener);
 }
 
-function address() {
-  const query = new URLSearchParams(Object.entries(state).filter(([key, value]) => value !== DEFAULTS[key]));
-  return query.size ? `?${query}` : location.pathname;
+export function address() {
+  const isNeeded = ([key, value]) => value !== DEFAULTS[key] || (key === "buildRow" && state.view === "build" && state.row);
+  return `?${new URLSearchParams(Object.entries(state).filter(isNeeded))}`;
 }
 
 function apply(changes) {
-  const changed = Object.keys(changes).filter((key) => state[key] !== String(changes[key]));
-  for (const key of changed) state[key] = String(changes[key]);
-  if (changed.length) for (const listener of listeners) listener(changed);
+  for (const [key, value] of Object.entries(changes)) state[key] = String(value);
+  for (const listener of listeners) listener();
 }
 
 // The URL follows a moment later, as browsers limit how often it may change.
@@ -43,36 +54,43 @@ function saveSoon() {
   saving = setTimeout(() => history.replaceState(null, "", address()), 100);
 }
 
-// A listener is told which keys changed. Each new choice is a new entry in the history, so that Back undoes it.
-export function update(changes) {
-  const [setting] = Object.keys(changes);
+const isDragged = (setting) => setting === last.setting && performance.now() - last.time < PAUSE && !NEVER_DRAGGED.includes(setting);
+
+// Each new choice is a new entry in the history, so that Back undoes it. One that `goesOn` is part of the last.
+export function update(changes, { goesOn = isDragged(Object.keys(changes)[0]) } = {}) {
   if (Object.entries(changes).every(([key, value]) => state[key] === String(value))) return;
-  const goesOn = setting === last.setting && performance.now() - last.time < PAUSE && !["view", "picture"].includes(setting);
-  last = { setting, time: performance.now() };
+  last = { setting: Object.keys(changes)[0], time: performance.now() };
   if (!goesOn) history.replaceState(null, "", address());
   apply(changes);
   if (goesOn) saveSoon();
   else history.pushState(null, "", address());
 }
 
-// For what the server chose: it is kept and goes into the URL, but calls for no new numbers.
+// For what is no step of the history: the zoom, and what the server chose.
 export function remember(changes) {
-  for (const key of Object.keys(changes)) state[key] = String(changes[key]);
+  apply(changes);
   saveSoon();
+}
+
+export function openView(view, changes = {}) {
+  update({ view, ...changes, ...(view === state.view ? {} : NO_EXERCISE) });
 }
 
 addEventListener("popstate", () => {
   clearTimeout(saving);
   last = {};
-  apply(fromAddress());
+  apply(settingsOf(location.search));
 });
-
-export function reset() {
-  update({ ...DEFAULTS, ...pick("view", "part", "exercise") });
-}
 
 export function pick(...keys) {
   return Object.fromEntries(keys.map((key) => [key, state[key]]));
 }
 
-export const SENSING = ["picture", "basis", "tile", "M", "K", "snr", "alpha", "beta", "kmax", "seed", "precondition"];
+// M measurements fix at most M coefficients. The K that was asked for is kept, and returns when M does.
+export const measuredK = () => (Number(state.K) > Number(state.M) ? state.M : state.K);
+
+// The measuring and solving of tiles, on which views 2 to 4 agree.
+export function sensing() {
+  const settings = pick("picture", "basis", "tile", "M", "snr", "alpha", "beta", "kmax", "seed", "precondition");
+  return { ...settings, K: state.sparsify === "1" ? measuredK() : "none" };
+}

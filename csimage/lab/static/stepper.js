@@ -16,6 +16,7 @@ export class Stepper {
       if (!this.timer && this.step === this.last) update({ [setting]: 0 });
       this.play(!this.timer);
     };
+    addEventListener("popstate", () => this.play(false));
   }
 
   get step() {

@@ -7,8 +7,9 @@ import { state, update } from "./state.js";
 export class TileMap {
   shown = null;
 
-  constructor(canvas) {
-    this.canvas = canvas;
+  // `keys` name the settings that hold its row and its column, and `alongside` are other changes that go with a choice.
+  constructor(canvas, keys, alongside = {}) {
+    Object.assign(this, { canvas, keys, alongside });
     Object.assign(canvas, { tabIndex: 0, role: "application", ariaLabel: "The picture. Arrow keys choose a tile." });
     canvas.classList.add("map");
     canvas.onclick = ({ offsetX, offsetY }) => {
@@ -22,14 +23,14 @@ export class TileMap {
       const by = ARROWS[event.key];
       if (!by || !this.shown) return;
       event.preventDefault();
-      this.choose(Number(state.row || this.shown.row) + by.down, Number(state.column || this.shown.column) + by.across);
+      this.choose(Number(state[keys.row] || this.shown.row) + by.down, Number(state[keys.column] || this.shown.column) + by.across);
     };
   }
 
   choose(row, column) {
     const { picture, tile } = this.shown;
     const within = (value, pixels) => Math.max(0, Math.min(Math.ceil(pixels / tile) - 1, Math.floor(value)));
-    update({ row: within(row, picture.height), column: within(column, picture.width), step: 0, how: "" });
+    update({ [this.keys.row]: within(row, picture.height), [this.keys.column]: within(column, picture.width), ...this.alongside });
   }
 
   draw(shown) {

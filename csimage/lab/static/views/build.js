@@ -1,28 +1,34 @@
-import { succeeded } from "../api.js";
 import { $, ARROWS, switchesOf, textOf } from "../page.js";
+import { Panel } from "../panels.js";
 import { pick, state, update } from "../state.js";
 import { TileMap } from "../tile_map.js";
 
-export const needs = ["picture", "basis", "tile", "row", "column", "atoms"];
+const panel = new Panel($("view-build"), () => ({ ...pick("picture", "basis", "tile", "atoms"), row: state.buildRow, column: state.buildColumn }));
+export const panels = () => [panel];
 
 const LARGEST_WITH_NUMBERS = 8; // A larger tile's switches have no room for their coefficients.
-const map = new TileMap($("build-map"));
+const map = new TileMap($("build-map"), { row: "buildRow", column: "buildColumn" });
 const switches = () => switchesOf(state.atoms, state.tile ** 2);
 let shown = null;
 let buttons = [];
+let earlier = []; // the atoms before each change, with the tile size that they are for
 
 export async function load(job) {
-  shown = await job.ask("build", pick(...needs));
+  shown = await panel.load(job, "build");
   for (const id of ["built", "target", "missing"]) $(id).src = shown[id];
   $("mosaic").src = shown.atoms;
-  succeeded();
   draw();
+}
+
+function choose(atoms) {
+  if (atoms !== state.atoms) earlier.push(pick("atoms", "tile"));
+  update({ atoms });
 }
 
 function toggle(atom) {
   const all = switches();
   all[atom] = 1 - all[atom];
-  update({ atoms: textOf(all) });
+  choose(textOf(all));
 }
 
 // Only the switch that was used last is a stop for the Tab key.
@@ -40,6 +46,8 @@ function newSwitch(atom, side) {
 }
 
 export function draw() {
+  earlier = earlier.filter(({ tile }) => tile === state.tile);
+  $("undo").disabled = !earlier.length;
   if (!shown) return;
   const { weights, tile, row, column } = shown;
   if (buttons.length !== weights.length) {
@@ -55,7 +63,8 @@ export function draw() {
     Object.assign(button, { ariaPressed: Boolean(all[atom]), ariaLabel: name, title: name, className: shown.isLow[atom] ? "low" : "" });
     Object.assign(button.firstChild, { textContent: weight, hidden: tile > LARGEST_WITH_NUMBERS });
   });
-  $("built-note").textContent = `${all.filter(Boolean).length} of ${weights.length} atoms: ${shown.psnr}`;
+  const summed = switchesOf(panel.settings.atoms, weights.length).filter(Boolean).length;
+  $("built-note").textContent = `${summed} of ${weights.length} atoms: ${shown.psnr}`;
   $("target-note").textContent = shown.isChosen ? "Chosen for its contrast" : `Row ${row}, column ${column}`;
   map.draw(shown);
 }
@@ -66,5 +75,6 @@ $("add-largest").onclick = () => {
   const largest = Math.max(...sizes);
   if (largest >= 0) toggle(sizes.indexOf(largest));
 };
-$("no-atoms").onclick = () => update({ atoms: "" });
-$("all-atoms").onclick = () => update({ atoms: textOf(switches().fill(1)) });
+$("no-atoms").onclick = () => choose("");
+$("all-atoms").onclick = () => choose(textOf(switches().fill(1)));
+$("undo").onclick = () => update(earlier.pop(), { goesOn: false });

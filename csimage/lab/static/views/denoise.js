@@ -1,17 +1,19 @@
-import { succeeded } from "../api.js";
 import { BLUE, Chart, INK, ORANGE } from "../charts.js";
 import { $, counted, showPicture } from "../page.js";
+import { Panel } from "../panels.js";
 import { pick } from "../state.js";
 import { Stepper } from "../stepper.js";
 
-export const needs = ["picture", "scene", "count", "seed"];
+const panel = new Panel($("view-denoise"), () => pick("picture", "scene", "count", "seed"));
+export const panels = () => [panel];
 
 const stepper = new Stepper({ setting: "frame", view: "denoise", pause: 350, back: $("frame-back"), play: $("frame-play"), next: $("frame-next"), slider: $("frame") });
 let shown = null;
 
 export async function load(job) {
-  shown = await job.ask("denoise", pick(...needs));
-  succeeded();
+  shown = await panel.load(job, "denoise");
+  $("denoise-command").textContent = shown.command;
+  $("denoise-download").href = `api/square?${new URLSearchParams(panel.settings)}`;
   draw();
 }
 
@@ -19,11 +21,11 @@ function drawClimb(denoised, restored) {
   const { start, steps } = shown;
   const all = [start, ...steps.flatMap((step) => [step.denoised, step.restored])].map(({ psnr }) => psnr);
   const [low, high] = [Math.min(...all) - 1, Math.max(...all) + 1];
-  const chart = new Chart($("climb"), { x: [0, steps.length], y: [low, high], xLabel: "step", yLabel: "dB" });
+  const key = [["measurements restored", BLUE, ""], ["after the threshold", ORANGE, "6 3"]];
+  const chart = new Chart($("climb"), { x: [0, steps.length], y: [low, high], xLabel: "step", yLabel: "dB", key });
   chart.line(steps.slice(0, denoised).map((step, i) => [i + 1, step.denoised.psnr]), ORANGE, "6 3");
   chart.line([[0, start.psnr], ...steps.slice(0, restored).map((step, i) => [i + 1, step.restored.psnr])], BLUE);
   chart.dot(denoised, all[denoised + restored], 0.3, { fill: INK });
-  chart.legend(0.45 * steps.length, low + 0.45 * (high - low), [["measurements restored", BLUE, ""], ["after the threshold", ORANGE, "6 3"]]);
 }
 
 // Frame 0 is the start. Then each step has two frames: after the threshold, and with the measurements restored.
@@ -43,6 +45,7 @@ export function draw() {
   $("restored-note").textContent = `${restored ? `Step ${restored}` : "A smooth picture that fits them"}: ${latest.text}`;
   $("denoised").parentElement.classList.toggle("current", denoised > restored);
   $("restored").parentElement.classList.toggle("current", denoised === restored);
-  $("denoise-answer").textContent = `The solver answers with the mean of its last steps: ${shown.answer.text}`;
+  const worse = shown.answer.psnr < start.psnr ? ". That is worse than the start: this detail is not sparse." : "";
+  $("denoise-answer").textContent = `The solver answers with the mean of its last steps: ${shown.answer.text}${worse}`;
   drawClimb(denoised, restored);
 }

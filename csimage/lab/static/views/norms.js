@@ -1,28 +1,35 @@
-import { succeeded } from "../api.js";
 import { BLUE, Chart, INK, ORANGE } from "../charts.js";
-import { describeTile, drawCoefficients, keepTile } from "../coefficients.js";
+import { describeTile, drawCoefficients, keepTile, oneTile } from "../coefficients.js";
 import { $, counted } from "../page.js";
-import { pick, state, update } from "../state.js";
+import { Panel } from "../panels.js";
+import { state, update } from "../state.js";
 
-export const needs = ["picture", "basis", "tile", "M", "K", "kmax", "seed", "precondition", "row", "column", "want"];
+const panel = new Panel($("view-norms"), oneTile);
+export const panels = () => (truth() ? [] : [panel]);
 
 const EXTENT = 1.7;
-let shown = null;
+const SAME = 0.005; // Two points that are this close look the same.
 let chart = null;
 
+// An exercise may name the true point. The line then keeps going through it, and is shown without the real tile.
+function truth() {
+  const point = state.truth.split(",").map(Number);
+  return point.length === 2 && point.every(Number.isFinite) ? point : null;
+}
+
 export async function load(job) {
-  const settings = pick(...needs);
-  shown = await job.ask("norms", settings);
-  keepTile(shown, settings);
-  succeeded();
+  if (truth() || panel.isCurrent) return;
+  await panel.load(job, "norms");
+  keepTile(panel);
   draw();
-  document.dispatchEvent(new CustomEvent("compared", { detail: settings }));
+  document.dispatchEvent(new CustomEvent("compared", { detail: panel.settings }));
 }
 
 // The line is normal · c = reach. `angle` is the normal's direction in degrees, and `reach` is in hundredths.
 function drawBalls() {
-  const [angle, reach] = [((Number(state.angle) || 0) * Math.PI) / 180, (Number(state.reach) || 90) / 100];
+  const angle = ((Number(state.angle) || 0) * Math.PI) / 180;
   const normal = [Math.cos(angle), Math.sin(angle)];
+  const reach = truth() ? truth()[0] * normal[0] + truth()[1] * normal[1] : (Number(state.reach) || 90) / 100;
   const axis = Number(Math.abs(normal[1]) > Math.abs(normal[0]));
   const round = normal.map((value) => reach * value);
   const corner = normal.map((value, i) => (i === axis ? reach / value : 0));
@@ -41,12 +48,19 @@ function drawBalls() {
   const text = (point) => `(${point.map((value) => Number(value.toFixed(2))).join(", ")})`;
   const tie = Math.abs(Math.abs(normal[0]) - Math.abs(normal[1])) < 1e-9 ? "; here a whole side ties" : "";
   $("balls-note").textContent = `Least ℓ2 norm: ${text(round)}\nLeast ℓ1 norm: ${text(corner)}${tie}`;
+  if (!truth()) return;
+  chart.dot(...truth(), 0.85, { fill: "none", stroke: INK, "stroke-width": 2, id: "true-point" });
+  chart.label(truth()[0], truth()[1] - 0.3, "the truth", "middle");
+  const isFound = corner.every((value, i) => Math.abs(value - truth()[i]) < SAME);
+  $("balls-note").append(`\nThe truth is ${text(truth())}, which ℓ1 ${isFound ? "finds" : "misses"}.`);
 }
 
 export function draw() {
+  $("view-norms").classList.toggle("line-alone", Boolean(truth()));
   drawBalls();
-  if (!shown) return;
-  describeTile($("view-norms"), shown);
+  const shown = panel.answer;
+  if (!shown || truth()) return;
+  describeTile($("view-norms"), panel);
   for (const [name, answer] of Object.entries(shown.answers)) {
     const figure = document.querySelector(`[data-answer="${name}"]`);
     const norm = answer.x.reduce((sum, value) => sum + Math.abs(value), 0);
@@ -58,8 +72,8 @@ export function draw() {
 }
 
 // The pointer holds the point of the line that is nearest to the origin.
-function drag({ clientX, clientY, buttons }) {
-  if (!buttons || !chart) return;
+function drag({ clientX, clientY, pointerId }) {
+  if (!$("balls").hasPointerCapture(pointerId) || !chart) return;
   const { left, top } = $("balls").getBoundingClientRect();
   const [x, y] = [(clientX - left - chart.x(0)) / (chart.x(1) - chart.x(0)), (clientY - top - chart.y(0)) / (chart.y(1) - chart.y(0))];
   const angle = (Math.round((180 * Math.atan2(y, x)) / Math.PI) + 360) % 360;

@@ -1,31 +1,32 @@
-import { succeeded } from "../api.js";
 import { BLUE, Chart, HIGHLIGHT, ORANGE } from "../charts.js";
-import { PIXELS } from "../controls.js";
+import { countOfView, PIXELS } from "../controls.js";
 import { $, ARROWS, counted, showPicture, switchesOf, textOf } from "../page.js";
+import { Panel } from "../panels.js";
 import { pick, state, update } from "../state.js";
 
-export const needs = ["picture", "scene", "scheme", "count", "mask", "seed"];
+const panel = new Panel($("view-random"), () => ({ ...pick("picture", "scene", "scheme", "mask", "seed"), count: countOfView() }));
+export const panels = () => [panel];
 
 const CELLS = 32; // A painted mask has this many each way.
 let shown = null;
 let playing = false;
+let nextFrame;
 let brush = 1;
 let brushAt = null; // the cell under the pointer at its last event
 let cursor = [CELLS / 2, CELLS / 2];
 
 export async function load(job) {
-  const settings = pick(...needs);
-  shown = await job.ask("sampling", settings);
-  succeeded();
+  shown = await panel.load(job, "sampling");
   draw();
-  document.dispatchEvent(new CustomEvent("sampled", { detail: settings }));
-  if (playing) setTimeout(nextPattern, shown.count < 16 ? 450 : 60);
+  document.dispatchEvent(new CustomEvent("sampled", { detail: panel.settings }));
+  clearTimeout(nextFrame);
+  if (playing) nextFrame = setTimeout(nextPattern, shown.count < 16 ? 450 : 60);
 }
 
 const show = (id, picture) => showPicture($(id), picture);
 
 export function draw() {
-  $("paint-help").hidden = state.scheme !== "painted";
+  $("paint-help").hidden = $("clear-mask").hidden = state.scheme !== "painted";
   $("pattern").classList.toggle("painting", state.scheme === "painted");
   if (!shown) return;
   const { count, side, isMask } = shown;
@@ -36,7 +37,7 @@ export function draw() {
   }
   for (const [name, picture] of Object.entries(shown.pictures)) show(name, picture);
   $("budget").textContent = `${side}×${side} pixels, from ${counted(count, "measurement")}`;
-  $("pattern-title").textContent = isMask ? $("scheme").selectedOptions[0]?.text : `Pattern ${count.toLocaleString("en")}`;
+  $("pattern-title").textContent = isMask ? [...$("scheme").options].find(({ value }) => value === panel.settings.scheme)?.text : `Pattern ${count.toLocaleString("en")}`;
   $("pattern-note").textContent = isMask ? "White frequencies are measured; the low ones are in the middle" : "Each gives one number: its light parts less its dark ones";
   $("least-squares-note").textContent = `${shown.psnr["least-squares"]}; it knows nothing about pictures`;
   $("shrink-note").textContent = `${shown.psnr.shrink}, by DCT shrinkage.\nLow frequencies give ${shown.lowestPsnr}.`;
@@ -65,17 +66,19 @@ function play(on) {
 // One pattern at a time at first, and then ever more between two pictures.
 function nextPattern() {
   if (!playing) return;
-  if (state.view !== "random" || !isCamera() || Number(state.count) >= PIXELS) return play(false);
-  update({ count: Math.min(PIXELS, Number(state.count) + Math.max(1, Math.floor(state.count / 10))) });
+  const played = Number(state.played);
+  if (state.view !== "random" || !played || played >= PIXELS) return play(false);
+  update({ played: Math.min(PIXELS, played + Math.max(1, Math.floor(played / 10))) }, { goesOn: true });
 }
 
 $("camera").onclick = () => {
   play(!playing);
   if (!playing) return;
-  const goesOn = isCamera() && Number(state.count) < PIXELS / 4;
-  if (goesOn) nextPattern();
-  else update({ scheme: isCamera() ? state.scheme : "walsh", count: 1 });
+  const isPaused = isCamera() && state.played && Number(state.played) < PIXELS;
+  if (isPaused) nextPattern();
+  else update({ scheme: isCamera() ? state.scheme : "walsh", played: 1 }, { goesOn: false });
 };
+addEventListener("popstate", () => play(false));
 
 // A quick stroke jumps over cells, and those between are painted too.
 function stroke(from, to) {
@@ -86,22 +89,25 @@ function stroke(from, to) {
 // A real picture's sample says all about the opposite one, so both are painted.
 function paint(cell, begins) {
   const all = switchesOf(state.mask, CELLS ** 2);
-  const places = stroke(begins ? cell : (brushAt ?? cell), cell).map(([column, row]) => row * CELLS + column);
+  const places = stroke(begins ? cell : brushAt, cell).map(([column, row]) => row * CELLS + column);
   if (begins) brush = 1 - all[places[0]];
   brushAt = cell;
   for (const place of places) all[place] = all[all.length - 1 - place] = brush;
-  update({ mask: textOf(all) });
+  update({ mask: textOf(all) }, { goesOn: !begins });
 }
 
 function paintAt(event) {
-  if (state.scheme !== "painted" || !event.buttons) return;
+  if (state.scheme !== "painted") return;
+  if (event.type === "pointerdown") $("pattern").setPointerCapture(event.pointerId);
+  if (!$("pattern").hasPointerCapture(event.pointerId)) return;
   const { left, top, width, height } = $("pattern").getBoundingClientRect();
   const side = Math.min(width, height);
   const cell = (offset, room) => Math.max(0, Math.min(CELLS - 1, Math.floor(((offset - (room - side) / 2) / side) * CELLS)));
   paint([cell(event.clientX - left, width), cell(event.clientY - top, height)], event.type === "pointerdown");
 }
 
-$("paint").onclick = () => update({ scheme: "painted", mask: "" });
+$("paint").onclick = () => update({ scheme: "painted", played: "" });
+$("clear-mask").onclick = () => update({ mask: "" }, { goesOn: false });
 $("pattern").onpointerdown = $("pattern").onpointermove = paintAt;
 $("pattern").onkeydown = (event) => {
   const by = event.key === " " ? { across: 0, down: 0 } : ARROWS[event.key];

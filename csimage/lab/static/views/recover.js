@@ -1,13 +1,13 @@
-import { succeeded } from "../api.js";
-import { $, showMessage, showPeak } from "../page.js";
-import { pick, SENSING, state, update } from "../state.js";
+import { $, showPeak } from "../page.js";
+import { Panel } from "../panels.js";
+import { pick, sensing, state, update } from "../state.js";
 import { Viewer } from "../viewer.js";
-
-export const needs = [...SENSING, "sparsify", "solvers", "colour"];
 
 const EXACT = "#1f6b66"; // unlike every colour of the error maps
 const truth = new Viewer($("truth"), "The picture that was measured");
-const panels = new Map();
+const measured = () => ({ ...sensing(), ...pick("colour") });
+const shared = new Panel($("view-recover"), () => ({ ...measured(), solvers: chosen() }), "#truth-panel, .peak, .command");
+const recoveries = new Map(); // a panel for each solver
 const titles = new Map();
 const needK = new Set();
 const baselines = new Set(); // Each has a box only while it is chosen, and else waits in the menu.
@@ -44,20 +44,20 @@ function newPanel(name) {
   figure.dataset.solver = name;
   caption(figure, titles.get(name) ?? name, "");
   const picture = new Viewer(figure.querySelector(".picture"), `Recovery by ${name}`);
-  return { figure, picture, error: new Viewer(figure.querySelector(".error"), `Error of ${name}`) };
+  const errorMap = new Viewer(figure.querySelector(".error"), `Error of ${name}`);
+  $("panels").append(figure);
+  return Object.assign(new Panel(figure, () => ({ ...measured(), solver: name })), { picture, errorMap });
 }
 
-// Panels follow the choice of solvers, and fade until their new answer is in.
-export function expire() {
-  for (const [name, { figure, picture, error }] of panels) {
+// They follow the choice of solvers.
+export function panels() {
+  for (const [name, { element }] of recoveries) {
     if (chosen().includes(name)) continue;
-    for (const part of [figure, picture, error]) part.remove();
-    panels.delete(name);
+    element.remove();
+    recoveries.delete(name);
   }
-  for (const name of chosen()) {
-    if (!panels.has(name)) $("panels").append(panels.set(name, newPanel(name)).get(name).figure);
-    panels.get(name).figure.classList.add("stale");
-  }
+  for (const name of chosen()) if (!recoveries.has(name)) recoveries.set(name, newPanel(name));
+  return [shared, ...chosen().map((name) => recoveries.get(name))];
 }
 
 // The exact tiles are painted on the error map, where they have nothing to hide.
@@ -82,41 +82,50 @@ function showShared({ shared, sparsified }, settings) {
   showPeak("recover", shared.peakNote);
   $("command").textContent = shared.command;
   $("download").hidden = !shared.reduced;
-  $("download").href = `api/download?${new URLSearchParams({ picture: $("picture").value, colour: state.colour })}`;
+  $("download").href = `api/download?${new URLSearchParams({ picture: settings.picture, colour: settings.colour })}`;
   $("error-scale").src = shared.errorScale;
   $("error-top").textContent = `${shared.errorTop} or more`;
-  succeeded();
 }
 
-function showResult(panel, answer) {
-  [panel.picture.image, panel.error.image] = [answer.image, answer.error];
-  panel.error.overlay = exactTiles(answer, answer.error);
+function showResult({ element, picture, errorMap, answer }) {
+  [picture.image, errorMap.image] = [answer.image, answer.error];
+  errorMap.overlay = exactTiles(answer, answer.error);
   const { text, seconds, sparsified } = answer;
   const quality = !sparsified ? `${text.original} against the original` : text.sparsified === "exact" ? "equal to sparsified" : `${text.sparsified} against sparsified`;
   const exact = sparsified && !answer.noisy ? `${text.exact} of tiles exact · ` : "";
-  const limit = state.kmax ? "K is over K_max: raise that" : "too few measurements for this K";
+  const limit = answer.isTooFew ? "K is over K_max, and has too few measurements" : "K is over K_max: raise that";
   const remarks = [answer.form, answer.capped ? limit : answer.outlineNote].filter(Boolean).join(" · ");
-  panel.figure.querySelector("figcaption p").textContent = `${quality}\n${exact}${Math.round(1000 * seconds)} ms\n${remarks}`;
-  panel.picture.draw();
-  panel.error.draw();
+  element.querySelector("figcaption p").textContent = `${quality}\n${exact}${Math.round(1000 * seconds)} ms\n${remarks}`;
+  picture.draw();
+  errorMap.draw();
+}
+
+// What all solvers share comes with the first answer.
+async function loadSolver(job, panel) {
+  const [settings, ofAll] = [panel.wanted(), shared.wanted()];
+  const asked = { ...ofAll, ...settings, shared: Number(!shared.isCurrent), have: truth.name ?? "" };
+  const answer = await job.ask("recovery", asked, panel.element.querySelector("progress"));
+  panel.accept(answer, settings);
+  showResult(panel);
+  if (answer.shared) {
+    shared.accept(answer.shared, ofAll);
+    showShared(answer, ofAll);
+  }
+  document.dispatchEvent(new CustomEvent("recovered", { detail: { solver: settings.solver, settings: ofAll } }));
 }
 
 export async function load(job) {
-  const settings = { ...pick(...SENSING, "colour"), solvers: chosen(), K: state.sparsify === "1" ? state.K : "none" };
   if (!chosen().length) throw new Error("Tick at least one solver.");
-  for (const [name, panel] of [...panels].sort(([a], [b]) => chosen().indexOf(a) - chosen().indexOf(b))) {
-    let answer;
+  const all = chosen().map((name) => recoveries.get(name));
+  const behind = all.filter((panel) => !panel.isCurrent);
+  const quickest = [...all].sort((a, b) => a.answer?.seconds - b.answer?.seconds)[0];
+  for (const panel of behind.length || shared.isCurrent ? behind : [quickest]) {
     try {
-      answer = await job.ask("recovery", { ...settings, solver: name, have: truth.name ?? "" }, panel.figure.querySelector("progress"));
+      await loadSolver(job, panel);
     } catch (error) {
-      if (!error.refused || !job.dispensable || job.outdated) throw error;
-      showMessage(error.message); // The settings are valid, but not for this solver.
-      continue;
+      if (!error.isRefusal || job.outdated) throw error;
+      for (const waiting of shared.isCurrent ? [panel] : [panel, shared]) waiting.fail(error); // The next may yet be served.
     }
-    showResult(panel, answer);
-    if (answer.shared) showShared(answer, settings);
-    document.dispatchEvent(new CustomEvent("recovered", { detail: { solver: name, settings } }));
-    panel.figure.classList.remove("stale");
     if (job.outdated) return;
     job.dispensable = true; // The first solver follows the slider. The others make way for it.
   }
@@ -127,8 +136,5 @@ export function draw() {
   for (const box of $("solvers").querySelectorAll("input")) box.parentElement.hidden = baselines.has(box.value) && !box.checked;
   for (const option of $("baselines").options) option.disabled = !usable(option.value) || chosen().includes(option.value);
   $("marks-key").hidden = state.marks !== "1" || state.sparsify !== "1" || Boolean(state.snr);
-  const layout = `${state.marks} ${Boolean(document.fullscreenElement)} ${innerWidth} ${innerHeight} ${$("truth").clientWidth}`;
-  if (layout === draw.layout) return;
-  draw.layout = layout;
-  for (const viewer of [truth, ...[...panels.values()].flatMap(({ picture, error }) => [picture, error])]) viewer.draw();
+  for (const viewer of [truth, ...[...recoveries.values()].flatMap(({ picture, errorMap }) => [picture, errorMap])]) viewer.draw();
 }

@@ -1,10 +1,11 @@
-import { succeeded } from "../api.js";
 import { BLUE, Chart, GREEN, INK, ORANGE, RED } from "../charts.js";
 import { $, showPeak } from "../page.js";
+import { Panel } from "../panels.js";
 import { pick } from "../state.js";
 import { Viewer } from "../viewer.js";
 
-export const needs = ["picture", "basis", "tile", "K", "colour", "part"];
+const panel = new Panel($("view-sparsity"), () => pick("picture", "basis", "tile", "K", "colour", "part"));
+export const panels = () => [panel];
 
 const LOOKS = { haar: ["Haar", BLUE, ""], dct: ["DCT", ORANGE, "7 4"], pixels: ["raw pixels", GREEN, "2 4"] };
 const viewers = {
@@ -15,8 +16,8 @@ const viewers = {
 let shown = null;
 
 export async function load(job) {
-  const settings = pick(...needs);
-  const answer = await job.ask("sparsity", settings);
+  const answer = await panel.load(job, "sparsity");
+  const { settings } = panel;
   const isWhole = settings.part === "whole";
   for (const [name, viewer] of Object.entries(viewers)) viewer.image = answer[name];
   $("atoms-panel").hidden = isWhole;
@@ -27,7 +28,6 @@ export async function load(job) {
   $("sparse-note").textContent = `${answer.kept.toLocaleString("en")} of ${answer.of.toLocaleString("en")} coefficients${isWhole ? "" : " in each tile"}: ${answer.psnr}`;
   showPeak("sparsity", answer.peakNote);
   shown = { ...answer, isWhole };
-  succeeded();
   draw();
 }
 

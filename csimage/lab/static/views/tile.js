@@ -1,26 +1,25 @@
-import { succeeded } from "../api.js";
 import { BLUE, Chart, INK, ORANGE } from "../charts.js";
-import { describeTile, drawCoefficients, keepTile } from "../coefficients.js";
+import { describeTile, drawCoefficients, keepTile, oneTile } from "../coefficients.js";
 import { $, counted } from "../page.js";
-import { pick, SENSING, state } from "../state.js";
+import { Panel } from "../panels.js";
+import { state } from "../state.js";
 import { Stepper } from "../stepper.js";
 import { TileMap } from "../tile_map.js";
 
-export const needs = [...SENSING, "example", "row", "column", "want"];
+const panel = new Panel($("view-tile"), () => (state.example === "sinusoids" ? {} : oneTile()));
+export const panels = () => [panel];
 
-const map = new TileMap($("map"));
+const map = new TileMap($("map"), { row: "row", column: "column" }, { step: 0, how: "" });
 const stepper = new Stepper({ setting: "step", view: "tile", pause: 650, back: $("back"), play: $("play"), next: $("next"), slider: $("step") });
 let shown = null;
 
 export async function load(job) {
-  const settings = pick(...SENSING, "row", "column", "want");
-  const answer = await (state.example === "sinusoids" ? job.ask("sinusoids") : job.ask("tile", settings));
-  if (answer.picture) {
-    keepTile(answer, settings);
-    for (const id of ["pixels", "coefficients", "phi"]) $(id).src = answer[id];
+  if (panel.isCurrent) return;
+  shown = await panel.load(job, state.example === "sinusoids" ? "sinusoids" : "tile");
+  if (shown.picture) {
+    for (const id of ["pixels", "coefficients", "phi"]) $(id).src = shown[id];
+    keepTile(panel);
   }
-  shown = answer;
-  succeeded();
   draw();
 }
 
@@ -49,15 +48,20 @@ function drawPursuit(solver, now) {
   drawCoefficients($(solver), shown, now, shown.picture ? {} : { span: [15, 45] });
 }
 
+// Basis Pursuit takes no such steps.
+function basisPursuit() {
+  const { x, atoms, exact } = shown.bp;
+  return { x, atoms, text: `${exact ? "Exact" : "Not exact"}, with ${counted(atoms.length, "atom")}.\nThe least ℓ1 norm, found in one go.` };
+}
+
 function drawResiduals(moments) {
-  const chart = new Chart($("residual"), { x: [0, Math.max(2, lastStep() / 2)], y: [1e-7, 2], log: true, xLabel: "iteration" });
   const looks = { fbp: ["FBP", BLUE, ""], omp: ["OMP", ORANGE, "6 3"] };
+  const chart = new Chart($("residual"), { x: [0, Math.max(2, lastStep() / 2)], y: [1e-7, 2], log: true, xLabel: "iteration", key: Object.values(looks) });
   for (const [solver, [, colour, dashes]] of Object.entries(looks)) {
     const points = [[0, 1], ...shown.steps[solver].slice(0, moments[solver].done).map((step, i) => [i + 1, step.residual])];
     chart.line(points, colour, dashes);
     chart.dot(...points.at(-1), 0.28, { fill: colour });
   }
-  chart.legend(0.3 * Math.max(2, lastStep() / 2), 1e-5, Object.values(looks));
 }
 
 function drawMeasurements() {
@@ -69,7 +73,7 @@ function drawMeasurements() {
 }
 
 function drawMap() {
-  describeTile($("view-tile"), shown);
+  describeTile($("view-tile"), panel);
   $("place").textContent = `Row ${shown.row}, column ${shown.column}`;
   map.draw(shown);
 }
@@ -82,6 +86,7 @@ export function draw() {
   if (shown.picture) drawMap();
   const moments = { fbp: moment("fbp", stepper.step), omp: moment("omp", stepper.step) };
   for (const solver of ["fbp", "omp"]) drawPursuit(solver, moments[solver]);
+  drawPursuit("bp", basisPursuit());
   drawResiduals(moments);
   drawMeasurements();
 }

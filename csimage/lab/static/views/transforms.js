@@ -1,14 +1,15 @@
-import { succeeded } from "../api.js";
 import { BLUE, Chart, GREEN, INK, ORANGE, RED, TRUTH } from "../charts.js";
 import { $ } from "../page.js";
+import { Panel } from "../panels.js";
 import { pick } from "../state.js";
 
-export const needs = ["picture"];
+const panel = new Panel($("view-transforms"), () => pick("picture"));
+export const panels = () => [panel];
 
 const LOOKS = [[TRUTH, "2 4"], [GREEN, "10 3 2 3"], [ORANGE, "7 4"], [BLUE, ""], [RED, "4 3"], [INK, ""]];
 let shown = null;
 
-function panel({ title, atoms, mosaic }) {
+function figureOf({ title, atoms, mosaic }) {
   const figure = $("transform").content.firstElementChild.cloneNode(true);
   figure.querySelector("h2").textContent = title;
   figure.querySelector("p").textContent = `${atoms} atoms`;
@@ -17,11 +18,10 @@ function panel({ title, atoms, mosaic }) {
 }
 
 export async function load(job) {
-  shown = await job.ask("transforms", pick(...needs));
+  shown = await panel.load(job, "transforms");
   for (const figure of $("transforms").querySelectorAll(".atoms")) figure.remove();
-  $("transforms").prepend(...shown.each.map(panel));
+  $("transforms").prepend(...shown.each.map(figureOf));
   $("transforms-note").textContent = shown.note;
-  succeeded();
   draw();
 }
 
@@ -30,12 +30,10 @@ export function draw() {
   if (!shown) return;
   const finite = shown.each.flatMap(({ psnrs }) => psnrs).filter((value) => value !== null);
   const [low, high] = [Math.min(...finite, 20) - 1, Math.max(...finite, 30) + 1];
-  const last = shown.K.at(-1);
-  const chart = new Chart($("transforms-chart"), { x: [0, last], y: [low, high], xLabel: "atoms in each tile, K", yLabel: "PSNR (dB)", spare: 12 });
-  const entries = shown.each.map(({ title, psnrs }, i) => {
-    chart.line(psnrs.map((value, at) => [shown.K[at], value]).filter(([, value]) => value !== null), ...LOOKS[i]);
+  const key = shown.each.map(({ title, psnrs }, i) => {
     const atEight = psnrs[shown.K.indexOf(8)];
     return [`${title} ${atEight === null ? "exact" : atEight.toFixed(1)}`, ...LOOKS[i]];
   });
-  chart.legend(1.02 * last, high, entries.reverse());
+  const chart = new Chart($("transforms-chart"), { x: [0, shown.K.at(-1)], y: [low, high], xLabel: "atoms in each tile, K", yLabel: "PSNR (dB)", key });
+  shown.each.forEach(({ psnrs }, i) => chart.line(psnrs.map((value, at) => [shown.K[at], value]).filter(([, value]) => value !== null), ...LOOKS[i]));
 }
