@@ -113,6 +113,7 @@ def _measure() -> Parser:
     )
     parser.add_argument("image", metavar="IMAGE", help=_PICTURE)
     parser.add_argument("-o", "--output", required=True, metavar="FILE.npz", help="the measurement file to write")
+    add_jobs(parser)
     add_sensing(parser, None)
     add_reading(parser, without=())
     return parser
@@ -318,6 +319,7 @@ def _explain() -> Parser:
         metavar=("ROW", "COLUMN"),
         help="the tile, from 0 (default: one that FBP gets right and OMP wrong)",
     )
+    add_jobs(parser)
     add_sensing(parser, "auto", tiles_only=True)
     add_solving(parser)
     add_reading(parser)

@@ -21,9 +21,9 @@ def run(args: Namespace) -> int:
     check_writable(args.output)
     picture = picture_from(args.image, args, whole=sensor.tile is None)
     pixels = to_gray(picture.pixels) if args.gray else picture.pixels
-    m = sensor.measure(pixels, peak=settled_peak(picture, args.peak), no_limits=args.no_limits)
+    m = sensor.measure(pixels, peak=settled_peak(picture, args.peak), no_limits=args.no_limits, jobs=args.jobs)
     m.save(args.output)
     for line in (*args.shapes, describe(sensor.settings(m))):
         say(line)
-    say(f"Wrote {m.y.size:,} measurements of {m.shape[1]}×{m.shape[0]} pixels to {args.output}")
+    say(f"Wrote {m.y.size:,} measurements of {m.shape[1]}×{m.shape[0]} pixels (width × height) to {args.output}")
     return 0

@@ -30,6 +30,6 @@ def run(args: Namespace) -> int:
     count = plan.shown
     height, width = display.canvas
     where = files[0] if len(files) == 1 else f"{files[0]} to {files[-1].name}"
-    say(f"Wrote {count:,} patterns of {width}×{height} pixels: {where}")
+    say(f"Wrote {count:,} patterns of {width}×{height} pixels (width × height): {where}")
     say(f"Read each in that order, and then: csimage recover READINGS --plan {args.out / PLAN} -o scene.png")
     return 0

@@ -47,7 +47,7 @@ def print_results(report: Report) -> None:
 def print_report(report: Report, args: Namespace) -> None:
     """The lines above the table already say how the picture was sparsified."""
     height, width = report["shape"][:2]
-    say(f"{report['image']}: {width}×{height} pixels, peak {report['settings']['peak']:g}")
+    say(f"{report['image']}: {width}×{height} pixels (width × height), peak {report['settings']['peak']:g}")
     _print_lines([*args.shapes, describe(report["settings"])])
     print_results(report)
     say(verdict(report))

@@ -105,5 +105,5 @@ def _recover_picture(args: Namespace, m: Measurements) -> None:
         say(line)
     if reference is not None:
         print_results(report)
-    size = dimensions(recovery.image.shape[:2])  # as --shape and the notes have it
-    say(f"Recovered {size} pixels with {recovery.solver} in {recovery.seconds:.2f} s, and wrote {args.output}")
+    size = f"{dimensions(recovery.image.shape[:2])} pixels (height × width)"
+    say(f"Recovered {size} with {recovery.solver} in {recovery.seconds:.2f} s, and wrote {args.output}")

@@ -8,8 +8,8 @@ import numpy as np
 
 from csimage.diagnosis.leave_one_out import LeaveOneOut
 
-# An outlier's residual, against the typical one. Under ordered patterns, a striped scene has large ones of its own.
-FAR_IF_EVEN, FAR_IF_ORDERED = 6.0, 14.0
+# An outlier's residual, against the typical one. Under ordered patterns, a striped scene's own reach 19.
+FAR_IF_EVEN, FAR_IF_ORDERED = 6.0, 20.0
 WORTH_A_LOOK = 4.5  # A suspect is taken out from here on, or from half the distance, to see what it hides.
 MOST, MOST_SHARE = 64, 0.05  # More than these are no outliers, but a wrong Φ.
 A_FEW = 3  # So many are allowed however short the list is, and in each tile.

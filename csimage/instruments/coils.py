@@ -22,7 +22,7 @@ NEGLIGIBLE = 1e-4  # the share of the signal's power that coil compression may l
 # Planes that pass one of these are more like slices than like coils.
 SLICES_OVERLAP = 0.7  # the share of the object that needs a second set of maps
 SHARED_PHASE = 0.97  # the correlation between every two planes, against that of their magnitudes
-COILS_COHERENCE = 0.8  # the least `_local_coherence` of coils
+COILS_COHERENCE, WIDE_CENTRE = 0.8, 9  # the least `_local_coherence` of coils, from so many central lines on
 DETAIL_RADIUS = 0.6  # of the calibration region. Frequencies below it are damped, which leaves the edges.
 
 
@@ -132,6 +132,6 @@ def look_like_slices(model: CoilModel) -> bool:
     kspace[:, mask] = model.measured
     planes = low_resolution(kspace, region).reshape(len(kspace), -1)
     share_a_phase = (np.abs(planes @ planes.conj().T) > SHARED_PHASE * (np.abs(planes) @ np.abs(planes).T)).all()
-    if model.overlap > SLICES_OVERLAP or share_a_phase:
-        return True
-    return _local_coherence(kspace[:, region[0], region[1]]) < COILS_COHERENCE
+    centre = kspace[:, region[0], region[1]]
+    edges_differ = min(centre.shape[1:]) >= WIDE_CENTRE and _local_coherence(centre) < COILS_COHERENCE
+    return bool(model.overlap > SLICES_OVERLAP or share_a_phase or edges_differ)

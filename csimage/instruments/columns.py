@@ -125,6 +125,8 @@ def _light(table: np.ndarray, names: Sequence[str]) -> list[int]:
         return len(numeric[at]) >= FEWEST_ROWS and not _LIGHT.search(_plain_words(names[at]))
 
     no_clocks = [at for at in headed if not (is_open(at) and _is_a_clock(numeric[at]))] or headed
+    if 0 < len(numeric) < len(names) and all(is_open(at) and _is_a_clock(numeric[at]) for at in headed):
+        raise InputError(f"the detector's column is empty: only {names[headed[0]]}, a clock, holds numbers.")
     switches = [at for at in no_clocks if is_open(at) and _is_a_switch(numeric[at])]
     light = _without_switches(no_clocks, switches, numeric)
     _check_related(table[:, light], [names[at] for at in light], is_a_log=len(no_clocks) < len(numeric))

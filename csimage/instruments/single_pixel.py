@@ -209,10 +209,7 @@ def _doubts(y: np.ndarray, setup: Setup, pairs: bool) -> Iterator[str]:
             "Write NaN for a lost reading, or delete an extra one."
         )
     elif pairs and len(y) % 2:
-        yield (
-            f"The pairs have an odd number of readings, {len(y):,}. If one is lost or extra, later ones are out "
-            "of step by 1."
-        )
+        yield f"The pairs have an odd number of readings, {len(y):,}. A lost or extra one puts later ones out of step."
     elif not pairs and setup.phi is None and readings.look_paired(y):
         flag = "Make the plan with --pairs." if setup.plan else "They fit far better with --pairs."
         yield f"Every two readings have the same sum, as those of a pattern and its complement do. {flag}"
@@ -286,7 +283,8 @@ def read(data: Labelled, setup: Setup) -> Reading:
 
     # One number for each picture that was shown.
     raw, words = _table(data, setup, shape, is_planned=shown.is_planned)
-    summary = counted(raw.shape[1], "reading") + words
+    missing = np.count_nonzero(~np.isfinite(raw).all(axis=0))
+    summary = counted(raw.shape[1], "reading") + words + (f"; {missing:,} of them missing" if missing else "")
     y = readings.without_overloads(raw)
     if setup.samples:
         y, words = readings.settled_means(y, setup.samples)

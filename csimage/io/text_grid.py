@@ -10,10 +10,9 @@ import numpy as np
 from csimage.errors import InputError, dimensions, listing, warn
 from csimage.io import cells
 from csimage.io.labelled import Labelled, coordinate_columns
-from csimage.io.text_table import EMPTY, MISSING, Table, read_table, span
+from csimage.io.text_table import EMPTY, MISSING, UNEVENNESS, Table, read_table, span
 from csimage.sensing.operator import Shape
 
-UNEVENNESS = 0.1  # of coordinates' steps, which rounding may cause
 LIKENESS = 0.1  # A line whose neighbour strays from it by less than this share of its range belongs to the surface.
 FEWEST_STEPS = 3  # Fewer values may rise by chance.
 POINT_COLUMNS = 3  # x, y and a value

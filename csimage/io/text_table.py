@@ -21,11 +21,14 @@ from csimage.io import cells
 EMPTY, MISSING, NUMBER, WORD = range(4)  # the kinds of cell
 NEARLY_ALL = 0.9  # of the lines
 STRAY_LINES = 8  # Up to this many lines of numbers, beyond other text, are part of a preamble or a footer.
+UNEVENNESS = 0.1  # of coordinates' steps, which rounding may cause
 FEWEST_GAPS = 3  # A word that stands this often among a grid's numbers, such as "Bad", marks its gaps.
 
 _UNIT = re.compile(r"[pnuµμmk]?(V|A|W|Hz|m)(DC|AC)?")
 _WITH_UNIT = re.compile(rf"(.*\d)? ?({_UNIT.pattern})")
 _UNIT_HEADING = re.compile(r"\W*(?![xy]\b)(\w{0,2}|volts?|sec(ond)?s?|deg|counts|a\.u)\W*|[(\[].*[)\]]", re.IGNORECASE)
+_PROSE = re.compile(r"[:=]|\b(the|of|on|at|by|for|from|with|and|data)\b", re.IGNORECASE)
+_DECIMAL = re.compile(r"\d[.,．]\d")
 _RULE = re.compile(r"[-=*_+ ]*")
 
 
@@ -149,24 +152,20 @@ def _with_gap_words(rows: list[_Row]) -> list[_Row]:
     numbers = Counter(at for row in with_numbers for at, kind in enumerate(row.kinds) if kind == NUMBER)
     among_numbers = [row.cells[at] for row, at in _words(with_numbers) if at and numbers[at] > 1]
     gaps = {word for word, count in Counter(among_numbers).items() if count >= FEWEST_GAPS and not _has_digit(word)}
-    if not gaps:
-        return rows
-    return [_row(row.line, ["N/A" if cell in gaps else cell for cell in row.cells]) for row in rows]
+    return [_row(row.line, ["N/A" if cell in gaps else cell for cell in row.cells]) if gaps else row for row in rows]
 
 
 def _has_digit(cell: str) -> bool:
     return re.search(r"\d", cell) is not None
 
 
-def _later_half(rows: list[_Row]) -> list[_Row]:
-    """Of just two, the first may be the headings."""
-    if len(rows) == 2:
-        return rows[1:]
-    return rows[(len(rows) - 1) // 2 :]
+def _no_table(rows: list[_Row]) -> InputError:
+    typos = ((row.line, at, row.cells[at]) for row, at in _words(rows) if _DECIMAL.search(row.cells[at]))
+    return next(itertools.starmap(cells.not_a_number, typos), cells.no_table())
 
 
 class _Layout(NamedTuple):
-    """What the later lines with numbers look like, which are data whatever stands above them."""
+    """What the later lines with numbers look like, which are data. Of just two, the first may be headings."""
 
     numeric: frozenset[int]
     stamped: frozenset[int]  # the columns of clock times and file names, which always hold a digit
@@ -176,11 +175,11 @@ class _Layout(NamedTuple):
     @classmethod
     def of(cls, rows: list[_Row], *, sparse: bool) -> _Layout:
         with_numbers = [row for row in rows if NUMBER in row.kinds]
-        later = _later_half(with_numbers)
+        later = with_numbers[1 if len(with_numbers) == 2 else (len(with_numbers) - 1) // 2 :]
         counts = Counter(itertools.chain.from_iterable(enumerate(row.kinds) for row in later))
         numeric = {at for at, kind in counts if kind == NUMBER and counts[at, NUMBER] >= counts[at, WORD]}
         if not numeric:
-            raise cells.no_table()
+            raise _no_table(rows)
         length = statistics.median_high(len(row.cells) for row in later)
         numeric = {at for at in numeric if at < length} or numeric
         reach = max(numeric) + 1
@@ -215,7 +214,7 @@ def _without_rules(rows: list[_Row], layout: _Layout) -> list[_Row]:
     """A full line of dashes among the data may stand for missing values, so it stays as an empty one."""
     data = [row for row in rows if NUMBER in row.kinds and layout.fits(row)]
     if not data:
-        raise cells.no_table()
+        raise _no_table(rows)
     marks = {cell for row in data if MISSING in row.kinds for cell in row.cells}
     kept = []
     for row in rows:
@@ -267,15 +266,24 @@ def _longest_run(rows: list[_Row], layout: _Layout) -> list[_Row]:
 
 def _check_neighbour(row: _Row, layout: _Layout, *, is_below_headings: bool) -> None:
     """The line just above or below the data may be data with a typing error, which must not be lost in silence."""
-    kinds = list(layout.values(row).values())
-    words = [row.cells[at] for at, kind in layout.values(row).items() if kind == WORD]
-    if NUMBER in kinds and words:
-        start_as_numbers = all(re.match(r"[-+.]?\d", word) for word in words)
-        is_mostly_data = kinds[0] == NUMBER and kinds.count(NUMBER) > len(words)
-        if start_as_numbers or is_mostly_data or (is_below_headings and all(map(_has_digit, words))):
-            raise _refusal(row, layout)
-    elif layout.width == 1 and re.search(r"\d[.,．]\d", row.cells[0]):
-        warn(f"The line {row.cells[0][:30]!r} is read as a header or a footer. If it is a value, write it as a number.")
+    words, numbers = ([row.cells[at] for at, its in layout.values(row).items() if its == of] for of in (WORD, NUMBER))
+    steps = np.diff(cells.numbers(np.array([numbers], object), np.array([row.line]))[0].real)
+    are_coordinates = row.kinds[0] == WORD and len(steps) > 1 and np.ptp(steps) < UNEVENNESS * abs(steps.mean())
+    is_mostly_data = len(numbers) > len(words) and not are_coordinates
+    has_typos = all(map(_has_digit, words)) and (is_mostly_data or is_below_headings)
+    start_as_numbers = all(re.match(r"[-+.]?\d", word) for word in words)
+    if numbers and words and (has_typos or start_as_numbers or (is_mostly_data and row.kinds[0] == NUMBER)):
+        raise _refusal(row, layout)
+    is_as_wide = len(words) == 1 and len(numbers) == len(layout.numeric) - 1 > 0 and not are_coordinates
+    if is_as_wide or (layout.width == 1 and _DECIMAL.search(row.cells[0])):
+        warn(f"Line {row.line}, {' '.join(row.cells)[:30]!r}, is read as a header or a footer. If it is data, mend it.")
+
+
+def _commented(lines: list[str], layout: _Layout) -> list[_Row]:
+    """The last of these lines as headings, if it is a comment with a name for each column, as NumPy writes them."""
+    text = lines[-1].lstrip("#% ").strip() if lines and lines[-1].startswith(("#", "%")) else ""
+    row = _row(len(lines), re.split(r"\s*[,;\t|]\s*" if re.search(r"[,;\t|]", text) else r"\s+(?![(\[])", text))
+    return [row] if row.kinds == (WORD,) * layout.width and layout.width > 1 and not _PROSE.search(text) else []
 
 
 def _headings(above: list[_Row], layout: _Layout) -> np.ndarray | None:
@@ -286,13 +294,9 @@ def _headings(above: list[_Row], layout: _Layout) -> np.ndarray | None:
         return len(row.cells) >= layout.reach and all(row.cells[at] for at in needed)
 
     has_units = len(above) > 1 and names_all(above[-2]) and all(map(_UNIT_HEADING.fullmatch, above[-1].cells))
-    if has_units:
-        row = above[-2]
-    elif above and names_all(above[-1]):
-        row = above[-1]
-    else:
+    if not (has_units or (above and names_all(above[-1]))):
         return None
-    return np.array(_padded(row.cells, layout.width, ""), object)
+    return np.array(_padded(above[-2 if has_units else -1].cells, layout.width, ""), object)
 
 
 def _padded(items: Any, width: int, filler: Any) -> list[Any]:
@@ -330,10 +334,9 @@ def read_table(content: bytes, *, sparse: bool = False) -> Table:
     body = _segments(rows, layout) or _longest_run(rows, layout)
     above = [row for row in rows if row.line < body[0].line and any(row.cells)]
     below = [row for row in rows if row.line > body[-1].line and any(row.cells)]
-    if above:
-        _check_neighbour(above[-1], layout, is_below_headings=len(above) > 1 and layout.is_heading(above[-2]))
-    if below:
-        _check_neighbour(below[0], layout, is_below_headings=False)
+    is_headed = len(above) > 1 and layout.is_heading(above[-2])
+    for row in (*above[-1:], *below[:1]):
+        _check_neighbour(row, layout, is_below_headings=is_headed and row.line < body[0].line)
     if layout.width == 1:
         _warn_of_blank_lines(body, lines)
     ragged = _ragged(body, layout)
@@ -342,7 +345,7 @@ def read_table(content: bytes, *, sparse: bool = False) -> Table:
         kinds=np.array([_padded(row.kinds, layout.width, EMPTY) for row in body], np.int8),
         lines=np.array([row.line for row in body]),
         places=np.arange(layout.width),
-        headings=_headings(above, layout),
+        headings=_headings(above or _commented(lines[: body[0].line - 1], layout), layout),
         preamble="\n".join(lines[: body[0].line - 1]),
         ragged=ragged,
         notes=(f"its numbers end before line {below[0].line}",) if below else (),

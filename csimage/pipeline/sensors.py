@@ -175,7 +175,10 @@ class WholeSensor:
                 f"{100 * self.M / pixels:.2g} % of its pixels. For a share, give --rate 25% (rate=0.25 in Python)."
             )
 
-    def measure(self, pixels: np.ndarray, *, peak: float | None = None, no_limits: bool = False) -> Measurements:
+    def measure(
+        self, pixels: np.ndarray, *, peak: float | None = None, no_limits: bool = False, jobs: int | None = 1
+    ) -> Measurements:
+        worker_count(jobs)  # It is checked, though one transform needs no workers.
         colour = split_alpha(pixels)[0]
         operator = self.operator((colour.shape[0], colour.shape[1]), no_limits)
         self._warn_of_a_tiles_count(operator.pixels)

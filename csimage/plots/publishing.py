@@ -18,7 +18,7 @@ from csimage.plots.latex import latex_tables
 from csimage.plots.summary_table import sweep_summary
 from csimage.plots.text_tables import study_tables
 from csimage.studies.folders import SUMMARY_TEX, Earlier, content_digest, digest, file_digest
-from csimage.studies.journal import Journal
+from csimage.studies.journal import Journal, is_journal
 from csimage.studies.record import Origin, Study, caveats
 
 _ENDINGS = (".csv", "-summary.csv", "-paired.csv", "-points.csv", ".tex", ".json", *(f".{kind}" for kind in FORMATS))
@@ -114,7 +114,11 @@ class StudyFiles:
         self._of_another_run = [one for one in present if one in listed]
 
     def journal(self, *, resume: bool) -> Journal:
-        return Journal(self.folder / f"{self.name}.journal", self._put, resume=resume)
+        path = self.folder / f"{self.name}.journal"
+        self._protected.protect(path)
+        if not is_journal(path):
+            self._earlier.move(self.folder, [path.name])
+        return Journal(path, self._put, resume=resume)
 
     def _put(self, files: Mapping[str, bytes]) -> None:
         for file, content in files.items():

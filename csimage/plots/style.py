@@ -20,6 +20,7 @@ from matplotlib.patches import Rectangle as Rectangle
 
 from csimage.io.encoders import encode
 from csimage.plots.display import KEPT_COLOURS
+from csimage.plots.fonts import give_fonts, warn_of_boxes
 
 BLUE, ORANGE, GREEN, RED, PINK = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7"
 INK, SOFT, GREY = "#1B2430", "#4A5563", "#8A94A0"
@@ -70,7 +71,7 @@ class Figure(matplotlib.figure.Figure):
 def styled(*, column: bool = False) -> Iterator[None]:
     """`column` is for a figure that is COLUMN inches wide."""
     with _drawing, matplotlib.rc_context(_SETTINGS | (_SMALL if column else {})), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")
+        warnings.filterwarnings("ignore", "Glyph")  # `give_fonts` says that once, and says what to do.
         yield
 
 
@@ -79,7 +80,9 @@ def rendered(figure: Figure) -> np.ndarray:
 
     canvas = FigureCanvasAgg(figure)
     with styled():
+        missing = give_fonts(figure)
         canvas.draw()
+    warn_of_boxes(missing)
     return np.array(canvas.buffer_rgba())[..., :3]
 
 
@@ -93,6 +96,7 @@ def figure_file(figure: Figure, kind: str) -> bytes:
         return png(figure)
     stream = io.BytesIO()
     with styled():
+        give_fonts(figure)
         figure.savefig(stream, format=kind, dpi=300, metadata={"CreationDate" if kind == "pdf" else "Date": None})
     return stream.getvalue()
 

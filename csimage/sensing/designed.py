@@ -18,7 +18,7 @@ from csimage.sensing.shuffling import SEEDS, Scrambler, shuffle
 
 # For each stage: the coefficients that it reaches and the measurements that it takes, both in units of M.
 # Both tables, and the rates at which each is better, were found by comparing mean PSNRs on pictures of the T91 set, as
-# `scripts/bench/quality.py FOLDER --matrix designed` prints them. A change would alter the Φ that a seed stands for.
+# `scripts/bench/designed_table.py` does. A change would alter the Φ that a seed stands for.
 WIDE = [(0.3, 0.3), (1.0, 0.2), (1.7, 0.0), (3.6, 0.5)]
 NARROW = [(0.3, 0.3), (0.8, 0.2), (1.7, 0.2), (3.3, 0.3)]
 MOST_STAGES = 64  # in a file; each takes a pass over the coefficients

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import hashlib
 import json
+import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +16,9 @@ from csimage.io.files import make_folder
 from csimage.studies.folders import content_digest, file_digest
 from csimage.studies.runner import Outcome, Store, Task, say_resumed
 
+START_BYTES = 12
+_START = re.compile(rb'\s*(\[("[0-9a-f]*)?)?')
+
 
 class _Entry(NamedTuple):
     result: Any
@@ -23,6 +27,15 @@ class _Entry(NamedTuple):
 
 def _key(task: Task) -> str:
     return hashlib.sha256(f"{__version__} {task!r}".encode()).hexdigest()[:24]
+
+
+def is_journal(path: Path) -> bool:
+    """Every release's starts with a line break and a task's key, however soon after that it was cut short."""
+    try:
+        with path.open("rb") as stream:
+            return _START.fullmatch(stream.read(START_BYTES)) is not None
+    except OSError:
+        return False
 
 
 class Journal(Store[Task]):

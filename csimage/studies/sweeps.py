@@ -6,6 +6,7 @@ import functools
 import itertools
 import math
 import os
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -118,8 +119,8 @@ class Sweep:
     @classmethod
     def over(cls, arguments: Mapping[str, Any]) -> Sweep:
         """From the arguments of `sweep`."""
-        seeds = _seed_list(arguments["seed"], arguments["seeds"])
         reading = PictureSettings.picked(arguments)
+        seeds = _seed_list(arguments["seed"], arguments["seeds"], reading.no_limits)
         arguments = {**arguments, "basis": _named_bases(arguments["basis"])}
         axes = {name: _values(arguments[name], may_be_array=setting.names_file) for name, setting in SWEPT.items()}
         vary = checked_vary(arguments["vary"])
@@ -204,12 +205,15 @@ def _check_runs(count: int, no_limits: bool) -> None:
     limits.check_limit("The number of comparisons (pictures × settings × seeds)", count, limits.RUNS, no_limits)
 
 
-def _seed_list(seed: int, seeds: int | Iterable[int]) -> Sequence[int]:
+def _seed_list(seed: int, seeds: int | Iterable[int], no_limits: bool) -> Sequence[int]:
     if isinstance(seeds, range) and seeds and min(seeds[0], seeds[-1]) >= 0:
         return seeds
     if isinstance(seeds, Iterable):
         return [whole_number("seed", one, 0) for one in _values(seeds)]
-    return range(whole_number("seed", seed, 0), seed + whole_number("seeds", seeds))
+    limits.check_limit(
+        "The number of seeds", whole_number("seeds", seeds), limits.RUNS, no_limits and seeds <= sys.maxsize
+    )
+    return range(whole_number("seed", seed, 0), seed + seeds)
 
 
 @other_parameters_as_in(compare)

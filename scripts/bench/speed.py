@@ -22,7 +22,7 @@ from typing import Any
 import numpy as np
 from common import ROOT, SHARED, default_picture, measured_command, race, table
 from PIL import Image
-from reference import highs_bp, plain_fbp
+from reference import highs_bp
 from threadpoolctl import threadpool_limits
 
 import csimage
@@ -36,6 +36,28 @@ from csimage.solvers import bp, fbp, omp
 
 SOLVERS = [name for name, solver in EVERY_SOLVER.items() if not solver.is_baseline]
 RELEASE = "91753f3"
+
+
+def batched_fbp(A: np.ndarray, Y: np.ndarray, alpha: int, beta: int, k_max: int) -> np.ndarray:
+    """The fair peer in NumPy: every unfinished signal takes each step at once, by the normal equations."""
+    gram, products, X = A.T @ A, Y @ A, np.zeros((len(Y), A.shape[1]))
+    active, support, residuals = np.arange(len(Y)), np.empty((len(Y), 0), int), Y
+
+    def fit(atoms: np.ndarray) -> np.ndarray:
+        targets = products[active[:, None], atoms]
+        return np.linalg.solve(gram[atoms[:, :, None], atoms[:, None, :]], targets[..., None])[..., 0]
+
+    while len(active) and support.shape[1] < k_max:
+        scores = np.abs(residuals @ A)
+        np.put_along_axis(scores, support, -1, axis=1)
+        expanded = np.hstack([support, np.argpartition(scores, -alpha)[:, -alpha:]])
+        support = np.take_along_axis(expanded, np.argpartition(np.abs(fit(expanded)), beta)[:, beta:], axis=1)
+        X[active] = 0
+        X[active[:, None], support] = fit(support)
+        residuals = Y[active] - X[active] @ A.T
+        goes_on = np.linalg.norm(residuals, axis=1) > 1e-6
+        active, support, residuals = active[goes_on], support[goes_on], residuals[goes_on]
+    return X
 
 
 def kernels(pixels: np.ndarray, tile: int, M: int, K: int) -> list[list[str]]:
@@ -59,12 +81,12 @@ def kernels(pixels: np.ndarray, tile: int, M: int, K: int) -> list[list[str]]:
     pairs = [("OMP", "SPAMS OMP"), ("OMP, order-recursive", "SPAMS OMP"), ("BP", "SPAMS homotopy")]
     if tile == 8:
         runners["FBP 10/9"] = lambda: fbp(V, Y).x
-        pairs += [("FBP 10/9", "SPAMS OMP"), ("FBP 10/9", "NumPy transcription"), ("BP", "HiGHS in a loop")]
+        runners["batched NumPy"] = lambda: batched_fbp(unit, Y, 10, 9, k_max) / lengths
+        pairs += [("FBP 10/9", "SPAMS OMP"), ("FBP 10/9", "batched NumPy"), ("BP", "HiGHS in a loop")]
     seconds, found = race(runners, 15 if tile == 8 else 5)
     found["SPAMS OMP"] = found["SPAMS OMP"].toarray().T / lengths
     found["SPAMS homotopy"] = found["SPAMS homotopy"].toarray().T
     slow: dict[str, Any] = {
-        "NumPy transcription": lambda y: plain_fbp(unit, y, 10, 9, k_max)[0] / lengths,
         "HiGHS in a loop": lambda y: highs_bp(V, y),
     }
     for name, solve in slow.items() if tile == 8 else ():

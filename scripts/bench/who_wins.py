@@ -60,7 +60,7 @@ def on_set11(name: str) -> list[str]:
     """A solver that needs K is told 12."""
     solver = f"{name}:k=12" if ":" not in name and SOLVERS[name].needs_k else name
     rows = csimage.sweep(SHARED / "set11", M=32, K=None, basis="dct", solvers=solver).rows
-    return [f"{fmean(row['psnr_original'] for row in rows):.1f}", f"{fmean(row['seconds'] for row in rows):.2g} s"]
+    return [f"{fmean(row['psnr_original'] for row in rows):.1f}"]
 
 
 def line(name: str) -> list[str]:
@@ -84,7 +84,6 @@ if __name__ == "__main__":
         "signals: K",
         "noise: dB",
         "Set11: dB",
-        "time",
     ]
     table(headings, [])
     for name in names:

@@ -201,3 +201,10 @@ def test_a_pipe_in_cp1252_gets_symbols_spelled_out(cli):
     command = [sys.executable, "-m", "csimage", "measure", "face.png", "-o", "m.npz"]
     done = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
     assert "8×8 tiles, M = 32 of 64 (Gaussian Phi," in done.stdout.decode("cp1252")
+
+
+def test_measure_takes_jobs_and_says_which_side_is_which(cli):
+    for matrix in ("gaussian", "scrambled"):
+        done = cli("measure", "sample:text", "-o", "m.npz", "--matrix", matrix, "--jobs", 2)
+        assert "448×172 pixels (width × height)" in done.out
+    assert "172×448 pixels (height × width)" in cli("recover", "m.npz", "-o", "o.png", "--solver", "least-squares").out

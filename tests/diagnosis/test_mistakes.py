@@ -137,3 +137,18 @@ def test_as_many_tiles_as_measurements_are_told_from_their_transpose(face):
     assert recovered(m.y, {"phi": m.phi, "shape": (32, 64)}).warnings == []
     with pytest.warns(InputWarning, match="y is square.*transpose it"):
         recovered(m.y.T, {"phi": m.phi, "shape": (32, 64)})
+
+
+def test_a_scenes_own_stripes_are_no_outlier(shared):
+    from PIL import Image
+
+    from csimage.diagnosis.leave_one_out import LeaveOneOut
+    from csimage.diagnosis.outliers import find_outliers
+    from csimage.sensing.walsh import Walsh, order
+
+    shutters = Image.open(shared / "tuning-colour" / "kodak-1.png").convert("L").resize((128, 128), Image.LANCZOS)
+    patterns = Walsh((128, 128), order("zigzag", (128, 128))[:8192])
+    y, model = patterns.apply(np.asarray(shutters, float)), LeaveOneOut(patterns)
+    assert find_outliers(model, y).tolist() == []
+    y[2000] += 0.1 * y[0]
+    assert find_outliers(model, y).tolist() == [2000]

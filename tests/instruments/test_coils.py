@@ -1,5 +1,7 @@
 """Parallel MRI, on simulated coils whose maps and noise are known."""
 
+import warnings
+
 import numpy as np
 import pytest
 from reference import coil_maps, psnr
@@ -135,3 +137,13 @@ def test_a_second_set_of_maps_for_a_small_centre_is_not_blamed_on_folding(shared
     m = Measurements.from_arrays(full * ((lines % 3 == 0) | (np.abs(lines) < 6)), matrix="fourier")
     model, (note,) = calibrate(m)
     assert len(model.operator.maps) == 2 and "centre is too small" in note
+
+
+@pytest.mark.slow
+def test_seven_central_lines_are_too_few_to_call_coils_slices(shared):
+    kspace = np.load(shared / "instruments" / "coils-16.npy")
+    across = np.arange(kspace.shape[-1]) - kspace.shape[-1] // 2
+    lines = (abs(across) <= 3) | ((abs(across) > 4) & (across % 3 == 0))
+    with warnings.catch_warnings(record=True, action="always") as warned:
+        csimage.recover(csimage.Measurements.from_arrays(kspace * lines, matrix="fourier"), solver="least-squares")
+    assert not any("slices" in str(one.message) for one in warned)

@@ -135,3 +135,10 @@ def test_the_limit_counts_the_pictures_too(small, monkeypatch):
     monkeypatch.setattr("csimage.limits.RUNS", 3)
     with pytest.raises(InputError, match="is 4, over the limit of 3"):
         csimage.sweep([small, small.T], seeds=2, solvers="omp")
+
+
+@pytest.mark.parametrize("content", [b"Monday: aligned the mirrors\n", b'["my", "list"]'])
+def test_a_users_own_journal_moves_away_whole(cli, tmp_path, content):
+    (tmp_path / "sweep.journal").write_bytes(content)
+    assert cli("face.png", "--M", "24,32", "--solver", "omp", "--no-figure", "--out", tmp_path).status == 0
+    assert [path.read_bytes() for path in tmp_path.rglob("sweep.journal")] == [content]
