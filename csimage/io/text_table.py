@@ -274,8 +274,8 @@ def _check_neighbour(row: _Row, layout: _Layout, *, is_below_headings: bool) -> 
     start_as_numbers = all(re.match(r"[-+.]?\d", word) for word in words)
     if numbers and words and (has_typos or start_as_numbers or (is_mostly_data and row.kinds[0] == NUMBER)):
         raise _refusal(row, layout)
-    is_as_wide = len(words) == 1 and len(numbers) == len(layout.numeric) - 1 > 0 and not are_coordinates
-    if is_as_wide or (layout.width == 1 and _DECIMAL.search(row.cells[0])):
+    is_as_wide = words and len(numbers) == len(layout.numeric) - 1 > 0 and WORD not in row.kinds[layout.width :]
+    if (is_as_wide and not are_coordinates) or (layout.width == 1 and _DECIMAL.search(row.cells[0])):
         warn(f"Line {row.line}, {' '.join(row.cells)[:30]!r}, is read as a header or a footer. If it is data, mend it.")
 
 

@@ -69,20 +69,8 @@ def test_a_comment_names_the_columns_unless_it_is_prose(comment, names):
 def recovering(readings):
     lines = "".join(f"{0.01 * index:.2f},{reading}\n" for index, reading in enumerate(readings))
     Path("log.csv").write_text(f"Time (s),Detector (V)\n{lines}")
-    return [
-        "recover",
-        "log.csv",
-        "-o",
-        "out.png",
-        "--matrix",
-        "walsh",
-        "--shape",
-        "8",
-        "8",
-        "--pairs",
-        "--solver",
-        "least-squares",
-    ]
+    camera = ["--matrix", "walsh", "--shape", 8, 8, "--pairs"]
+    return ["recover", "log.csv", "-o", "out.png", *camera, "--solver", "least-squares"]
 
 
 def test_missing_readings_are_counted_where_their_partners_stand_in(cli):

@@ -89,7 +89,7 @@ def test_a_stalled_request_is_given_up_and_made_again(visit):
 
 
 def test_the_camera_and_the_phase_map_outlast_a_failure(visit):
-    page = settle(visit("view=random"))
+    page = settle(visit("view=random&method=omp"))
     page.route("**/sampling?*count=2&*", lambda route: route.abort(), times=1)
     page.locator("#camera").click()
     expect(page.locator("#pattern-title")).to_have_text(re.compile("Pattern [3-9]"))

@@ -141,4 +141,4 @@ def test_the_limit_counts_the_pictures_too(small, monkeypatch):
 def test_a_users_own_journal_moves_away_whole(cli, tmp_path, content):
     (tmp_path / "sweep.journal").write_bytes(content)
     assert cli("face.png", "--M", "24,32", "--solver", "omp", "--no-figure", "--out", tmp_path).status == 0
-    assert [path.read_bytes() for path in tmp_path.rglob("sweep.journal")] == [content]
+    assert [path.read_bytes() for path in tmp_path.glob("earlier/*/sweep.journal")] == [content]
