@@ -218,7 +218,7 @@ class Dictionary:
 
     def __init__(self, A: ArrayLike, *, copy: bool = True) -> None:
         if hasattr(A, "matvec"):
-            raise InputError("This solver needs a matrix. Those that take a LinearOperator are fbp and bp.")
+            raise InputError("This solver needs a matrix. Those that take a LinearOperator are fbp, omp and bp.")
         self.A = check_matrix(_real("A", A)).astype(np.float64, order="C", copy=copy)
         self.M, self.N = self.A.shape
         if self.N > POSITIONS // 2:

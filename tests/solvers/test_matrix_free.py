@@ -77,7 +77,7 @@ def test_complex_bp_minimises_the_sum_of_moduli():
 @pytest.mark.parametrize("solver", [sp, cosamp, iht])
 def test_the_others_name_the_solvers_that_take_operators_and_complex_numbers(solver):
     for A in (np.eye(4) * 1j, aslinearoperator(np.eye(4))):
-        with pytest.raises(InputError, match="are fbp.* and bp"):
+        with pytest.raises(InputError, match="fbp, omp and bp"):
             solver(A, np.ones(4), k=1)
 
 
