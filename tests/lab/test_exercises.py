@@ -10,9 +10,10 @@ from PIL import Image
 
 pytest.importorskip("flask", reason="the lab extra is not installed")
 
+from csimage import InputError  # noqa: E402
 from csimage.lab import manual  # noqa: E402
 from csimage.lab.access import Classroom  # noqa: E402
-from csimage.lab.exercises import Course, Exercise, lesson_exercises, read_exercises  # noqa: E402
+from csimage.lab.exercises import LARGEST_FILE, Course, Exercise, lesson_exercises, read_exercises  # noqa: E402
 from csimage.lab.picture_store import PictureStore  # noqa: E402
 from csimage.lab.server import create_app  # noqa: E402
 
@@ -114,3 +115,12 @@ def test_the_denoising_views_command_gives_its_number(cli, tmp_path, query):
     (report,) = cli(*shown["command"].split()[1:], "--json", "--no-figure").reports
     assert report["results"][0]["psnr_original"] == pytest.approx(shown["answer"]["psnr"], abs=0.004)
     assert "gravel" not in query or shown["answer"]["psnr"] < shown["start"]["psnr"]
+
+
+def test_a_file_too_large_for_exercises_is_refused_and_one_at_the_limit_is_read(tmp_path):
+    path = tmp_path / "week.md"
+    path.write_bytes(b"1. Why?".ljust(LARGEST_FILE, b"\n"))
+    assert len(read_exercises(str(path), PictureStore())) == 1
+    path.write_bytes(b"1. Why?".ljust(LARGEST_FILE + 1, b"\n"))
+    with pytest.raises(InputError, match="week.md: at over 1 MB"):
+        read_exercises(str(path), PictureStore())
