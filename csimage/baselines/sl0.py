@@ -24,8 +24,8 @@ MOST_WIDTHS = 10_000
 
 def _ascend(A: np.ndarray, s: Signals, decay: float, steps: int, mu: float) -> None:
     inverse = np.linalg.pinv(A, rtol=DEPENDENT)
-    s.width = 2 * np.abs(s.y @ inverse.T).max(axis=1) + FINEST_WIDTH  # σ
     s.estimate = s.y @ inverse.T
+    s.width = 2 * np.abs(s.estimate).max(axis=1) + FINEST_WIDTH  # σ
     for _ in s.iterations(MOST_WIDTHS, to_bound=False):
         x = s.estimate
         for _ in range(steps):

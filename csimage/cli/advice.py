@@ -16,13 +16,8 @@ from csimage.pipeline.solver_table import BEST_FOR_SCENES
 
 DRAWS = 20
 BEST_MATRIX = "designed"
-_ABOUT_THE_SCENE = (
-    "page",
-    "gray",
-    "peak",
-    "no_limits",
-    "snr",
-)  # Another way to sense it leaves these flags as they are.
+# Another way to sense the scene leaves these flags as they are.
+_ABOUT_THE_SCENE = ("page", "gray", "peak", "no_limits", "snr")
 
 
 def _command(words: Sequence[str]) -> str:

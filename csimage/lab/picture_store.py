@@ -47,7 +47,8 @@ class Item:
 
     @property
     def note(self) -> str:
-        return " ".join(filter(None, [self.is_on_white * "Its transparent parts are shown as white.", self._peak_note]))
+        on_white = "Its transparent parts are shown as white." if self.is_on_white else ""
+        return " ".join(filter(None, [on_white, self._peak_note]))
 
     @property
     def _peak_note(self) -> str:
@@ -71,7 +72,7 @@ def _version(name: str, pixels: np.ndarray, flags: list[str], peak: float | None
         stem = "reduced" if factor > 1 else "on-white"
         words = [stem + lossless_suffix(pixels.dtype), *(["--peak", f"{peak:g}"] if peak else [])]
     shown = display_range(pixels, value_scale(pixels, peak)[0])
-    label = name.removeprefix(PREFIX) + is_on_white * ", on white"
+    label = name.removeprefix(PREFIX) + (", on white" if is_on_white else "")
     return Item(label, pixels, tuple(words), is_changed, shown, peak, is_on_white=is_on_white)
 
 

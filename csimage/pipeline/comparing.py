@@ -161,7 +161,7 @@ def run_comparison(
             caveats += fairness.not_measured(solver, m)
         results.append(replace(result, preconditioned=used["form"] == PRECONDITIONED, **about))
         if tally.has_diverged or result.psnr_sparsified == LOWEST_PSNR:
-            caveats.append(fairness.divergence(solver.label or solver.name))
+            caveats.append(fairness.divergence(solver.shown_name))
     solving = solving_settings(shared, [result.settings for result in results])
     settings = sensor.settings(m) | solving | {"peak": m.peak}
     return Comparison(

@@ -47,12 +47,9 @@ _NOISE = _Fact(
 )
 
 
-def _shown(solver: Solver) -> str:
-    return solver.label or solver.name
-
-
 def _were(solvers: Sequence[Solver]) -> str:
-    return f"{listing(list(dict.fromkeys(map(_shown, solvers))))} {'was' if len(solvers) == 1 else 'were'}"
+    names = list(dict.fromkeys(solver.shown_name for solver in solvers))
+    return f"{listing(names)} {'was' if len(solvers) == 1 else 'were'}"
 
 
 def _users(solvers: Sequence[Solver]) -> list[SparseSolver]:
@@ -69,9 +66,11 @@ def _untold(fact: _Fact, solvers: Sequence[Solver], is_told: Callable[[Solver], 
         advice = f"To be told, {fact.how_to_ask}."
         if told:
             keeps = f" It keeps its default {listing(kept)}." if kept else ""
-            yield Caveat(f"{_were(told)} told {fact.name}, and {_shown(solver)} was not.{keeps}", advice)
+            yield Caveat(f"{_were(told)} told {fact.name}, and {solver.shown_name} was not.{keeps}", advice)
         elif kept:
-            yield Caveat(f"{_shown(solver)} was not told {fact.name}, and keeps its default {listing(kept)}.", advice)
+            yield Caveat(
+                f"{solver.shown_name} was not told {fact.name}, and keeps its default {listing(kept)}.", advice
+            )
 
 
 def uneven_information(solvers: Sequence[Solver], *, has_k: bool, noisy: bool) -> list[Caveat]:
@@ -96,7 +95,7 @@ def uneven_preconditioning(m: Measurements, solvers: Sequence[Solver], options: 
     helped = [solver for solver in sparse if call_on(m, solver, options).whitens_by_choice]
     advice = f"For the same help, {how_to_set('precondition')}."
     return [
-        Caveat(f"{_were(helped)} preconditioned, and {_shown(solver)} was not.", advice)
+        Caveat(f"{_were(helped)} preconditioned, and {solver.shown_name} was not.", advice)
         for solver in _users(solvers)
         if helped and not chooses_its_form(solver)
     ]

@@ -37,6 +37,11 @@ class Solver:
     is_baseline: bool = field(default=False, repr=False, kw_only=True)  # Help and the lab list those apart, in short.
 
     @property
+    def shown_name(self) -> str:
+        """What notes and warnings call it."""
+        return self.label or self.name
+
+    @property
     def file_stem(self) -> str:
         """Its name, in characters that every file system takes."""
         return re.sub(r"[^\w.=+-]", "_", self.name.replace("/", "-"))

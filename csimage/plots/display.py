@@ -6,6 +6,7 @@ import numpy as np
 
 from csimage.io.pictures import split_alpha
 
+ATOM_RANGE = 1.15  # a little beyond the atoms' ±1, where the colour map turns dark
 KEPT_COLOURS = "kept"  # the colour map for `kept_levels`
 FAINTEST, DECADES = 1 / 500, 3  # Coefficients are drawn from this share of the picture's range, over so many decades.
 

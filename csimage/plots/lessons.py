@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import io
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 
-from csimage.plots.display import KEPT_COLOURS, visible
+from csimage.plots.display import ATOM_RANGE, KEPT_COLOURS, visible
 from csimage.plots.style import (
     BLUE,
     GREEN,
@@ -34,6 +35,11 @@ from csimage.teaching.transforms import KS, Transforms
 TRUTH = "#7F8B98"  # It has a contrast of 3:1 with white, as WCAG asks.
 HEADROOM = 1.45  # against the tallest bar, for the words on one that is cut
 MOST_ANIMATED = 30  # iterations; of more, some are skipped
+_ATOM_COLOURS: dict[str, Any] = {
+    "cmap": colormaps["RdBu_r"].with_extremes(bad=INK),
+    "vmin": -ATOM_RANGE,
+    "vmax": ATOM_RANGE,
+}
 _NAMES = {
     "fbp": "Forward-Backward Pursuit",
     "omp": "Orthogonal Matching Pursuit",
@@ -59,7 +65,7 @@ def sparsity_figure(
         for axes, pixels, title in ((first, original, "Original"), (second, sparse, caption)):
             show_picture(axes, pixels, interpolation="antialiased")
             axes.set_title(title)
-        show_picture(atoms, mosaic, cmap=colormaps["RdBu_r"].with_extremes(bad=INK), vmin=-1.15, vmax=1.15)
+        show_picture(atoms, mosaic, **_ATOM_COLOURS)
         atoms.set_title(f"{_NAMES.get(basis, basis)} atoms: red positive, blue negative")
         floor = 1e-4 * max(values[0] for values in decay.values()) or 1.0
         for (name, values), colour, dashes in zip(
@@ -105,8 +111,7 @@ def transforms_figure(found: Transforms) -> Figure:
         curves = figure.add_subplot(cells[1, :])
         for number, (title, count, atoms, psnrs) in enumerate(found.each):
             axes = figure.add_subplot(cells[0, number])
-            colours = colormaps["RdBu_r"].with_extremes(bad=INK)
-            show_picture(axes, atoms, cmap=colours, vmin=-1.15, vmax=1.15, interpolation="antialiased")
+            show_picture(axes, atoms, **_ATOM_COLOURS, interpolation="antialiased")
             axes.set_title(f"{title}\n{count} atoms")
             colour, marker = curve_style(number)
             curves.plot(KS, np.where(np.isinf(psnrs), np.nan, psnrs), color=colour, marker=marker, label=title)

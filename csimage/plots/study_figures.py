@@ -95,7 +95,8 @@ def _parameter_panel(axes: Axes, study: Study, signal: str, name: str, column: b
         if row["signal"] == signal:
             scores.setdefault(row["solver"], {}).setdefault(point[name], []).append(row[key])
     places = places_for(_values(study.asked, name))
-    rows = [row for solver in scores for row in _curve_rows(study) if row["solver"] == solver]
+    curve_rows = _curve_rows(study)
+    rows = [row for solver in scores for row in curve_rows if row["solver"] == solver]
     styles = _styles(rows)
     for solver, by_value in scores.items():
         first = next(row for row in rows if row["solver"] == solver)

@@ -146,7 +146,7 @@ def stored_solvers(
     setting: Mapping[str, Any] | None = None,
 ) -> ForEachPicture:
     """Every file is read and checked, so that a bad one is refused before any work. `setting` is as in `folder_for`."""
-    taken = [solver.label or solver.name for solver in solvers] + [solver.name for solver in solvers]
+    taken = [solver.shown_name for solver in solvers] + [solver.name for solver in solvers]
     stored: dict[str, tuple[Solver, ...]] = dict.fromkeys(pictures, ())
     for folder in map(Path, folders):
         taken.append(name := unused_name(folder.resolve().name or "stored", taken))

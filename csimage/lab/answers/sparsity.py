@@ -12,12 +12,10 @@ from csimage.lab.query import Query, truth_of
 from csimage.pipeline.metrics import psnr, squared_error, value_scale
 from csimage.pipeline.report import finite_or_none
 from csimage.pipeline.sparsifying import whole_scene
-from csimage.plots.display import KEPT_COLOURS, kept_levels, visible
+from csimage.plots.display import ATOM_RANGE, KEPT_COLOURS, kept_levels, visible
 from csimage.plots.labels import decibels
 from csimage.teaching import coefficients, examples
 from csimage.teaching.transforms import KS, side_by_side
-
-ATOM_RANGE = 1.15  # a little beyond the atoms' ±1, where the colour map turns dark
 
 
 def _decay(query: Query, *, whole: bool) -> list[list]:
