@@ -10,7 +10,7 @@ from PIL import Image
 
 pytest.importorskip("flask", reason="the lab extra is not installed")
 
-from csimage import InputError  # noqa: E402
+from csimage import InputError, InputWarning  # noqa: E402
 from csimage.lab import manual  # noqa: E402
 from csimage.lab.access import Classroom  # noqa: E402
 from csimage.lab.exercises import LARGEST_FILE, Course, Exercise, lesson_exercises, read_exercises  # noqa: E402
@@ -49,6 +49,7 @@ def test_a_teachers_file_is_read_as_windows_saves_it(tmp_path, encoding):
         ("view=recover", "view=recovery", "line 6: the lab has no view recovery"),
         ("M=24", "m=24", "line 6: the lab has no setting m"),
         ("M=24", "picture=upload:12", "line 6: the lab has no picture"),
+        ("/?token", "/token", "line 6: the link has no settings"),
         ("[Try it]", "[Here]", "line 5: a question needs"),
         ("**1.**", "**2.**", "line 8: question 2 is missing"),
         ("**1.**", "Answer:", "line 8: this is no question and no answer"),
@@ -124,3 +125,9 @@ def test_a_file_too_large_for_exercises_is_refused_and_one_at_the_limit_is_read(
     path.write_bytes(b"1. Why?".ljust(LARGEST_FILE + 1, b"\n"))
     with pytest.raises(InputError, match="week.md: at over 1 MB"):
         read_exercises(str(path), PictureStore())
+
+
+def test_a_guessed_encoding_is_said(tmp_path):
+    (tmp_path / "week.md").write_bytes(SHEET.encode("cp1252"))
+    with pytest.warns(InputWarning, match="read as Western European"):
+        read_exercises(str(tmp_path / "week.md"), PictureStore())
