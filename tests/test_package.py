@@ -12,8 +12,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-LAYERS = """errors limits docstrings engine bases sensing solvers priors baselines io instruments measurements diagnosis
-pipeline studies learning teaching plots lab cli"""
+LAYERS = """errors limits docstrings engine bases sensing solvers priors io instruments measurements diagnosis
+methods pipeline reports studies learning teaching plots lab cli"""
 RANK = {name: index for index, name in enumerate([*LAYERS.split(), "estimators", "__init__", "__main__"])}
 
 

@@ -127,7 +127,7 @@ class Finished(Solver):
 
 
 def _baseline(name: str, title: str, acronym: str = "", *, is_exact: bool = True) -> SparseSolver:
-    where = f"csimage.baselines.{name}:{name}"
+    where = f"csimage.solvers.baselines.{name}:{name}"
     return SparseSolver(name, title, where, acronym=acronym, is_exact=is_exact, code=NUMPY, is_baseline=True)
 
 
@@ -161,11 +161,11 @@ _TABLE = (
     _baseline("sbl", "Sparse Bayesian Learning"),
     _baseline("amp", "Approximate Message Passing", is_exact=False),
     ImageSolver(
-        "least-squares", "Least squares", "csimage.priors.baselines:least_squares", has_prior=False, code=NUMPY
+        "least-squares", "Least squares", "csimage.priors.classical:least_squares", has_prior=False, code=NUMPY
     ),
-    ImageSolver("linear", "Linear estimate", "csimage.priors.baselines:linear", code=NUMPY),
-    ImageSolver("tv", "Total variation", "csimage.priors.baselines:tv", code=NUMPY),
-    ImageSolver("spl", "BCS-SPL", "csimage.baselines.spl:spl", needs_tiles=True, code=NUMPY, is_baseline=True),
+    ImageSolver("linear", "Linear estimate", "csimage.priors.classical:linear", code=NUMPY),
+    ImageSolver("tv", "Total variation", "csimage.priors.classical:tv", code=NUMPY),
+    ImageSolver("spl", "BCS-SPL", "csimage.priors.spl:spl", needs_tiles=True, code=NUMPY, is_baseline=True),
     ImageSolver("shrink", "DCT shrinkage", "csimage.priors.shrink:shrink", blends=True),
     ImageSolver("lowrank", "Low-rank patch groups", "csimage.priors.lowrank:lowrank", blends=True),
 )

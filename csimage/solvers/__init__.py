@@ -21,9 +21,9 @@ __all__ = ["Solution", "Step", "bp", "cosamp", "fbp", "fbp_adaptive", "iht", "om
 
 
 def __getattr__(name: str) -> Any:
-    """The baselines build on this package, so they are looked up when first used."""
+    """The baselines are imported when first used, since most runs need none."""
     if name in _BASELINES:
-        return pkgutil.resolve_name(f"csimage.baselines.{name}:{name}")
+        return pkgutil.resolve_name(f"csimage.solvers.baselines.{name}:{name}")
     raise AttributeError(f"module 'csimage.solvers' has no attribute {name!r}")
 
 

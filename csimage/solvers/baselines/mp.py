@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage.baselines.signals import Signals, iteration_limit, solve
-from csimage.baselines.steps import norms
 from csimage.docstrings import other_parameters_as_in
+from csimage.solvers.baselines.signals import Signals, iteration_limit, solve
+from csimage.solvers.baselines.steps import norms
 from csimage.solvers.defaults import EPS
 from csimage.solvers.orientation import warns_of_columns
 from csimage.solvers.problem import Dictionary, Problem, Solution

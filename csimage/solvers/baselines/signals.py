@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from csimage.baselines.steps import least_squares, norms
 from csimage.engine.blas import serial_blas
 from csimage.errors import counted, warn, whole_number
+from csimage.solvers.baselines.steps import least_squares, norms
 from csimage.solvers.conditioning import conditioned
 from csimage.solvers.problem import DIVERGED, Problem, Solution, row_norms
 

@@ -12,8 +12,8 @@ from sklearn.linear_model import Lasso
 
 import csimage
 from csimage import InputError, InputWarning, solvers
-from csimage.baselines import signals
 from csimage.pipeline.solver_table import SPARSE_SOLVERS
+from csimage.solvers.baselines import signals
 
 every_baseline = pytest.mark.parametrize("name", transcriptions.SPARSE)
 
