@@ -18,14 +18,15 @@ if TYPE_CHECKING:
     from csimage.io.pictures import read_image
     from csimage.learning.pictures import learn
     from csimage.measurements import Measurements
+    from csimage.methods.choosing import solver
+    from csimage.methods.own_code import denoiser
     from csimage.pipeline.comparing import Comparison, compare
     from csimage.pipeline.measuring import measure
     from csimage.pipeline.recovering import Recovery, recover
     from csimage.pipeline.scoring import Result
     from csimage.pipeline.sparsifying import basis, sparsify
-    from csimage.pipeline.user_solvers import denoiser, solver
+    from csimage.reports.study import Study
     from csimage.studies.paper.grids import study
-    from csimage.studies.record import Study
     from csimage.studies.sweeps import sweep
 
 __version__ = "0.5.0"
@@ -60,12 +61,13 @@ _HOMES = {
     "measurements": ("Measurements",),
     "pipeline.comparing": ("Comparison", "compare"),
     "pipeline.measuring": ("measure",),
-    "pipeline.user_solvers": ("denoiser", "solver"),
+    "methods.choosing": ("solver",),
+    "methods.own_code": ("denoiser",),
     "pipeline.recovering": ("Recovery", "recover"),
     "pipeline.scoring": ("Result",),
     "pipeline.sparsifying": ("basis", "sparsify"),
     "studies.sweeps": ("sweep",),
-    "studies.record": ("Study",),
+    "reports.study": ("Study",),
 }
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from csimage.cli.arguments import COMMANDS, parse
 from csimage.io.samples import SAMPLES
-from csimage.pipeline.solver_table import SOLVERS
+from csimage.methods.table import SOLVERS
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"

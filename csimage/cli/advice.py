@@ -11,8 +11,8 @@ from pathlib import Path
 
 from csimage import limits
 from csimage.errors import as_command
+from csimage.methods.table import BEST_FOR_SCENES
 from csimage.pipeline.report import Report
-from csimage.pipeline.solver_table import BEST_FOR_SCENES
 
 DRAWS = 20
 BEST_MATRIX = "designed"

@@ -31,7 +31,7 @@ from csimage.cli.flags import (
 from csimage.errors import InputError
 from csimage.io.labelled import AXES
 from csimage.io.samples import SAMPLES
-from csimage.pipeline.solver_table import NEED_TILES, SOLVERS
+from csimage.methods.table import NEED_TILES, SOLVERS
 from csimage.sensing.kinds import WHOLE
 from csimage.sensing.matrices import MATRICES
 from csimage.sensing.tiles import PADDINGS

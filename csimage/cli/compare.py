@@ -13,8 +13,8 @@ from csimage.io.files import check_writable, make_folder
 from csimage.pipeline.comparing import Comparison, check_comparison
 from csimage.pipeline.report import Report
 from csimage.pipeline.settings import PictureSettings
-from csimage.plots.latex import latex_tables
-from csimage.plots.summary_table import batch_summary
+from csimage.reports.latex import latex_tables
+from csimage.reports.summary_table import batch_summary
 from csimage.studies.batches import FIGURE, PictureFolders
 from csimage.studies.comparisons import Request
 from csimage.studies.folders import SUMMARY, SUMMARY_TEX, list_pictures

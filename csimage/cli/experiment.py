@@ -20,10 +20,10 @@ from csimage.cli.settings import (
 )
 from csimage.errors import InputError, as_command
 from csimage.pipeline.report import METRICS, finite_or_none
-from csimage.plots.publishing import StudyFiles
+from csimage.reports.study import Origin, Study
 from csimage.studies.folders import digest, list_pictures, source_of
 from csimage.studies.paper.grids import Grid, run_study, study_jobs
-from csimage.studies.record import Origin, Study
+from csimage.studies.publishing import StudyFiles
 from csimage.studies.runner import Runner
 from csimage.studies.sources import Source
 from csimage.studies.stored import stored_files

@@ -8,8 +8,8 @@ from csimage.cli.console import say
 from csimage.cli.settings import inputs, options_from, picture_from, sensor_from
 from csimage.io.files import check_writable, write_together
 from csimage.io.pictures import split_alpha, to_gray
-from csimage.plots.formats import formats
 from csimage.plots.slides import file_names, slides
+from csimage.studies.formats import formats
 
 
 def run(args: Namespace) -> int:

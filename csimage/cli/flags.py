@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from csimage.errors import InputError
+from csimage.methods.names import parsed_value
 from csimage.pipeline import settings
 from csimage.pipeline.settings import PictureSettings, SensingSettings, Setting, SolvingSettings
-from csimage.pipeline.solver_settings import parsed_value
-from csimage.plots.formats import FORMATS
 from csimage.sensing.matrices import MATRICES
+from csimage.studies.formats import FORMATS
 
 
 class Parser(argparse.ArgumentParser):

@@ -10,7 +10,7 @@ from csimage.errors import InputError
 from csimage.io.files import check_writable
 from csimage.io.pictures import to_gray
 from csimage.pipeline.metrics import settled_peak
-from csimage.plots.labels import describe
+from csimage.reports.labels import describe
 
 
 def run(args: Namespace) -> int:

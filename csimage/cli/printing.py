@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from csimage.cli import advice
 from csimage.cli.console import say, say_table
 from csimage.pipeline.report import Report, is_one_draw, metric_in, sparsifying_notes
-from csimage.plots.labels import decibels, describe
-from csimage.plots.text_tables import Table, batch_table, results_table, study_tables
-from csimage.plots.verdict import verdict
-from csimage.studies.record import Study
+from csimage.reports.labels import decibels, describe
+from csimage.reports.study import Study
+from csimage.reports.text_tables import Table, batch_table, results_table, study_tables
+from csimage.reports.verdict import verdict
 
 
 def _print_table(table: Table) -> None:

@@ -14,10 +14,10 @@ from csimage.instruments.instrument import Setup
 from csimage.instruments.table import open_instrument
 from csimage.io.instrument_files import count_slices
 from csimage.measurements import Measurements, basis_fields, with_peak
+from csimage.methods.choosing import as_solver
 from csimage.pipeline.recovering import recover, usual_solver
 from csimage.pipeline.references import fit_reference, on_one_scale, recovery_report
 from csimage.pipeline.saving import check_picture_file, save_recovery
-from csimage.pipeline.user_solvers import as_solver
 
 SETUP = [field.name for field in fields(Setup)]  # Each has a flag of its name.
 

@@ -19,14 +19,14 @@ from csimage.io.mri_files import bart_files
 from csimage.io.pattern_files import pattern_files, read_patterns
 from csimage.io.pictures import Picture, as_picture
 from csimage.io.samples import locate
+from csimage.methods.choosing import listed, names_a_file
+from csimage.methods.names import split_settings
 from csimage.pipeline.options import Options
 from csimage.pipeline.sensors import Sensor, sensor_for
 from csimage.pipeline.settings import SWEPT, SensingSettings, Settings
-from csimage.pipeline.solver_settings import split_settings
-from csimage.pipeline.user_solvers import listed, names_a_file
-from csimage.plots.formats import formats
 from csimage.sensing.matrices import check_matrix
 from csimage.studies.folders import source_of
+from csimage.studies.formats import formats
 
 _OUTPUT_FLAGS = ("out", "output", "json", "show", "format", "pictures", "no_figure")
 _NO_EFFECT = (*_OUTPUT_FLAGS, "resume", "jobs", "scheduler", "words", "figures", "file_flags", "shapes")

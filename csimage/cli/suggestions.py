@@ -8,7 +8,7 @@ import re
 from collections.abc import Collection
 
 from csimage.errors import InputError
-from csimage.pipeline.solver_table import SOLVERS
+from csimage.methods.table import SOLVERS
 
 LIKENESS = 0.7  # by difflib's ratio, which allows about one wrong letter in four
 _FLAGS_MEANT = {

@@ -18,7 +18,7 @@ from csimage.errors import InputError, listing, positive_number, warn
 from csimage.instruments.table import OpenData
 from csimage.io.encoders import STACKS, write_picture
 from csimage.io.files import check_writable
-from csimage.pipeline.user_solvers import as_solver
+from csimage.methods.choosing import as_solver
 from csimage.studies.runner import Outcome, Runner
 from csimage.studies.volumes import FinishedSlices, SliceTask, Volume, stacked
 

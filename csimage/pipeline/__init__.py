@@ -1,1 +1,1 @@
-"""One picture: the table of solvers; measure, recover, score and compare."""
+"""One picture: its settings; and measuring, recovering, scoring and comparing."""

@@ -10,10 +10,10 @@ import numpy as np
 
 from csimage.errors import InputError
 from csimage.measurements import Measurements
-from csimage.pipeline.forms import PRECONDITIONED, PUBLISHED, Form
+from csimage.methods.forms import PRECONDITIONED, PUBLISHED, Form
+from csimage.methods.table import NEED_TILES, REQUIRED, SOLVERS, Solver, SparseSolver, UserCode
 from csimage.pipeline.options import ANY_M, Options, filled_steps
 from csimage.pipeline.settings import SolvingSettings
-from csimage.pipeline.solver_table import NEED_TILES, REQUIRED, SOLVERS, Solver, SparseSolver, UserCode
 from csimage.solvers.conditioning import conditioned
 from csimage.solvers.defaults import EPS, step_sizes
 from csimage.solvers.matrix_free.systems import SMALL

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from csimage.pipeline.forms import Form
+from csimage.methods.forms import Form
 
 OPTION_COLUMNS = ("alpha", "beta", "k_max", "eps")  # Every row has these; a solver with such a parameter fills it.
 _RELEASED = {

@@ -16,9 +16,11 @@ from csimage.engine.parallel import Progress, no_progress, part_of
 from csimage.errors import listing, warn
 from csimage.io.pictures import PictureLike, as_picture, split_alpha
 from csimage.measurements import Measurements
+from csimage.methods.choosing import Choice, Labels, choose
+from csimage.methods.forms import PRECONDITIONED
+from csimage.methods.table import Finished, Solver, SparseSolver, default_solvers
 from csimage.pipeline import fairness
 from csimage.pipeline.calls import check_solver, used_by
-from csimage.pipeline.forms import PRECONDITIONED
 from csimage.pipeline.measuring import measure
 from csimage.pipeline.metrics import LOWEST_PSNR, settled_peak
 from csimage.pipeline.options import Options
@@ -26,11 +28,9 @@ from csimage.pipeline.report import Plottable, build_report, metrics_of, solving
 from csimage.pipeline.scoring import Result, Scorer
 from csimage.pipeline.sensors import Sensor, Sparsity, TileSensor, sensor_for
 from csimage.pipeline.settings import SensingSettings
-from csimage.pipeline.solver_table import Finished, Solver, SparseSolver, default_solvers
 from csimage.pipeline.solving import Tally, recover_strips, warm_up
 from csimage.pipeline.sparsifying import SparsePicture
 from csimage.pipeline.suitability import coherence
-from csimage.pipeline.user_solvers import Choice, Labels, choose
 
 
 @dataclass(frozen=True)

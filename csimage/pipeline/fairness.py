@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from csimage.errors import listing, warn
 from csimage.measurements import Measurements
+from csimage.methods.forms import Form
+from csimage.methods.table import ImageSolver, Solver, SparseSolver, UserCode
 from csimage.pipeline.calls import call_on, is_overcomplete
-from csimage.pipeline.forms import Form
 from csimage.pipeline.options import Options
-from csimage.pipeline.solver_table import ImageSolver, Solver, SparseSolver, UserCode
 
 SAFE_STEP = 3 / 8  # α against K_max, on an overcomplete basis
 

@@ -18,16 +18,16 @@ from csimage.errors import InputError, recorded_warnings, warn
 from csimage.instruments.coils import CoilModel
 from csimage.io.pictures import with_alpha
 from csimage.measurements import Measurements, basis_of, by_channel, is_simulated, one_tile, with_operator
+from csimage.methods.choosing import Choice, as_solver
+from csimage.methods.forms import PRECONDITIONED, form_notes
+from csimage.methods.table import FOR_SCENES, SOLVERS, ImageSolver, Solver, SparseSolver, default_solver
 from csimage.pipeline import fairness
 from csimage.pipeline.calls import check_solver, used_by
-from csimage.pipeline.forms import PRECONDITIONED, form_notes
 from csimage.pipeline.options import Options
 from csimage.pipeline.parallel_mri import calibrate
 from csimage.pipeline.report import Plottable
-from csimage.pipeline.solver_table import FOR_SCENES, SOLVERS, ImageSolver, Solver, SparseSolver, default_solver
 from csimage.pipeline.solving import Tally, recover_picture, tiles_of, warm_up
 from csimage.pipeline.suitability import warn_of_atoms, warn_of_measurements
-from csimage.pipeline.user_solvers import Choice, as_solver
 from csimage.sensing.matrices import noise_level
 from csimage.sensing.user_matrix import Patterns, compact
 

@@ -7,8 +7,8 @@ import pkgutil
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from csimage.methods.forms import form_notes
 from csimage.pipeline.columns import COHERENCE, LATER_METRICS, parameter_columns, split_at_form
-from csimage.pipeline.forms import form_notes
 from csimage.pipeline.scoring import Result
 from csimage.pipeline.sensors import is_random
 

@@ -18,9 +18,9 @@ from csimage.bases.picture_basis import PictureBasis
 from csimage.engine.blas import serial_blas
 from csimage.engine.parallel import Progress, in_threads, no_progress, worker_count
 from csimage.measurements import Measurements, by_channel
+from csimage.methods.table import COMPILED, Finished, ImageSolver, Solver, SparseSolver, UserCode
 from csimage.pipeline.calls import call_on
 from csimage.pipeline.options import Options
-from csimage.pipeline.solver_table import COMPILED, Finished, ImageSolver, Solver, SparseSolver, UserCode
 from csimage.priors.loop.restoring import Strip, restore
 from csimage.priors.loop.window import InverseProblem
 from csimage.sensing.matrices import EMPTY_ROW

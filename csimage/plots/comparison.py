@@ -17,7 +17,6 @@ from csimage.pipeline.metrics import LOWEST_PSNR
 from csimage.pipeline.report import is_noisy
 from csimage.pipeline.scoring import BLOCK, Result
 from csimage.plots.display import block_means, display_range, error_map, reduction, visible
-from csimage.plots.labels import decibels, describe, share, solver_title
 from csimage.plots.style import (
     COLUMN,
     GREY,
@@ -33,6 +32,7 @@ from csimage.plots.style import (
     styled,
     wrapped,
 )
+from csimage.reports.labels import decibels, describe, share, solver_title
 
 PANEL, GAP, LEFT, TOP, BOTTOM = 3.0, 0.1, 0.5, 1.85, 0.2  # inches
 DPI = 110

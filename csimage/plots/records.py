@@ -14,11 +14,11 @@ from csimage.pipeline.report import is_one_draw
 from csimage.pipeline.saving import visible_range
 from csimage.plots.comparison import comparison_figure
 from csimage.plots.display import reduction, visible
-from csimage.plots.labels import solver_title
 from csimage.plots.study_figures import FIGURES, panels_figure
 from csimage.plots.style import Figure, rendered, show_picture, styled
-from csimage.plots.text_tables import Table, results_table, study_tables
-from csimage.studies.record import Study
+from csimage.reports.labels import solver_title
+from csimage.reports.study import Study
+from csimage.reports.text_tables import Table, results_table, study_tables
 
 Record = Comparison | Recovery | Study
 

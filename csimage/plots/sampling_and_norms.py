@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from csimage.plots.labels import decibels, solver_title
 from csimage.plots.lessons import draw_coefficients, show_tile
 from csimage.plots.style import BLUE, GREY, INK, ORANGE, Axes, Figure, show_picture, styled
+from csimage.reports.labels import decibels, solver_title
 from csimage.teaching.denoising import Run
 from csimage.teaching.examples import Pursuit, atoms_in_use
 from csimage.teaching.samplings import SCHEMES, Sampled, psnr_of

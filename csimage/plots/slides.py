@@ -7,7 +7,7 @@ import numpy as np
 from csimage.bases.picture_basis import is_for_whole_picture
 from csimage.bases.tile_basis import is_power_of_two
 from csimage.errors import InputError
-from csimage.pipeline.forms import Form
+from csimage.methods.forms import Form
 from csimage.pipeline.options import Options
 from csimage.pipeline.scoring import Scorer
 from csimage.pipeline.sensors import Sensor, TileSensor
@@ -15,8 +15,8 @@ from csimage.pipeline.solving import tiles_of
 from csimage.plots import lessons as figures
 from csimage.plots import sampling_and_norms
 from csimage.plots.display import display_range, kept_levels, reduction, visible
-from csimage.plots.labels import decibels, solver_title
 from csimage.plots.style import ORANGE, Figure, figure_file, styled
+from csimage.reports.labels import decibels, solver_title
 from csimage.sensing.matrices import MATRICES
 from csimage.studies.paper.phase import donoho_tanner
 from csimage.teaching import coefficients, denoising, examples, phase_map, samplings, transforms

@@ -9,12 +9,10 @@ from typing import Any
 import numpy as np
 
 from csimage.errors import listing
-from csimage.pipeline.forms import PRECONDITIONED, PUBLISHED
+from csimage.methods.forms import PRECONDITIONED, PUBLISHED
+from csimage.methods.table import SPARSE_SOLVERS
 from csimage.pipeline.report import label_of
-from csimage.pipeline.solver_table import SPARSE_SOLVERS
-from csimage.plots.captions import across_of, code_note, conditions, pooling_notes, signal_conditions, value_text
 from csimage.plots.comparison import pictures_figure
-from csimage.plots.labels import MEASURES, SIGNAL_NAMES
 from csimage.plots.style import (
     BLUE,
     COLUMN,
@@ -27,15 +25,18 @@ from csimage.plots.style import (
     add_legend,
     add_texts,
     curve_style,
+    figure_file,
     legend_room,
     plain_log_axis,
     styled,
 )
 from csimage.plots.sweep_figure import label_places, places_for, sweep_figure
+from csimage.reports.captions import across_of, code_note, conditions, pooling_notes, signal_conditions, value_text
+from csimage.reports.labels import MEASURES, SIGNAL_NAMES
+from csimage.reports.study import Study, caveats, groups, variant_of
+from csimage.reports.summaries import Group, Rows
 from csimage.studies.paper.methods import acronym_of
 from csimage.studies.paper.phase import donoho_tanner
-from csimage.studies.record import Study, caveats, groups, variant_of
-from csimage.studies.summaries import Group, Rows
 
 _SIGNALS = {signal: f"{name[0].upper()}{name[1:]} signals" for signal, name in SIGNAL_NAMES.items()}
 _SCORES = {  # for each study: its main column, and that in words
@@ -260,3 +261,12 @@ FIGURES = {
     "image": image_figure,
     "sweep": sweep_figure,
 }
+
+
+def figure_files(study: Study, kind: str) -> dict[str, bytes]:
+    """A study's figures in one format, by the endings of their files' names."""
+    is_for_column = kind != "png"
+    files = {f".{kind}": figure_file(FIGURES[study.name](study, is_for_column), kind)}
+    if study.example is not None:
+        files[f"-panels.{kind}"] = figure_file(panels_figure(study, is_for_column), kind)
+    return files

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csimage.pipeline.settings import SWEPT
-from csimage.plots.captions import caption, measure_name, pooling_notes, shown_estimate, shown_setting, value_text
-from csimage.plots.labels import MEASURES
 from csimage.plots.style import COLUMN, GREY, Axes, Figure, add_legend, add_texts, curve_style, legend_room, styled
-from csimage.studies.record import Study, caveats, groups, varied
-from csimage.studies.summaries import Group
+from csimage.reports.captions import caption, measure_name, pooling_notes, shown_estimate, shown_setting, value_text
+from csimage.reports.labels import MEASURES
+from csimage.reports.study import Study, caveats, groups, varied
+from csimage.reports.summaries import Group
 
 _DASHES = ("-", "--", ":", "-.")
 WIDE_RANGE = 50  # A parameter whose values span this factor gets a logarithmic axis.

@@ -15,6 +15,7 @@ from csimage.engine.parallel import Progress, in_threads, no_progress
 from csimage.errors import warn, warnings_to
 from csimage.io.encoders import encode, lossless_suffix
 from csimage.io.pictures import to_gray
+from csimage.methods.table import Finished, Solver
 from csimage.pipeline.columns import COHERENCE, LATER_METRICS, OPTION_COLUMNS, parameter_columns
 from csimage.pipeline.comparing import Comparison, run_comparison
 from csimage.pipeline.metrics import settled_peak
@@ -22,7 +23,6 @@ from csimage.pipeline.options import Options
 from csimage.pipeline.report import METRICS, Report, metric_in, with_label
 from csimage.pipeline.sensors import Sensor, is_random
 from csimage.pipeline.settings import PictureSettings
-from csimage.pipeline.solver_table import Finished, Solver
 from csimage.studies.folders import content_digest, digest
 from csimage.studies.parallel_compiling import warm_up_all
 from csimage.studies.runner import Outcome, Task

@@ -10,7 +10,7 @@ import sys
 from csimage.engine.cache_folder import cache_folder
 from csimage.engine.kernel_versions import on_miss
 from csimage.engine.parallel import worker_count
-from csimage.pipeline.solver_table import COMPILED, Solver
+from csimage.methods.table import COMPILED, Solver
 from csimage.pipeline.solving import warm_up
 
 PATIENCE = 60  # seconds that we wait for the other process, once our own share is compiled
@@ -23,9 +23,10 @@ os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 threading.Thread(target=lambda: (os.read(parent, 1), os._exit(0)), daemon=True).start()
 gc.disable()
 import pkgutil
-from csimage.pipeline import solver_table, solving
-(solver,) = (solver for solver in solver_table.SOLVERS.values() if solver.where == sys.argv[1])
-if isinstance(solver, solver_table.SparseSolver) and solver.compiler:
+from csimage.methods import table
+from csimage.pipeline import solving
+(solver,) = (solver for solver in table.SOLVERS.values() if solver.where == sys.argv[1])
+if isinstance(solver, table.SparseSolver) and solver.compiler:
     pkgutil.resolve_name(solver.compiler)()
 else:
     solving.warm_up(solver)

@@ -16,10 +16,10 @@ import numpy as np
 from csimage.errors import InputError, dimensions, listing, warn, warnings_to
 from csimage.io.pictures import split_alpha, to_gray
 from csimage.io.samples import PREFIX
+from csimage.methods.choosing import unused_name
+from csimage.methods.table import Finished, Solver
 from csimage.pipeline.metrics import settled_peak, value_scale
 from csimage.pipeline.settings import PictureSettings
-from csimage.pipeline.solver_table import Finished, Solver
-from csimage.pipeline.user_solvers import unused_name
 from csimage.studies.folders import list_pictures
 from csimage.studies.sources import Source
 

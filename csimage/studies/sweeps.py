@@ -21,17 +21,18 @@ from csimage.docstrings import other_parameters_as_in
 from csimage.engine.parallel import Progress, no_progress
 from csimage.errors import InputError, warn, whole_number
 from csimage.io.pictures import PictureLike
+from csimage.methods.choosing import Choice, Labels, choose
+from csimage.methods.names import at_values
 from csimage.pipeline.columns import aligned
 from csimage.pipeline.comparing import check_comparison, compare, usual_solvers
 from csimage.pipeline.options import Options
 from csimage.pipeline.report import caveats_in
 from csimage.pipeline.sensors import sensor_for
 from csimage.pipeline.settings import SWEPT, PictureSettings, SensingSettings, SolvingSettings
-from csimage.pipeline.solver_settings import at_values
-from csimage.pipeline.user_solvers import Choice, Labels, choose
+from csimage.reports.study import Study
 from csimage.sensing.kinds import WHOLE
 from csimage.studies.comparisons import PictureTask, Request, safe_stem, warnings_of
-from csimage.studies.record import Origin, Study
+from csimage.studies.record import with_origin
 from csimage.studies.runner import Runner
 from csimage.studies.sources import Source, sources_of
 from csimage.studies.stored import ForEachPicture, stored_solvers
@@ -300,4 +301,4 @@ def sweep(
     plan, sources = Sweep.over(arguments), sources_of(image)
     runner = Runner(jobs=1, progress=progress or no_progress)  # Each comparison uses the workers itself.
     files = [*(source.name for source in sources if source.given is None), *_values(sampling, may_be_array=True)]
-    return replace(plan.run(sources, runner)[0], origin=Origin.of_call(arguments, files))
+    return with_origin(plan.run(sources, runner)[0], arguments, files)

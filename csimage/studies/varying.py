@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from csimage.errors import InputError
+from csimage.methods.names import can_vary, check_varied
+from csimage.methods.table import Solver
 from csimage.pipeline.columns import column_of
-from csimage.pipeline.solver_settings import can_vary, check_varied
-from csimage.pipeline.solver_table import Solver
 
 Vary = Mapping[str, Any]  # for each parameter, its values
 

@@ -11,11 +11,11 @@ from csimage.bases.tile_basis import basis_matrix
 from csimage.engine.blas import serial_blas
 from csimage.errors import InputError
 from csimage.measurements import Measurements
+from csimage.methods.table import SPARSE_SOLVERS
 from csimage.pipeline.calls import call_on
 from csimage.pipeline.metrics import EXACT
 from csimage.pipeline.options import Options
 from csimage.pipeline.sensors import TileSensor
-from csimage.pipeline.solver_table import SPARSE_SOLVERS
 from csimage.pipeline.solving import TileProblem, tiles_of
 from csimage.sensing.tiles import grid, to_tiles
 from csimage.solvers import Step, trace

@@ -11,9 +11,9 @@ import numpy as np
 from csimage.bases.picture_basis import PictureBasis
 from csimage.engine.parallel import Progress, no_progress
 from csimage.measurements import Measurements
+from csimage.methods.table import SOLVERS
 from csimage.pipeline.metrics import psnr, squared_error
 from csimage.pipeline.options import Options
-from csimage.pipeline.solver_table import SOLVERS
 from csimage.pipeline.solving import recover_picture
 from csimage.sensing.fourier import Fourier
 from csimage.sensing.kinds import WHOLE

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from transcriptions import SPARSE
 
 import csimage
-from csimage.pipeline.solver_table import SPARSE_SOLVERS
+from csimage.methods.table import SPARSE_SOLVERS
 from csimage.solvers.conditioning import conditioned
 from csimage.solvers.problem import Dictionary
 

@@ -14,7 +14,7 @@ from common import default_picture, table
 import csimage
 from csimage.io.files import write_bytes
 from csimage.io.pictures import read_picture
-from csimage.pipeline.solver_table import SPARSE_SOLVERS
+from csimage.methods.table import SPARSE_SOLVERS
 from csimage.plots import style
 
 SPARSE = [name for name, solver in SPARSE_SOLVERS.items() if not solver.is_baseline]

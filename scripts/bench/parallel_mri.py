@@ -22,7 +22,7 @@ from scipy.ndimage import binary_fill_holes
 import csimage
 from csimage.engine.parallel import no_progress
 from csimage.instruments.coils import coil_model
-from csimage.pipeline.solver_table import SOLVERS
+from csimage.methods.table import SOLVERS
 from csimage.priors.loop.restoring import restore
 from csimage.priors.loop.window import InverseProblem
 from csimage.sensing.fourier import centred_fft, centred_ifft

@@ -29,7 +29,7 @@ import csimage
 from csimage.bases.sparsity import keep_largest
 from csimage.bases.tile_basis import basis_matrix
 from csimage.io.pictures import read_picture, to_gray
-from csimage.pipeline.solver_table import SOLVERS as EVERY_SOLVER
+from csimage.methods.table import SOLVERS as EVERY_SOLVER
 from csimage.sensing.matrices import sensing_matrix, whitener
 from csimage.sensing.tiles import to_tiles
 from csimage.solvers import bp, fbp, omp

@@ -18,7 +18,7 @@ import numpy as np
 from common import SHARED, default_picture, table
 
 import csimage
-from csimage.pipeline.solver_table import SOLVERS, SparseSolver, find_solver
+from csimage.methods.table import SOLVERS, SparseSolver, find_solver
 from csimage.studies.paper.phase import half_way
 from csimage.studies.paper.trials import SIGNALS
 

@@ -12,7 +12,7 @@ import pytest
 import csimage
 from csimage import limits
 from csimage.plots import comparison
-from csimage.plots.verdict import verdict
+from csimage.reports.verdict import verdict
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="the commands are split as a POSIX shell would")
 

@@ -16,7 +16,7 @@ from csimage.engine import cache_folder as folders
 from csimage.engine import kernel_versions, numba_support, public_compiler
 from csimage.engine.compiled import kernel
 from csimage.engine.simd import load, store
-from csimage.pipeline.solver_table import SOLVERS
+from csimage.methods.table import SOLVERS
 from csimage.studies import parallel_compiling
 
 PRIVATE = numba_support.uses_private_interface()

@@ -4,8 +4,8 @@ from reference import psnr
 from skimage.metrics import structural_similarity
 
 import csimage
+from csimage.methods.table import SOLVERS
 from csimage.pipeline import solving
-from csimage.pipeline.solver_table import SOLVERS
 from csimage.solvers import __all__ as solver_names
 
 

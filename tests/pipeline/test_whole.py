@@ -7,7 +7,7 @@ from reference import psnr
 
 import csimage
 from csimage import InputError
-from csimage.pipeline.solver_table import NEED_TILES
+from csimage.methods.table import NEED_TILES
 from csimage.priors.loop.gaussian_prior import smooth_spectrum
 from csimage.sensing.kinds import WHOLE
 

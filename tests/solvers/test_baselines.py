@@ -12,7 +12,7 @@ from sklearn.linear_model import Lasso
 
 import csimage
 from csimage import InputError, InputWarning, solvers
-from csimage.pipeline.solver_table import SPARSE_SOLVERS
+from csimage.methods.table import SPARSE_SOLVERS
 from csimage.solvers.baselines import signals
 
 every_baseline = pytest.mark.parametrize("name", transcriptions.SPARSE)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from reference import planted
 
 from csimage import InputError, InputWarning, solvers
-from csimage.pipeline.solver_table import SPARSE_SOLVERS
+from csimage.methods.table import SPARSE_SOLVERS
 
 pytestmark = pytest.mark.filterwarnings("error")
 K = 3

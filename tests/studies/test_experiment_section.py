@@ -13,8 +13,8 @@ from PIL import Image
 from skimage.metrics import mean_squared_error, peak_signal_noise_ratio, structural_similarity
 
 import csimage
-from csimage.pipeline.solver_table import SPARSE_SOLVERS
-from csimage.plots.text_tables import study_tables
+from csimage.methods.table import SPARSE_SOLVERS
+from csimage.reports.text_tables import study_tables
 
 QUICK = ["--K", "none", "--solver", "least-squares,linear", "--no-figure", "--out", "out"]
 

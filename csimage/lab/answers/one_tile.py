@@ -8,7 +8,7 @@ from csimage.lab.packing import Answer, Raster, data_url, rounded, signed_url
 from csimage.lab.query import Query, Scene
 from csimage.pipeline.solving import tiles_of
 from csimage.plots.display import visible
-from csimage.plots.labels import solver_title
+from csimage.reports.labels import solver_title
 from csimage.solvers import bp
 from csimage.teaching import examples
 

@@ -11,17 +11,17 @@ from csimage.errors import as_command, warnings_to
 from csimage.lab.packing import Answer, Raster, data_url
 from csimage.lab.query import Query, Scene
 from csimage.measurements import Measurements
+from csimage.methods.choosing import listed
+from csimage.methods.table import Solver, SparseSolver, find_solver
 from csimage.pipeline.calls import used_by
 from csimage.pipeline.comparing import check_comparison
 from csimage.pipeline.fairness import warn_of_k_max
 from csimage.pipeline.options import Options
 from csimage.pipeline.report import METRICS, finite_or_none
 from csimage.pipeline.scoring import Result
-from csimage.pipeline.solver_table import Solver, SparseSolver, find_solver
 from csimage.pipeline.solving import recover_strips, tiles_of, warm_up
-from csimage.pipeline.user_solvers import listed
 from csimage.plots.display import error_map, visible
-from csimage.plots.labels import decibels, share
+from csimage.reports.labels import decibels, share
 from csimage.studies.paper.phase import donoho_tanner
 
 ERROR_SCALE = 1 / 8  # Error maps saturate at this share of the picture's range, whatever the settings.

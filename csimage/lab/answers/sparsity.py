@@ -13,7 +13,7 @@ from csimage.pipeline.metrics import psnr, squared_error, value_scale
 from csimage.pipeline.report import finite_or_none
 from csimage.pipeline.sparsifying import whole_scene
 from csimage.plots.display import ATOM_RANGE, KEPT_COLOURS, kept_levels, visible
-from csimage.plots.labels import decibels
+from csimage.reports.labels import decibels
 from csimage.teaching import coefficients, examples
 from csimage.teaching.transforms import KS, side_by_side
 

@@ -9,7 +9,7 @@ from csimage.lab.caching import remembered
 from csimage.lab.packing import Answer, Raster, rounded
 from csimage.lab.query import Query
 from csimage.plots.display import visible
-from csimage.plots.labels import decibels
+from csimage.reports.labels import decibels
 from csimage.teaching import denoising, samplings
 
 SIDE, BRUSH_CELLS = 128, 32  # of the picture, and of a painted mask

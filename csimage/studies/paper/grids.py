@@ -16,20 +16,21 @@ from csimage.engine.clock import has_fine_thread_clock
 from csimage.engine.parallel import Progress, no_progress, worker_count
 from csimage.errors import InputError, one_of, warn, warnings_to, whole_number
 from csimage.io.pictures import PictureLike, as_picture
+from csimage.methods.choosing import Choice, Labels, labels_for, listed
 from csimage.pipeline import fairness
 from csimage.pipeline.columns import aligned
 from csimage.pipeline.report import with_label
 from csimage.pipeline.settings import PictureSettings
-from csimage.pipeline.user_solvers import Choice, Labels, labels_for, listed
+from csimage.reports.study import Study
+from csimage.reports.summaries import Rows
 from csimage.sensing.matrices import MATRICES, check_snr
 from csimage.studies.paper import curves, image, phase
 from csimage.studies.paper.methods import Method, methods
 from csimage.studies.paper.scale_check import needs_unit_columns, scale_caveat
 from csimage.studies.paper.trials import SIGNALS, Ensemble, Findings, times_whole_calls
-from csimage.studies.record import Origin, Study
+from csimage.studies.record import with_origin
 from csimage.studies.runner import Runner
 from csimage.studies.sources import Source
-from csimage.studies.summaries import Rows
 from csimage.studies.varying import Vary, as_columns, checked_vary, combinations, varying, with_varied
 
 Groups = dict[str, tuple[Method, ...]]
@@ -364,4 +365,4 @@ def study(
     )
     grid.check(one_of("study", name, STUDIES))
     found = run_study(name, grid, Runner(jobs=study_jobs(name, jobs), progress=progress or no_progress))
-    return replace(found, origin=Origin.of_call(arguments, [image]))
+    return with_origin(found, arguments, [image])

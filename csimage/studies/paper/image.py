@@ -8,18 +8,18 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from csimage.errors import warn, warnings_to
+from csimage.methods.choosing import Labels, labels_for
+from csimage.methods.forms import PUBLISHED
+from csimage.methods.table import Solver, SparseSolver
 from csimage.pipeline.calls import Call
 from csimage.pipeline.columns import OPTION_COLUMNS, is_new
-from csimage.pipeline.forms import PUBLISHED
 from csimage.pipeline.options import ANY_M, Options
 from csimage.pipeline.report import caveats_in, with_label
 from csimage.pipeline.sensors import tile_sensor
 from csimage.pipeline.settings import PictureSettings
-from csimage.pipeline.solver_table import Solver, SparseSolver
-from csimage.pipeline.user_solvers import Labels, labels_for
+from csimage.reports.study import PUBLISHED_ON, Study
 from csimage.studies.comparisons import PictureTask, Request, safe_stem, warnings_of
 from csimage.studies.paper.methods import Method, methods
-from csimage.studies.record import PUBLISHED_ON, Study
 from csimage.studies.runner import Runner
 from csimage.studies.sources import Source
 from csimage.studies.varying import varying

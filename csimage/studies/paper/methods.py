@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from csimage.errors import InputError
+from csimage.methods.choosing import Choice, as_solver, distinct, listed
+from csimage.methods.names import at_values, can_vary
+from csimage.methods.table import SPARSE_SOLVERS, SparseSolver, UserCode
 from csimage.pipeline.calls import Call
 from csimage.pipeline.options import Options
-from csimage.pipeline.solver_settings import at_values, can_vary
-from csimage.pipeline.solver_table import SPARSE_SOLVERS, SparseSolver, UserCode
-from csimage.pipeline.user_solvers import Choice, as_solver, distinct, listed
 
 PAPER_ALPHA = 0.2  # of M, in the 1-D studies
 _STEPS = ("alpha", "beta")

@@ -6,9 +6,9 @@ import contextlib
 from dataclasses import replace
 
 from csimage.errors import InputError
+from csimage.methods.names import at_values
+from csimage.methods.table import UserCode
 from csimage.pipeline.fairness import Caveat, chooses_its_form, how_to_set
-from csimage.pipeline.solver_settings import at_values
-from csimage.pipeline.solver_table import UserCode
 from csimage.studies.paper.methods import Method
 from csimage.studies.paper.trials import Ensemble, Trials
 

@@ -13,10 +13,10 @@ import numpy as np
 from csimage.engine.blas import serial_blas
 from csimage.engine.clock import kernel_seconds, thread_seconds
 from csimage.engine.parallel import Progress
+from csimage.methods.forms import PRECONDITIONED
+from csimage.methods.table import COMPILED
 from csimage.pipeline.columns import OPTION_COLUMNS, parameter_columns
-from csimage.pipeline.forms import PRECONDITIONED
 from csimage.pipeline.options import ANY_M
-from csimage.pipeline.solver_table import COMPILED
 from csimage.pipeline.solving import warm_up
 from csimage.sensing.matrices import MATRICES
 from csimage.solvers.problem import Dictionary, row_norms

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from csimage.pipeline.report import Report
-from csimage.plots.captions import conditions, pooling_notes, shown_setting, value_text
-from csimage.plots.labels import MEASURES, describe
-from csimage.plots.text_tables import Bold, Table, Title, average, batch_groups
-from csimage.studies.record import Study, caveats, groups
-from csimage.studies.summaries import Group
+from csimage.reports.captions import conditions, pooling_notes, shown_setting, value_text
+from csimage.reports.labels import MEASURES, describe
+from csimage.reports.study import Study, caveats, groups
+from csimage.reports.summaries import Group
+from csimage.reports.text_tables import Bold, Table, Title, average, batch_groups
 
 _METRICS = {"psnr_original": "PSNR", "ssim_original": "SSIM"}
 _ABOUT = "PSNR in dB and SSIM against the original, with the best of each line in bold"

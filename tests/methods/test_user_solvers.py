@@ -9,7 +9,7 @@ from skimage.restoration import denoise_tv_chambolle
 
 import csimage
 from csimage import InputError
-from csimage.pipeline.user_solvers import from_file
+from csimage.methods.own_code import from_file
 from csimage.sensing.kinds import WHOLE
 from csimage.solvers import bp, sp
 from csimage.studies.paper import trials

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from csimage.pipeline.metrics import LOWEST_PSNR
 from csimage.pipeline.report import Report, label_of, metric_in
-from csimage.plots.captions import (
+from csimage.reports.captions import (
     across_of,
     caption,
     measure_name,
@@ -23,10 +23,10 @@ from csimage.plots.captions import (
     value_text,
     values_of,
 )
-from csimage.plots.labels import MEASURES, decibels, share, shows_exact_share
-from csimage.studies.intervals import ROUNDING, Estimate
-from csimage.studies.record import Study, caveats, groups, variant_of, varied
-from csimage.studies.summaries import PSNRS, Difference, Group, grouped, paired
+from csimage.reports.intervals import ROUNDING, Estimate
+from csimage.reports.labels import MEASURES, decibels, share, shows_exact_share
+from csimage.reports.study import Study, caveats, groups, variant_of, varied
+from csimage.reports.summaries import PSNRS, Difference, Group, grouped, paired
 
 _ACROSS = {"K": "K", "M": "M", "snr_db": "SNR", "lambda": "M/N"}
 MOST_PAIRS = 60  # lines in a table of differences; the CSV has all

@@ -12,14 +12,14 @@ from typing import Any
 
 from csimage import __version__
 from csimage.io.files import Inputs, check_writable, csv_bytes, write_together
-from csimage.pipeline.report import finite_or_none
-from csimage.plots.formats import FORMATS, formats
-from csimage.plots.latex import latex_tables
-from csimage.plots.summary_table import sweep_summary
-from csimage.plots.text_tables import study_tables
+from csimage.pipeline.report import finite_or_none, view
+from csimage.reports.latex import latex_tables
+from csimage.reports.study import Origin, Study, caveats
+from csimage.reports.summary_table import sweep_summary
+from csimage.reports.text_tables import study_tables
 from csimage.studies.folders import SUMMARY_TEX, Earlier, content_digest, digest, file_digest
+from csimage.studies.formats import FORMATS, formats
 from csimage.studies.journal import Journal, is_journal
-from csimage.studies.record import Origin, Study, caveats
 
 _ENDINGS = (".csv", "-summary.csv", "-paired.csv", "-points.csv", ".tex", ".json", *(f".{kind}" for kind in FORMATS))
 _LIBRARIES = ("numpy", "scipy", "numba", "PyWavelets", "scikit-image", "matplotlib", "joblib")
@@ -53,23 +53,11 @@ def _record(study: Study, origin: Origin) -> dict[str, Any]:
     }
 
 
-def _figures(study: Study, kind: str) -> dict[str, bytes]:
-    """matplotlib is imported only for a run that draws."""
-    from csimage.plots.study_figures import FIGURES, panels_figure
-    from csimage.plots.style import figure_file
-
-    is_for_column = kind != "png"
-    files = {f".{kind}": figure_file(FIGURES[study.name](study, is_for_column), kind)}
-    if study.example is not None:
-        files[f"-panels.{kind}"] = figure_file(panels_figure(study, is_for_column), kind)
-    return files
-
-
 def _tables_and_figures(study: Study, record: dict[str, Any], kinds: Sequence[str]) -> dict[str, bytes]:
     tables = {"": study.rows, "-summary": record["summary"], "-paired": record["differences"], "-points": study.points}
     files = {f"{ending}.csv": csv_bytes(rows) for ending, rows in tables.items() if rows}
     for kind in kinds:
-        files |= _figures(study, kind)
+        files |= view("study_figures:figure_files")(study, kind)
     files[".tex"] = latex_tables(study_tables(study)).encode()
     files = {study.name + ending: content for ending, content in files.items()}
     if study.name == "sweep" and len({row["image"] for row in study.rows}) > 1:

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 
 from csimage.errors import listing, warn
-from csimage.plots.text_tables import Bold, Table, Title
+from csimage.reports.text_tables import Bold, Table, Title
 
 _LETTERS = dict(zip("ŁłØøÆæŒœßı", ("L", "l", "O", "o", "AE", "ae", "OE", "oe", "ss", "i"), strict=True))
 _T1_LETTERS = dict(zip("ĐđÐðÞþŊŋ", ("DJ", "dj", "DH", "dh", "TH", "th", "NG", "ng"), strict=True))

@@ -11,7 +11,7 @@ from scipy import stats
 
 from csimage import Study
 from csimage.pipeline.settings import SWEPT
-from csimage.studies import intervals
+from csimage.reports import intervals
 
 sizes = pytest.mark.parametrize("n", [2, 5, 50])
 

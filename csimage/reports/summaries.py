@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 from csimage.pipeline.columns import is_new
 from csimage.pipeline.report import is_noisy
-from csimage.studies import intervals
-from csimage.studies.intervals import Estimate
+from csimage.reports import intervals
+from csimage.reports.intervals import Estimate
 
 Rows = list[dict[str, Any]]
 PSNRS = ("psnr_original", "psnr_sparsified")

@@ -4,38 +4,29 @@ from __future__ import annotations
 
 import hashlib
 import inspect
-import itertools
 import numbers
-import re
 import sys
 import traceback
 import types
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 
-from csimage.errors import InputError, counted, dimensions
+from csimage.errors import InputError, dimensions
 from csimage.io.files import open_input
-from csimage.pipeline.solver_settings import split_settings, typed_value, with_settings, with_values
-from csimage.pipeline.solver_table import (
+from csimage.methods.table import (
     OWN_CODE,
     REQUIRED,
-    SOLVERS,
     ImageSolver,
-    Solver,
     SparseSolver,
     UserCode,
-    find_solver,
 )
 
-Choice = str | Callable[..., Any] | Solver
-Labels = str | Iterable[str] | None
 _GIVEN_IF_REQUIRED = ("K", "eps", "sigma", "k_max")  # With a default, a parameter of such a name keeps it.
-_TAKEN = {*SOLVERS, "sparsified", "comparison", "report"}  # Results are files of these names.
 
 
 class _CheckedCalls(UserCode):
@@ -154,7 +145,7 @@ def _described(error: BaseException) -> str:
     return f"{type(error).__name__}{place}: {' '.join(str(error).split())}".rstrip(".: ")
 
 
-def _names(function: Callable[..., Any]) -> tuple[str, str, str]:
+def identity_of(function: Callable[..., Any]) -> tuple[str, str, str]:
     """A solver's name, title and `where`."""
     named = function.func if isinstance(function, partial) else function
     name = str(getattr(named, "__name__", type(named).__name__)).replace("<lambda>", "lambda")
@@ -190,47 +181,7 @@ def denoiser(function: Callable[[np.ndarray, float], np.ndarray]) -> UserDenoise
     """
     if not callable(function):
         raise InputError(f"denoiser needs a function (image, sigma) -> image, not {type(function).__name__}.")
-    return UserDenoiser(*_names(function), function=function)
-
-
-def solver(function: Callable[..., Any], /, **settings: Any) -> Solver:
-    """Give your own function settings, as ``FILE.py:NAME:KEY=VALUE`` does on the command line.
-
-    Parameters
-    ----------
-    function : callable
-        ``function(A, y, ...) -> x``, or a `denoiser`.
-    **settings : dict
-        Values for its parameters. ``precondition=True`` and ``normalize=True`` need no such parameter: the function
-        is then given A and y in that form, and its answer is scaled back.
-
-    Returns
-    -------
-    object
-        A solver for `compare`, `recover`, `sweep` and `study`, named after the function and these settings.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> import csimage
-    >>> def threshold(A, y, k, gain=1.0):
-    ...     c = gain * A.T @ y
-    ...     return c * (np.abs(c) >= np.sort(np.abs(c))[-k])
-    >>> mine = csimage.solver(threshold, gain=0.5, precondition=True)
-    >>> (result,) = csimage.compare("sample:text", solvers=mine).results
-    >>> result.solver, result.settings["form"]
-    ('threshold:gain=0.5:precondition=yes', 'preconditioned')
-    """
-    found = as_solver(function)
-    values = {name: value.item() if isinstance(value, np.generic) else value for name, value in settings.items()}
-    plain = {name: value for name, value in values.items() if value is None or isinstance(value, str | int | float)}
-    objects = {name: value for name, value in values.items() if name not in plain}
-    name = ":".join([found.name, *(f"{key}={typed_value(value)}" for key, value in plain.items())])
-    if objects and isinstance(found, UserCode):  # They cannot be written into a name or a table.
-        with_values(found, dict.fromkeys(objects))  # which checks that it has such parameters
-        bound = partial(found.function, **objects)
-        return with_values(replace(found, function=bound, where=_names(bound)[2]), plain, name)
-    return with_values(found, values, name)
+    return UserDenoiser(*identity_of(function), function=function)
 
 
 class _FromFile:
@@ -272,10 +223,6 @@ def _executed(key: str, path: str, source: bytes) -> types.ModuleType:
     return module
 
 
-def names_a_file(text: str) -> bool:
-    return re.search(r"\.py(:\w*)?$", split_settings(text)[0]) is not None
-
-
 def from_file(text: str) -> UserCode:
     """For text like mine.py:solve. It runs the file."""
     path, _, name = text.strip().rpartition(":")
@@ -285,69 +232,3 @@ def from_file(text: str) -> UserCode:
         function = _FromFile(path, stream.read(), name)
     kind = UserDenoiser if function.denoises else UserSolver
     return kind(name, name, function.digest, function=function)
-
-
-def as_solver(choice: Choice) -> Solver:
-    if isinstance(choice, Solver):
-        return choice
-    if isinstance(choice, str):
-        name, settings = split_settings(choice)
-        return with_settings(from_file(name) if names_a_file(name) else find_solver(name), settings)
-    if not callable(choice):
-        raise InputError(f"A solver is one of our names, or your own function (A, y) -> x; not {choice!r}.")
-    return UserSolver(*_names(choice), function=choice)
-
-
-def listed(choices: Choice | Iterable[Choice]) -> list[Any]:
-    """From one choice, several, or text like "fbp,bp"."""
-    if isinstance(choices, str):
-        return [name for name in choices.split(",") if name.strip()]
-    return list(choices) if isinstance(choices, Iterable) else [choices]
-
-
-def unused_name(name: str, others: Iterable[str]) -> str:
-    """With a number after it, if it is one of these or of ours."""
-    taken = {one.casefold() for one in (*_TAKEN, *others)}
-    numbered = (f"{name}-{number}" for number in itertools.count(2))
-    return next(one for one in itertools.chain([name], numbered) if one.casefold() not in taken)
-
-
-def distinct(solvers: Iterable[Solver]) -> tuple[Solver, ...]:
-    """Each once, whatever its capitals. One of the user's whose name is taken gets a number after it."""
-    found = list[Solver]()
-    taken = set[str]()
-    for solver in dict.fromkeys(solvers):
-        if isinstance(solver, UserCode):
-            name = unused_name(solver.name, taken)
-            taken.add(name.casefold())
-            found.append(replace(solver, name=name, title=name))
-        elif solver.file_stem.casefold() not in {one.file_stem.casefold() for one in found}:
-            taken.add(solver.name.casefold())
-            found.append(solver)
-    if not found:
-        raise InputError(f"Name at least one solver: {', '.join(SOLVERS)}.")
-    return tuple(found)
-
-
-def labels_for(names: Sequence[str], labels: Labels) -> dict[str, str]:
-    """For each of these solvers, what figures and tables call it; nothing if no labels are given."""
-    if labels is None:
-        return {}
-    given = labels.split(",") if isinstance(labels, str) else labels
-    if not isinstance(given, Iterable) or isinstance(given, Mapping):
-        raise InputError(f"labels must be a list, with one for each solver in their order, not {labels!r}.")
-    words = [" ".join(str(label).split()) for label in given]
-    if len(words) != len(names):
-        raise InputError(
-            f"There must be one label for each solver, but there {'is' if len(words) == 1 else 'are'} "
-            f"{counted(len(words), 'label')} for {counted(len(names), 'solver')}: {', '.join(names)}."
-        )
-    if not all(words) or len(set(words)) < len(words):
-        raise InputError("Labels tell the solvers apart, so none may be empty, and no two the same.")
-    return dict(zip(names, words, strict=True))
-
-
-def choose(choices: Choice | Iterable[Choice], labels: Labels = None) -> tuple[Solver, ...]:
-    solvers = distinct(map(as_solver, listed(choices)))
-    called = labels_for([solver.name for solver in solvers], labels)
-    return tuple(replace(solver, label=called[solver.name]) if called else solver for solver in solvers)

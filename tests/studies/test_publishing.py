@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import csimage
-from csimage.plots.latex import latex_tables
-from csimage.plots.text_tables import Table
+from csimage.reports.latex import latex_tables
+from csimage.reports.text_tables import Table
 from csimage.studies import comparisons
 
 SWEEP = ("face.png", "--solver", "omp", "--out", "out")

@@ -9,8 +9,8 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from csimage.errors import InputError, listing
-from csimage.pipeline.forms import Form
-from csimage.pipeline.solver_table import SOLVERS, Solver, SparseSolver, UserCode
+from csimage.methods.forms import Form
+from csimage.methods.table import SOLVERS, Solver, SparseSolver, UserCode
 
 S = TypeVar("S", bound=Solver)
 _STEPS = re.compile(r"(\d+|0?\.\d+)(?:/(\d+|0?\.\d+))?")

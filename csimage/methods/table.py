@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from csimage.errors import one_of
-from csimage.pipeline.forms import Form
+from csimage.methods.forms import Form
 
 COMPILED, NUMPY, OWN_CODE = "compiled", "NumPy", "user's"
 REQUIRED = inspect.Parameter.empty  # the default of a parameter that has none

@@ -7,13 +7,13 @@ from statistics import fmean
 from typing import Any
 
 from csimage.errors import counted, listing
+from csimage.methods.names import typed_value
+from csimage.methods.table import SOLVERS, ImageSolver
 from csimage.pipeline.report import is_noisy, label_of
-from csimage.pipeline.solver_settings import typed_value
-from csimage.pipeline.solver_table import SOLVERS, ImageSolver
-from csimage.plots.labels import MEASURES, SIGNAL_NAMES, basis_name, matrix_name
-from csimage.studies.intervals import Estimate
-from csimage.studies.record import Study, groups, varied
-from csimage.studies.summaries import UNITS, Group
+from csimage.reports.intervals import Estimate
+from csimage.reports.labels import MEASURES, SIGNAL_NAMES, basis_name, matrix_name
+from csimage.reports.study import Study, groups, varied
+from csimage.reports.summaries import UNITS, Group
 
 
 def value_text(value: Any) -> str:

@@ -6,9 +6,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from csimage.methods.table import SOLVERS
 from csimage.pipeline.metrics import LOWEST_PSNR
 from csimage.pipeline.report import is_noisy
-from csimage.pipeline.solver_table import SOLVERS
 
 
 class Measure(NamedTuple):

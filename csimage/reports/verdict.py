@@ -6,7 +6,7 @@ import math
 
 from csimage.errors import listing
 from csimage.pipeline.report import Report, is_one_draw, label_of, metric_in
-from csimage.plots.labels import shows_exact_share
+from csimage.reports.labels import shows_exact_share
 
 _DECIBELS = "3 dB more means half the squared error"
 SHOWN_DIGITS = 2  # PSNRs that a table shows as equal are a tie.

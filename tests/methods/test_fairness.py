@@ -15,8 +15,8 @@ from reference import hard_threshold, highs_bp, least_squares, spread, textbook_
 
 import csimage
 from csimage.engine import clock
+from csimage.methods.table import SOLVERS, SparseSolver
 from csimage.pipeline.columns import column_of
-from csimage.pipeline.solver_table import SOLVERS, SparseSolver
 
 
 @pytest.fixture(scope="module")
