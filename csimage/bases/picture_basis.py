@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from csimage.bases.protocol import Basis
 from csimage.bases.tile_basis import is_wavelet
 from csimage.errors import InputError
 
@@ -24,7 +25,7 @@ def check_name(name: str) -> None:
         )
 
 
-class PictureBasis:
+class PictureBasis(Basis):
     """The DCT, or a full-depth wavelet pyramid with periodic borders, laid out as by `pywt.coeffs_to_array`.
 
     Where a side is odd, its last sample passes to the next level as it is, which keeps the basis orthonormal.

@@ -12,7 +12,7 @@ import numpy as np
 
 from csimage import limits
 from csimage.bases import transforms
-from csimage.bases.sparsity import keep_largest
+from csimage.bases.protocol import Basis
 from csimage.engine.blas import serial_blas
 from csimage.errors import InputError, dimensions, real_array
 
@@ -22,7 +22,7 @@ COEFFICIENTS_AT_ONCE = 2**22
 
 
 @dataclass(frozen=True, eq=False)
-class TileBasis:
+class TileBasis(Basis):
     """A basis, or a dictionary with more or fewer atoms than a tile has pixels: pixels = atoms @ coefficients."""
 
     name: str
@@ -44,7 +44,13 @@ class TileBasis:
             change = self.atoms.T @ (self.atoms @ probes) - probes
         return bool(np.linalg.norm(change) <= ORTHONORMAL * np.linalg.norm(probes))
 
-    def approximate(self, tiles: np.ndarray, K: int) -> np.ndarray:
+    def analyse(self, pixels: np.ndarray) -> np.ndarray:
+        return pixels @ self.atoms
+
+    def synthesise(self, coefficients: np.ndarray) -> np.ndarray:
+        return coefficients @ self.atoms.T
+
+    def keep(self, pixels: np.ndarray, K: int) -> np.ndarray:
         """Each tile, along the last axis, as a sum of at most K atoms.
 
         In an orthonormal basis the largest coefficients are the best. In any other, finding those is a hard problem,
@@ -53,13 +59,13 @@ class TileBasis:
         atoms = self.atoms
         with serial_blas():
             if self.is_orthonormal:
-                return keep_largest(tiles @ atoms, min(K, atoms.shape[1])) @ atoms.T
+                return super().keep(pixels, min(K, atoms.shape[1]))
             omp = pkgutil.resolve_name("csimage.solvers:omp")
-            prepared = pkgutil.resolve_name("csimage.solvers.problem:Dictionary")(atoms, copy=False)
-            flat = tiles.reshape(-1, len(atoms))
+            prepared = pkgutil.resolve_name("csimage.solvers.problem:SystemMatrix")(atoms, copy=False)
+            flat = pixels.reshape(-1, len(atoms))
             parts = np.array_split(flat, -(-len(flat) * atoms.shape[1] // COEFFICIENTS_AT_ONCE))
             sums = [omp(prepared, part, k_max=K, eps=1e-9, order_recursive=True).x @ atoms.T for part in parts]
-        return np.concatenate(sums).reshape(tiles.shape)
+        return np.concatenate(sums).reshape(pixels.shape)
 
 
 def is_power_of_two(value: int) -> bool:

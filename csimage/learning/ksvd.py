@@ -10,7 +10,7 @@ from csimage.bases.transforms import overcomplete_dct
 from csimage.engine.blas import serial_blas
 from csimage.engine.parallel import Progress, in_threads
 from csimage.solvers import omp
-from csimage.solvers.problem import Dictionary, row_norms
+from csimage.solvers.problem import SystemMatrix, row_norms
 
 COEFFICIENTS_AT_ONCE = 2**19
 FEWEST_USERS = 4  # An atom that fewer patches use is replaced,
@@ -27,7 +27,7 @@ def _first_atoms(tile: int, count: int) -> np.ndarray:
 
 def _sparse_codes(atoms: np.ndarray, patches: np.ndarray, K: int, jobs: int | None) -> tuple[np.ndarray, ...]:
     """The residuals; and the atom, patch and weight of every non-zero, in the order of the atoms."""
-    prepared = Dictionary(atoms.T)
+    prepared = SystemMatrix(atoms.T)
     size = max(1, COEFFICIENTS_AT_ONCE // len(atoms))
 
     def code(start: int) -> tuple[np.ndarray, ...]:

@@ -17,7 +17,7 @@ from csimage.pipeline.settings import SolvingSettings
 from csimage.solvers.conditioning import conditioned
 from csimage.solvers.defaults import EPS, step_sizes
 from csimage.solvers.matrix_free.systems import SMALL
-from csimage.solvers.problem import DIVERGED, Dictionary, Solution, row_norms
+from csimage.solvers.problem import DIVERGED, Solution, SystemMatrix, row_norms
 
 _TOLD = ("k", "K", "sigma")  # facts of the problem, and so no parameters to report
 
@@ -119,7 +119,7 @@ class Call:
         return keywords
 
     def __call__(self, A: Any, y: np.ndarray, *, K: int | None, sigma: float) -> Solution:
-        """A is a Dictionary or an operator."""
+        """A is a SystemMatrix or an operator."""
         solve = self.solver.load()
         if self.form is None or not (self.is_wrapped and any(self.form)):
             found = solve(A, y, **self.keywords(y, K, sigma))
@@ -153,7 +153,7 @@ def _is_option(solver: SparseSolver, name: str) -> bool:
 
 def _with_residual(found: Solution, A: Any, y: np.ndarray) -> Solution:
     with np.errstate(over="ignore", invalid="ignore"):
-        residuals = y - (found.x @ A.A.T if isinstance(A, Dictionary) else A.matvec(found.x))
+        residuals = y - (found.x @ A.A.T if isinstance(A, SystemMatrix) else A.matvec(found.x))
         norms = row_norms(np.abs(np.atleast_2d(residuals))).reshape(y.shape[:-1])
     is_bounded = norms <= DIVERGED * row_norms(np.abs(np.atleast_2d(y))).reshape(norms.shape)
     return replace(found, residual_norm=norms, diverged=found.diverged | (~is_bounded & y.any(axis=-1)))

@@ -26,7 +26,7 @@ from csimage.priors.loop.window import InverseProblem
 from csimage.sensing.matrices import EMPTY_ROW
 from csimage.sensing.pixels import Pixels
 from csimage.sensing.tiles import Tiles, chunks, from_tiles
-from csimage.solvers.problem import Dictionary, Solution, inverses, row_norms
+from csimage.solvers.problem import Solution, SystemMatrix, inverses, row_norms
 
 CHUNKS_IN_STRIP = 24  # About 1.5 megapixels: what `compare` holds as floats at a time.
 UNEVEN_ROWS = 10  # the largest entry of the strongest row of Φ, against that of the faintest
@@ -81,7 +81,7 @@ class TileProblem:
             A = (phi.T * self.row_scale).T @ self.psi
         # What rounding left of an atom that Φ cannot see must not be scaled up into a column.
         lengths = row_norms(A.T * inverses(heights * self.row_scale)) * inverses(row_norms(self.psi.T))
-        self.dictionary = Dictionary(A * (lengths > ROUNDED_AWAY * lengths.max()), copy=False)
+        self.dictionary = SystemMatrix(A * (lengths > ROUNDED_AWAY * lengths.max()), copy=False)
 
     def solve(self, solver: SparseSolver, y: np.ndarray) -> tuple[Solution, np.ndarray]:
         """For (n, M) measurements: the answers, and which of them come from a whitened form."""

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from csimage import limits
 from csimage.bases.picture_basis import PictureBasis
-from csimage.bases.sparsity import keep_largest, largest
+from csimage.bases.sparsity import largest
 from csimage.bases.tile_basis import TileBasis, basis_for, basis_matrix
 from csimage.engine.blas import serial_blas
 from csimage.errors import InputError, finite_number, whole_number
@@ -96,7 +96,7 @@ class SparsePicture:
         """A pursuit takes far longer than a transform, so a small picture's is remembered for each row of tiles."""
         if all(top in self._sums for top in tops):
             return np.concatenate([self._sums[top] for top in tops], axis=1)
-        sums = self.scene.basis.approximate(tiles, K)
+        sums = self.scene.basis.keep(tiles, K)
         if self.pixels.size <= REMEMBERED:
             self._sums.update(zip(tops, np.split(sums, len(tops), axis=1), strict=True))
         return sums
@@ -114,7 +114,7 @@ def whole_scene(pixels: np.ndarray, K: int | None, basis: str) -> np.ndarray:
     if K is not None:
         psi = PictureBasis(basis, (pixels.shape[0], pixels.shape[1]))
         for plane in np.moveaxis(np.atleast_3d(scene), 2, 0):
-            plane[:] = psi.synthesise(keep_largest(psi.analyse(plane), K))
+            plane[:] = psi.keep(plane, K)
     return scene
 
 

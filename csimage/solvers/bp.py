@@ -32,7 +32,7 @@ from csimage.solvers.kernels.selection import FLOOR
 from csimage.solvers.matrix_free import primal_dual
 from csimage.solvers.matrix_free.systems import is_matrix_free, is_operator, matrix_free_system, norm_of
 from csimage.solvers.orientation import warns_of_columns
-from csimage.solvers.problem import Batch, Dictionary, Problem, Solution, System, prepare, primed, row_norms
+from csimage.solvers.problem import Batch, Problem, Solution, System, SystemMatrix, prepare, primed, row_norms
 
 ROUNDING = 1e-11  # Correlations and weights below this share of ‖y‖ are zero.
 SLACK = 1e-8  # The residual may pass σ by this share of ‖y‖.
@@ -188,26 +188,26 @@ def _highs(system: System, y: np.ndarray) -> np.ndarray | None:
     return np.subtract(*np.split(answer.x, 2)) * system.scale * unit if answer.success else None
 
 
-def _second_try(dictionary: Dictionary, y: np.ndarray, sigma: float) -> np.ndarray | None:
+def _second_try(matrix: SystemMatrix, y: np.ndarray, sigma: float) -> np.ndarray | None:
     """For a signal whose path met a tie that it could not get past. Atoms of slightly unequal lengths break ties."""
     for attempt, nudge in enumerate(NUDGES_UNDER_NOISE if sigma else NUDGES):
         if nudge:
-            lengths = 1 + nudge * np.random.default_rng(attempt).random(dictionary.N)
-            system = prepare(dictionary.A, dictionary.scale * lengths, whiten=False, normalize=False)
+            lengths = 1 + nudge * np.random.default_rng(attempt).random(matrix.N)
+            system = prepare(matrix.A, matrix.scale * lengths, whiten=False, normalize=False)
         else:  # Without whitening, another path leads to the same end.
-            system = dictionary.system(whiten=False, normalize=False)
-        problem = Problem(dictionary, y, eps=0.0, sigma=sigma)
+            system = matrix.system(whiten=False, normalize=False)
+        problem = Problem(matrix, y, eps=0.0, sigma=sigma)
         is_certified = _homotopy(system, problem.batch)[0]
         if is_certified and (sigma or problem.solution(ROUNDING * problem.y_norm).converged):
             return problem.batch.x[0]
     if sigma:  # A noise bound makes no linear programme.
         return None
-    return _highs(dictionary.system(whiten=True, normalize=False), y)
+    return _highs(matrix.system(whiten=True, normalize=False), y)
 
 
 @warns_of_columns
 @other_parameters_as_in(fbp)
-def bp(A: ArrayLike | Dictionary, y: ArrayLike, *, sigma: ArrayLike = 0.0) -> Solution:
+def bp(A: ArrayLike | SystemMatrix, y: ArrayLike, *, sigma: ArrayLike = 0.0) -> Solution:
     """Find the x of least ‖x‖₁ with ‖y − Ax‖ ≤ sigma, which is Basis Pursuit.
 
     Parameters
@@ -258,7 +258,7 @@ def bp(A: ArrayLike | Dictionary, y: ArrayLike, *, sigma: ArrayLike = 0.0) -> So
             partial(primal_dual.minimise, B, norm=norm_of(B)), eps=0.0, sigma=sigma, slack=primal_dual.SLACK
         )
     problem = Problem(A, y, eps=0.0, sigma=sigma)
-    dictionary, batch = problem.dictionary, problem.batch
+    matrix, batch = problem.matrix, problem.batch
     # Whitening leaves the solutions of Ax = y as they are and shortens the path, but would bend a noise bound.
     noisy = bool(batch.bound.any())
     slack = SLACK * problem.y_norm
@@ -267,12 +267,12 @@ def bp(A: ArrayLike | Dictionary, y: ArrayLike, *, sigma: ArrayLike = 0.0) -> So
         certified = _homotopy(problem.cheapest_system(whiten=False, normalize=False), batch)
         if certified.all() and (batch.residual_norm <= ROUNDING * problem.y_norm).all():
             return problem.solution(slack)
-    certified = _homotopy(dictionary.system(whiten=not noisy, normalize=False), batch)
+    certified = _homotopy(matrix.system(whiten=not noisy, normalize=False), batch)
     for signal in np.flatnonzero(~certified):
-        x = _second_try(dictionary, batch.y[signal], batch.bound[signal])
+        x = _second_try(matrix, batch.y[signal], batch.bound[signal])
         if x is None:
             slack[signal] = -np.inf  # Feasible perhaps, but not known to be the minimiser.
         else:
             batch.x[signal] = x
-            batch.residual_norm[signal] = row_norms((batch.y[signal] - dictionary.A @ x)[None])[0]
+            batch.residual_norm[signal] = row_norms((batch.y[signal] - matrix.A @ x)[None])[0]
     return problem.solution(slack)

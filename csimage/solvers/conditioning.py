@@ -10,13 +10,13 @@ import numpy as np
 from csimage.engine.blas import serial_blas
 from csimage.sensing.matrices import whitener
 from csimage.solvers.matrix_free.systems import NO_LENGTH, SMALL
-from csimage.solvers.problem import Dictionary, inverses, row_norms
+from csimage.solvers.problem import SystemMatrix, inverses, row_norms
 
 
 class Conditioned(NamedTuple):
     """B = W A D, as in `System`. If B z = W y, then x = D z solves A x = y."""
 
-    B: Any  # a Dictionary, or an operator if A is one
+    B: Any  # a SystemMatrix, or an operator if A is one
     whitener: np.ndarray | None  # W, unless it is the identity
     scale: Any  # D
 
@@ -30,7 +30,7 @@ class Conditioned(NamedTuple):
         return y if self.whitener is None else y @ self.whitener.T
 
 
-def _conditioned_matrix(A: Dictionary, whiten: bool, normalize: bool) -> Conditioned:
+def _conditioned_matrix(A: SystemMatrix, whiten: bool, normalize: bool) -> Conditioned:
     scale = A.scale
     B = A.A * scale
     W = None
@@ -41,7 +41,7 @@ def _conditioned_matrix(A: Dictionary, whiten: bool, normalize: bool) -> Conditi
     if normalize:
         unit = inverses(row_norms(B.T))
         B, scale = B * unit, scale * unit
-    return Conditioned(Dictionary(B, copy=False), W, scale)
+    return Conditioned(SystemMatrix(B, copy=False), W, scale)
 
 
 def _with_unit_columns(A: Any) -> Conditioned:
@@ -55,7 +55,7 @@ def _with_unit_columns(A: Any) -> Conditioned:
 
 
 def conditioned(A: Any, *, whiten: bool, normalize: bool) -> Conditioned:
-    """For a Dictionary or an operator. As in `fbp`, an operator is never whitened, and normalised only if small."""
-    if isinstance(A, Dictionary):
+    """For a SystemMatrix or an operator. As in `fbp`, an operator is never whitened, and normalised only if small."""
+    if isinstance(A, SystemMatrix):
         return A.kept(("conditioned", whiten, normalize), lambda: _conditioned_matrix(A, whiten, normalize))
     return _with_unit_columns(A) if normalize and A.shape[1] <= SMALL else Conditioned(A, None, 1.0)

@@ -14,7 +14,7 @@ from csimage.solvers.kernels.qr import Fit, begin, capacity_of, finish, new_fit,
 from csimage.solvers.kernels.selection import best_atoms
 from csimage.solvers.kernels.steps import Trial, backward_step, correlate_weights, new_trial, project_with_candidates
 from csimage.solvers.orientation import warns_of_columns
-from csimage.solvers.problem import Batch, Dictionary, Problem, Solution, System
+from csimage.solvers.problem import Batch, Problem, Solution, System, SystemMatrix
 
 ROUNDING = 1e-9  # A residual that changes by a smaller share has not changed.
 
@@ -54,7 +54,7 @@ def _merge(system: System, fit: Fit, size: int, trial: Trial, width: int) -> int
 @warns_of_columns
 @other_parameters_as_in(fbp)
 def cosamp(
-    A: ArrayLike | Dictionary,
+    A: ArrayLike | SystemMatrix,
     y: ArrayLike,
     *,
     k: int | None = None,
@@ -106,7 +106,7 @@ def cosamp(
     ([7, 40], True)
     """
     problem = Problem(A, y, eps=eps)
-    system = problem.dictionary.system(whiten=precondition, normalize=normalize, needs_gram=True)
+    system = problem.matrix.system(whiten=precondition, normalize=normalize, needs_gram=True)
     k = capacity_of(system, problem.known_sparsity("cosamp", k))
     limit = whole_number("max_iterations", max_iterations)
     _pursue(system, new_fit(system, k), new_trial(system, k, 2 * k), problem.batch, k, limit)

@@ -31,7 +31,7 @@ from csimage.solvers.kernels.steps import (
 from csimage.solvers.matrix_free import pursuit
 from csimage.solvers.matrix_free.systems import is_matrix_free, is_operator, matrix_free_system
 from csimage.solvers.orientation import warns_of_columns
-from csimage.solvers.problem import Batch, Dictionary, Problem, Solution, System, primed
+from csimage.solvers.problem import Batch, Problem, Solution, System, SystemMatrix, primed
 
 
 @kernel
@@ -105,7 +105,7 @@ def run_fbp(
 
 @warns_of_columns
 def fbp(
-    A: ArrayLike | Dictionary,
+    A: ArrayLike | SystemMatrix,
     y: ArrayLike,
     *,
     alpha: int | None = None,
@@ -185,6 +185,6 @@ def fbp(
     if reproject and are_corners_cheaper:
         system = problem.cheapest_system(whiten=precondition, normalize=normalize)
     else:
-        system = problem.dictionary.system(whiten=precondition, normalize=normalize, needs_gram=not reproject)
+        system = problem.matrix.system(whiten=precondition, normalize=normalize, needs_gram=not reproject)
     run_fbp(system, problem.batch, alpha, beta, k_max, reproject=reproject)
     return problem.solution()

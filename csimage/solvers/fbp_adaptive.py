@@ -30,7 +30,7 @@ from csimage.solvers.kernels.qr import (
 )
 from csimage.solvers.kernels.selection import best_atoms, most_helpful
 from csimage.solvers.orientation import warns_of_columns
-from csimage.solvers.problem import Batch, Dictionary, Problem, Solution, System, prepare
+from csimage.solvers.problem import Batch, Problem, Solution, System, SystemMatrix, prepare
 
 NOISY = 1e-4  # With a larger eps, meeting the bound no longer proves an answer right.
 PILOT = 24  # Retries are tried on this many signals before they are spent on all.
@@ -205,7 +205,7 @@ class _Run:
 
     def __init__(self, problem: Problem, k_max: int) -> None:
         self.batch = problem.batch
-        self.system = problem.dictionary.system(whiten=True, normalize=True)
+        self.system = problem.matrix.system(whiten=True, normalize=True)
         self.k_max = capacity_of(self.system, k_max)
         self.fit = new_fit(self.system, capacity_of(self.system, problem.N))
         width = len(self.fit.free)
@@ -286,7 +286,7 @@ def _estimate(run: _Run, prior: Prior, signals: np.ndarray, *, sparse: bool) -> 
 
 @warns_of_columns
 def fbp_adaptive(
-    A: ArrayLike | Dictionary, y: ArrayLike, *, k_max: int | None = None, eps: ArrayLike = EPS, refit: bool = False
+    A: ArrayLike | SystemMatrix, y: ArrayLike, *, k_max: int | None = None, eps: ArrayLike = EPS, refit: bool = False
 ) -> Solution:
     """Recover a batch of sparse signals that resemble each other, where plain pursuit leaves some wrong.
 
@@ -360,7 +360,7 @@ def _solve(problem: Problem, k_max: int) -> None:
     with serial_blas():
         variance = learn_variances(run.system, batch.y[signals])
         weights = np.sqrt(np.minimum(variance, LARGEST_VARIANCE))
-        weighted = prepare(problem.dictionary.A, run.system.scale * weights, whiten=True, normalize=True)
+        weighted = prepare(problem.matrix.A, run.system.scale * weights, whiten=True, normalize=True)
         alpha = max(2, M // 4)
         run.pursue(weighted, signals, alpha, alpha - 1 - M // 32, support_limit(M, None))
         left = run.unsolved(signals)

@@ -26,7 +26,7 @@ from csimage.solvers.kernels.qr import (
 )
 from csimage.solvers.kernels.selection import best_atoms
 from csimage.solvers.orientation import warns_of_columns
-from csimage.solvers.problem import Batch, Dictionary, Problem, Solution, System
+from csimage.solvers.problem import Batch, Problem, Solution, System, SystemMatrix
 
 SAFE_STEP = 0.99  # of the exact step: Blumensath and Davies's 1 − c, below which the residual cannot grow
 AT_REST = 1e-16  # of ‖x‖². An iteration that moves x less is the last.
@@ -118,7 +118,7 @@ def _accept(fit: Fit, it: _Iterate, size: int) -> bool:
 @warns_of_columns
 @other_parameters_as_in(fbp)
 def iht(
-    A: ArrayLike | Dictionary,
+    A: ArrayLike | SystemMatrix,
     y: ArrayLike,
     *,
     k: int | None = None,
@@ -169,7 +169,7 @@ def iht(
     ([7, 40], True)
     """
     problem = Problem(A, y, eps=eps)
-    system = problem.dictionary.system(whiten=precondition, normalize=normalize, needs_gram=True)
+    system = problem.matrix.system(whiten=precondition, normalize=normalize, needs_gram=True)
     k = capacity_of(system, problem.known_sparsity("iht", k))
     iterate = _Iterate(*aligned(len(_Iterate._fields), system.matrix.shape[1]))
     _descend(system, new_fit(system, k), iterate, problem.batch, k, whole_number("max_iterations", max_iterations))

@@ -28,7 +28,7 @@ from csimage.solvers.kernels.selection import best_atom, most_helpful
 from csimage.solvers.matrix_free import pursuit
 from csimage.solvers.matrix_free.systems import is_matrix_free, matrix_free_system
 from csimage.solvers.orientation import warns_of_columns
-from csimage.solvers.problem import Batch, Dictionary, Problem, Solution, System, primed
+from csimage.solvers.problem import Batch, Problem, Solution, System, SystemMatrix, primed
 
 
 @kernel
@@ -64,7 +64,7 @@ def run_omp(
 @warns_of_columns
 @other_parameters_as_in(fbp)
 def omp(
-    A: ArrayLike | Dictionary,
+    A: ArrayLike | SystemMatrix,
     y: ArrayLike,
     *,
     k_max: int | None = None,

@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from csimage.errors import number_array, warn
-from csimage.solvers.problem import Dictionary, Solution, row_norms
+from csimage.solvers.problem import Solution, SystemMatrix, row_norms
 
 Solve = TypeVar("Solve", bound=Callable[..., Solution])
 
@@ -37,7 +37,7 @@ def warns_of_columns(solve: Solve) -> Solve:
     @functools.wraps(solve)
     def checked(A: Any, y: Any, **options: Any) -> Solution:
         solution = solve(A, y, **options)
-        is_ours = isinstance(A, Dictionary)  # The pipeline knows how it laid y out.
+        is_ours = isinstance(A, SystemMatrix)  # The pipeline knows how it laid y out.
         if solution.x.ndim == 1 or is_ours or len(solution.x) < FEWEST_SIGNALS or len(solution.x) != np.shape(y)[1]:
             return solution
         rows = number_array("y", y)

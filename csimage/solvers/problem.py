@@ -213,8 +213,8 @@ def prepare(
     return system._replace(rounding=SINGLE_ROUNDING) if single_precision else system
 
 
-class Dictionary:
-    """A checked matrix that keeps its prepared forms. Solvers accept it for A, so that chunks share the set-up."""
+class SystemMatrix:
+    """The checked A of y = Ax, which for a tile is ΦΨ. It keeps its prepared forms, so that many calls share them."""
 
     def __init__(self, A: ArrayLike, *, copy: bool = True) -> None:
         if hasattr(A, "matvec"):
@@ -257,13 +257,16 @@ class Dictionary:
         return BareSystem(_NO_ROWS, B, _NO_ROWS, _NO_ROWS, scale, 1.0)
 
 
+Dictionary = SystemMatrix  # the name that released programs import
+
+
 class Problem:
     """The checked arguments of one call to a solver."""
 
-    def __init__(self, A: ArrayLike | Dictionary, y: ArrayLike, *, eps: ArrayLike, sigma: ArrayLike = 0.0) -> None:
-        self.dictionary = A if isinstance(A, Dictionary) else Dictionary(A, copy=False)
-        self.shares_set_up = A is self.dictionary
-        self.M, self.N = self.dictionary.M, self.dictionary.N
+    def __init__(self, A: ArrayLike | SystemMatrix, y: ArrayLike, *, eps: ArrayLike, sigma: ArrayLike = 0.0) -> None:
+        self.matrix = A if isinstance(A, SystemMatrix) else SystemMatrix(A, copy=False)
+        self.shares_set_up = A is self.matrix
+        self.M, self.N = self.matrix.M, self.matrix.N
         signals, self.single = check_signals(_real("y", y), self.M, self.N)
         signals = np.array(signals, np.float64, order="C")
         n = len(signals)
@@ -272,6 +275,11 @@ class Problem:
             real_array("y", signals)
         bound = tolerance("eps", eps, n) * self.y_norm + tolerance("sigma", sigma, n)
         self.batch = Batch(signals, bound, np.zeros((n, self.N)), np.zeros(n), np.zeros(n, np.int64))
+
+    @property
+    def dictionary(self) -> SystemMatrix:
+        """The name by which released programs read `matrix`."""
+        return self.matrix
 
     def _pays_for_gram_matrix(self, signals: int) -> bool:
         return signals * self.M > WORTH_GRAM * self.N
@@ -284,8 +292,8 @@ class Problem:
     def cheapest_system(self, *, whiten: bool, normalize: bool, signals: int | None = None) -> System:
         """For a solver that needs only the Gram rows of the atoms that it takes. By default it solves all signals."""
         if whiten or self.shares_set_up or self._pays_for_gram_matrix(signals or len(self.y_norm)):
-            return self.dictionary.system(whiten=whiten, normalize=normalize)
-        return self.dictionary.bare_system(normalize=normalize)
+            return self.matrix.system(whiten=whiten, normalize=normalize)
+        return self.matrix.bare_system(normalize=normalize)
 
     def known_sparsity(self, solver: str, k: Any) -> int:
         if k is None:

@@ -44,8 +44,8 @@ def _least_squares(atoms: np.ndarray, y: np.ndarray) -> np.ndarray | None:
 
 def solve(problem: Problem, pursue: Callable[[System, Batch], None], *, normalize: bool) -> np.ndarray:
     """Write the answers that can be trusted into the problem's batch. Returns which signals remain."""
-    dictionary, batch = problem.dictionary, problem.batch
-    system = prepare(dictionary.A, dictionary.scale, whiten=False, normalize=normalize, single_precision=True)
+    matrix, batch = problem.matrix, problem.batch
+    system = prepare(matrix.A, matrix.scale, whiten=False, normalize=normalize, single_precision=True)
     rough_bound = np.maximum(batch.bound, FINEST * problem.y_norm)
     pursue(system, batch._replace(bound=rough_bound))
     has_stopped = batch.residual_norm <= rough_bound

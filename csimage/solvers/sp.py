@@ -12,7 +12,7 @@ from csimage.solvers.fbp import fbp
 from csimage.solvers.kernels.qr import Fit, begin, capacity_of, finish, new_fit, project, projected_squared_norm
 from csimage.solvers.kernels.steps import Trial, backward_step, fastest_trial, forward_step, project_with_candidates
 from csimage.solvers.orientation import warns_of_columns
-from csimage.solvers.problem import Batch, Dictionary, Problem, Solution, System
+from csimage.solvers.problem import Batch, Problem, Solution, System, SystemMatrix
 
 TUNED_FIT = 0.044417, 0.34142, 0.14844  # K/M as a polynomial in M/N, from the code of Maleki and Donoho (2010)
 
@@ -45,7 +45,7 @@ def _tuned(M: int, N: int) -> int:
 @warns_of_columns
 @other_parameters_as_in(fbp)
 def sp(
-    A: ArrayLike | Dictionary,
+    A: ArrayLike | SystemMatrix,
     y: ArrayLike,
     *,
     k: int | str | None = None,
@@ -96,7 +96,7 @@ def sp(
     ([7, 40], True)
     """
     problem = Problem(A, y, eps=eps)
-    system = problem.dictionary.system(whiten=precondition, normalize=normalize)
+    system = problem.matrix.system(whiten=precondition, normalize=normalize)
     k = capacity_of(system, _tuned(problem.M, problem.N) if k == "tuned" else problem.known_sparsity("sp", k))
     limit = whole_number("max_iterations", max_iterations)
     _pursue(system, new_fit(system, k), fastest_trial(system, k, k), problem.batch, k, limit)

@@ -13,7 +13,7 @@ from csimage.solvers.defaults import EPS, step_sizes, support_limit
 from csimage.solvers.fbp import fbp, run_fbp
 from csimage.solvers.kernels.history import EXPANDED, KEPT, new_log
 from csimage.solvers.omp import run_omp
-from csimage.solvers.problem import Dictionary, Problem
+from csimage.solvers.problem import Problem, SystemMatrix
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Step:
 
 @other_parameters_as_in(fbp)
 def trace(
-    A: ArrayLike | Dictionary,
+    A: ArrayLike | SystemMatrix,
     y: ArrayLike,
     *,
     solver: str = "fbp",
@@ -110,7 +110,7 @@ def trace(
     if not problem.single:
         raise InputError(f"trace follows one signal, so y must have shape ({problem.M},).")
     k_max = min(support_limit(problem.M, k_max), problem.M)
-    system = problem.dictionary.system(whiten=precondition, normalize=normalize)
+    system = problem.matrix.system(whiten=precondition, normalize=normalize)
     batch = problem.batch
     log = new_log(k_max, problem.N)
     if one_of("solver", solver, ("fbp", "omp")) == "fbp":
@@ -126,7 +126,7 @@ def trace(
             tuple(np.flatnonzero(atoms).tolist())
             for atoms in (inside[EXPANDED] & ~before, inside[EXPANDED] & ~inside[KEPT], inside[KEPT])
         )
-        residual = float(np.linalg.norm(batch.y[0] - problem.dictionary.A @ x[KEPT]))
+        residual = float(np.linalg.norm(batch.y[0] - problem.matrix.A @ x[KEPT]))
         steps.append(Step(added, x[EXPANDED], dropped, support, x[KEPT], residual))
         before = inside[KEPT]
     return steps

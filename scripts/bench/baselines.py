@@ -19,13 +19,13 @@ from transcriptions import SPARSE
 import csimage
 from csimage.methods.table import SPARSE_SOLVERS
 from csimage.solvers.conditioning import conditioned
-from csimage.solvers.problem import Dictionary
+from csimage.solvers.problem import SystemMatrix
 
 K = 12
 
 if __name__ == "__main__":
     m = csimage.measure(default_picture(), M=32, K=K)
-    system = conditioned(Dictionary(m.phi @ m.psi), whiten=True, normalize=True)
+    system = conditioned(SystemMatrix(m.phi @ m.psi), whiten=True, normalize=True)
     A, everything = system.B.A, system.signals(m.y)
     everything = everything[everything.any(axis=1)]
     everything /= np.linalg.norm(everything, axis=1, keepdims=True)

@@ -42,7 +42,7 @@ def test_a_biorthogonal_wavelets_atoms_are_those_that_pywavelets_synthesises():
 def test_sparsifying_keeps_k_atoms_and_not_one_more(name, K):
     psi = basis_matrix(name, 4)
     tiles = np.random.default_rng(0).standard_normal((5, 16))
-    for sparse in TileBasis(name, 4).approximate(tiles, K):
+    for sparse in TileBasis(name, 4).keep(tiles, K):
         supports = np.array([*itertools.combinations(range(psi.shape[1]), K)])
         atoms = psi.T[supports]
         fitted = np.linalg.solve(atoms @ atoms.mT + 1e-12 * np.eye(K), (atoms @ sparse)[..., None]).mT @ atoms
@@ -52,7 +52,7 @@ def test_sparsifying_keeps_k_atoms_and_not_one_more(name, K):
 def test_an_overcomplete_basis_sparsifies_at_least_as_well_as_scikit_learn(face):
     tiles = face.reshape(12, 8, 12, 8).swapaxes(1, 2).reshape(-1, 64).astype(float)
     theirs = (OVERCOMPLETE @ orthogonal_mp(OVERCOMPLETE, tiles.T, n_nonzero_coefs=6)).T
-    ours = TileBasis("overcomplete-dct", 8).approximate(tiles, 6)
+    ours = TileBasis("overcomplete-dct", 8).keep(tiles, 6)
     assert np.linalg.norm(ours - tiles) <= np.linalg.norm(theirs - tiles)
 
 

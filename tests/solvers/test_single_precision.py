@@ -6,7 +6,7 @@ from reference import planted
 from sklearn.linear_model import orthogonal_mp
 
 from csimage.solvers import omp, single_precision
-from csimage.solvers.problem import Dictionary
+from csimage.solvers.problem import SystemMatrix
 
 M, N, K, SIGNALS = 120, 1024, 12, 10
 
@@ -26,7 +26,7 @@ def remaining(monkeypatch):
 
 
 def assert_as_in_double(A, Y, **options):
-    found, expected = omp(A, Y, **options), omp(Dictionary(A), Y, **options)
+    found, expected = omp(A, Y, **options), omp(SystemMatrix(A), Y, **options)
     np.testing.assert_allclose(found.x, expected.x, rtol=0, atol=1e-9 * np.abs(expected.x).max())
     np.testing.assert_allclose(found.residual_norm, expected.residual_norm, rtol=0, atol=1e-9 * np.abs(Y).max())
     assert np.array_equal(found.iterations, expected.iterations)
@@ -62,7 +62,7 @@ def test_atoms_too_faint_for_single_precision_are_found(remaining, k_max):
 def test_one_signal_that_needs_double_precision_gets_no_gram_matrix(remaining, monkeypatch):
     A, X, _ = planted(2, M, N, K, SIGNALS)
     X[0, 7] = 1e-8
-    monkeypatch.setattr(Dictionary, "system", pytest.fail)
+    monkeypatch.setattr(SystemMatrix, "system", pytest.fail)
     np.testing.assert_allclose(omp(A, X @ A.T, eps=1e-12).x, X, rtol=0, atol=1e-11)
     assert remaining == [1]
 

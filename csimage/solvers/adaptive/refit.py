@@ -14,7 +14,7 @@ ENTRIES_AT_ONCE = 2**20
 def refit_unsolved(problem: Problem) -> None:
     """Correct each unsolved answer on its own support, by a ridge regression of its residual."""
     batch = problem.batch
-    system = conditioned(problem.dictionary, whiten=True, normalize=True)
+    system = conditioned(problem.matrix, whiten=True, normalize=True)
     B = system.B.A
     unsolved = np.flatnonzero(batch.residual_norm > batch.bound)
     size = max(1, np.count_nonzero(batch.x[unsolved], axis=1).max(initial=0))
@@ -29,4 +29,4 @@ def refit_unsolved(problem: Problem) -> None:
         correction = np.linalg.solve(atoms @ atoms.mT + RIDGE * np.eye(size), atoms @ residuals[..., None])
         np.put_along_axis(z, support, weights + correction[..., 0], axis=1)
         batch.x[signals] = z * system.scale
-        batch.residual_norm[signals] = row_norms(batch.y[signals] - batch.x[signals] @ problem.dictionary.A.T)
+        batch.residual_norm[signals] = row_norms(batch.y[signals] - batch.x[signals] @ problem.matrix.A.T)

@@ -14,7 +14,7 @@ from csimage.solvers.baselines.signals import Signals, solve
 from csimage.solvers.baselines.steps import norms, soft_threshold
 from csimage.solvers.defaults import EPS
 from csimage.solvers.orientation import warns_of_columns
-from csimage.solvers.problem import Dictionary, Problem, Solution
+from csimage.solvers.problem import Problem, Solution, SystemMatrix
 from csimage.solvers.sp import sp
 
 
@@ -32,7 +32,7 @@ def _pass_messages(A: np.ndarray, s: Signals, threshold: float, max_iterations: 
 @warns_of_columns
 @other_parameters_as_in(sp)
 def amp(
-    A: ArrayLike | Dictionary,
+    A: ArrayLike | SystemMatrix,
     y: ArrayLike,
     *,
     threshold: float = 1.3,

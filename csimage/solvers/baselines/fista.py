@@ -13,7 +13,7 @@ from csimage.solvers.baselines.signals import Signals, solve
 from csimage.solvers.baselines.steps import norms, soft_threshold
 from csimage.solvers.defaults import EPS
 from csimage.solvers.orientation import warns_of_columns
-from csimage.solvers.problem import Dictionary, Problem, Solution
+from csimage.solvers.problem import Problem, Solution, SystemMatrix
 from csimage.solvers.sp import sp
 
 AT_REST = 1e-10  # of ‖x‖. With a fixed penalty, an iteration that moves x less is the last.
@@ -39,7 +39,7 @@ def _descend(A: np.ndarray, s: Signals, penalty: float | None, decay: float, max
 @warns_of_columns
 @other_parameters_as_in(sp)
 def fista(
-    A: ArrayLike | Dictionary,
+    A: ArrayLike | SystemMatrix,
     y: ArrayLike,
     *,
     penalty: float | None = None,

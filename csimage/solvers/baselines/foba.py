@@ -13,7 +13,7 @@ from csimage.solvers.baselines.signals import Signals, solve
 from csimage.solvers.baselines.steps import joined, norms
 from csimage.solvers.defaults import EPS, support_limit
 from csimage.solvers.orientation import warns_of_columns
-from csimage.solvers.problem import Dictionary, Problem, Solution
+from csimage.solvers.problem import Problem, Solution, SystemMatrix
 from csimage.solvers.sp import sp
 
 STEPS_PER_ATOM = 10  # It takes far fewer, unless rounding sends it round in circles.
@@ -45,7 +45,7 @@ def _pursue(A: np.ndarray, s: Signals, nu: float, k_max: int) -> None:
 @warns_of_columns
 @other_parameters_as_in(sp)
 def foba(
-    A: ArrayLike | Dictionary,
+    A: ArrayLike | SystemMatrix,
     y: ArrayLike,
     *,
     nu: float = 0.5,

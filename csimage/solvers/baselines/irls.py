@@ -13,7 +13,7 @@ from csimage.solvers.baselines.signals import Signals, solve
 from csimage.solvers.baselines.steps import covariances, norms
 from csimage.solvers.defaults import EPS
 from csimage.solvers.orientation import warns_of_columns
-from csimage.solvers.problem import Dictionary, Problem, Solution
+from csimage.solvers.problem import Problem, Solution, SystemMatrix
 from csimage.solvers.sp import sp
 
 FINEST_SMOOTHING = 1e-12  # of ‖y‖². The paper's 1e-8 is too coarse for a tile's faint details beside its mean.
@@ -35,7 +35,7 @@ def _reweight(A: np.ndarray, s: Signals, p: float, max_iterations: int) -> None:
 @warns_of_columns
 @other_parameters_as_in(sp)
 def irls(
-    A: ArrayLike | Dictionary,
+    A: ArrayLike | SystemMatrix,
     y: ArrayLike,
     *,
     p: float = 0.0,

@@ -12,7 +12,7 @@ from csimage.solvers.baselines.signals import Signals, iteration_limit, solve
 from csimage.solvers.baselines.steps import norms
 from csimage.solvers.defaults import EPS
 from csimage.solvers.orientation import warns_of_columns
-from csimage.solvers.problem import Dictionary, Problem, Solution
+from csimage.solvers.problem import Problem, Solution, SystemMatrix
 from csimage.solvers.sp import sp
 
 STEPS_PER_ROW = 20
@@ -31,7 +31,7 @@ def _pursue(A: np.ndarray, s: Signals, max_iterations: int) -> None:
 @warns_of_columns
 @other_parameters_as_in(sp)
 def mp(
-    A: ArrayLike | Dictionary,
+    A: ArrayLike | SystemMatrix,
     y: ArrayLike,
     *,
     max_iterations: int | None = None,

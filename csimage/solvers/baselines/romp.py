@@ -12,7 +12,7 @@ from csimage.solvers.baselines.signals import Signals, solve
 from csimage.solvers.baselines.steps import joined, largest
 from csimage.solvers.defaults import EPS
 from csimage.solvers.orientation import warns_of_columns
-from csimage.solvers.problem import Dictionary, Problem, Solution
+from csimage.solvers.problem import Problem, Solution, SystemMatrix
 from csimage.solvers.sp import sp
 
 FULLEST = 7 / 8  # of M
@@ -41,7 +41,7 @@ def _pursue(A: np.ndarray, s: Signals, k: int) -> None:
 @warns_of_columns
 @other_parameters_as_in(sp)
 def romp(
-    A: ArrayLike | Dictionary,
+    A: ArrayLike | SystemMatrix,
     y: ArrayLike,
     *,
     k: int | None = None,

@@ -13,7 +13,7 @@ from csimage.solvers.baselines.signals import Signals, solve
 from csimage.solvers.baselines.steps import joined, largest, least_squares, norms
 from csimage.solvers.defaults import EPS, support_limit
 from csimage.solvers.orientation import warns_of_columns
-from csimage.solvers.problem import Dictionary, Problem, Solution
+from csimage.solvers.problem import Problem, Solution, SystemMatrix
 from csimage.solvers.sp import sp
 
 CLEARLY_SMALLER = 1 - 1e-9  # the factor by which a residual must fall to count as smaller
@@ -38,7 +38,7 @@ def _pursue(A: np.ndarray, s: Signals, step: int, k_max: int, max_iterations: in
 @warns_of_columns
 @other_parameters_as_in(sp)
 def samp(
-    A: ArrayLike | Dictionary,
+    A: ArrayLike | SystemMatrix,
     y: ArrayLike,
     *,
     step: int = 5,

@@ -13,7 +13,7 @@ from csimage.solvers.baselines.signals import Signals, solve
 from csimage.solvers.baselines.steps import covariances, largest
 from csimage.solvers.defaults import EPS
 from csimage.solvers.orientation import warns_of_columns
-from csimage.solvers.problem import Dictionary, Problem, Solution
+from csimage.solvers.problem import Problem, Solution, SystemMatrix
 from csimage.solvers.sp import sp
 
 FIRST_NOISE, LAST_NOISE = 1e-3, 1e-11  # the variance that it assumes on a measurement, as a share of ‖y‖²
@@ -46,7 +46,7 @@ def _learn(A: np.ndarray, s: Signals, max_iterations: int) -> None:
 @warns_of_columns
 @other_parameters_as_in(sp)
 def sbl(
-    A: ArrayLike | Dictionary,
+    A: ArrayLike | SystemMatrix,
     y: ArrayLike,
     *,
     max_iterations: int = 300,

@@ -92,11 +92,11 @@ def solve(
     As in the compiled solvers, the bound is on the residual before any whitening.
     """
     batch = problem.batch
-    system = conditioned(problem.dictionary, whiten=precondition, normalize=normalize)
+    system = conditioned(problem.matrix, whiten=precondition, normalize=normalize)
     lengths = norms(system.B.A.T)
     typical = math.sqrt(np.mean(lengths[lengths > 0] ** 2)) if lengths.any() else 1.0
     A, scale = system.B.A / typical, system.scale / typical
-    measured = problem.dictionary.A * scale
+    measured = problem.matrix.A * scale
     diverged = np.zeros(len(batch.y), bool)
 
     def solve_some(rows: np.ndarray) -> None:
@@ -119,7 +119,7 @@ def solve(
         size = max(1, WORKSPACE // (len(A) * max(A.shape)))
         for start in range(0, len(solvable), size):
             solve_some(solvable[start : start + size])
-        batch.residual_norm[:] = row_norms(batch.y - batch.x @ problem.dictionary.A.T)
+        batch.residual_norm[:] = row_norms(batch.y - batch.x @ problem.matrix.A.T)
     if diverged.any() and not problem.shares_set_up:  # The pipeline says so itself, once for all its calls.
         warn(f"The solver diverged on {counted(int(diverged.sum()), 'signal')}. Each has its best answer before that.")
     return replace(problem.solution(), diverged=diverged.item() if problem.single else diverged)

@@ -15,7 +15,7 @@ from csimage.solvers.baselines.signals import Signals, solve
 from csimage.solvers.baselines.steps import norms
 from csimage.solvers.defaults import EPS
 from csimage.solvers.orientation import warns_of_columns
-from csimage.solvers.problem import Dictionary, Problem, Solution
+from csimage.solvers.problem import Problem, Solution, SystemMatrix
 from csimage.solvers.sp import sp
 
 FINEST_WIDTH = 1e-9  # of ‖y‖
@@ -42,7 +42,7 @@ def _ascend(A: np.ndarray, s: Signals, decay: float, steps: int, mu: float) -> N
 @warns_of_columns
 @other_parameters_as_in(sp)
 def sl0(
-    A: ArrayLike | Dictionary,
+    A: ArrayLike | SystemMatrix,
     y: ArrayLike,
     *,
     decay: float = 0.8,

@@ -19,7 +19,7 @@ from csimage.pipeline.columns import OPTION_COLUMNS, parameter_columns
 from csimage.pipeline.options import ANY_M
 from csimage.pipeline.solving import warm_up
 from csimage.sensing.matrices import MATRICES
-from csimage.solvers.problem import Dictionary, row_norms
+from csimage.solvers.problem import SystemMatrix, row_norms
 from csimage.studies.paper.methods import Method
 from csimage.studies.runner import Outcome, Task
 
@@ -108,11 +108,11 @@ class Trials(Task):
         with serial_blas():
             for number in self.numbers:
                 phi, x, y, sigma = self._problem(number)
-                shared = Dictionary(phi)
+                shared = SystemMatrix(phi)
                 for label, call in calls.items():
-                    dictionary = Dictionary(phi) if whole_calls else shared
+                    matrix = SystemMatrix(phi) if whole_calls else shared
                     start = clock()
-                    found = call(dictionary, y, K=self.K, sigma=sigma)
+                    found = call(matrix, y, K=self.K, sigma=sigma)
                     seconds = clock() - start
                     outcomes[label].append((_error(found.x, x), seconds, found.iterations, found.diverged))
         return {label: _score(some) for label, some in outcomes.items()}
