@@ -21,8 +21,8 @@ def pytest_sessionstart(session):
     """Compile the kernels once, on two cores, before the test workers would each do so."""
     if not hasattr(session.config, "workerinput") and getattr(session.config.option, "numprocesses", None):
         code = (
-            "import sys; from csimage.methods import table; from csimage.pipeline import solving\n"
-            "for name in sys.argv[1:]: solving.warm_up(table.SOLVERS[name])"
+            "import sys; from csimage.methods import table; from csimage.pipeline import running\n"
+            "for name in sys.argv[1:]: running.warm_up(table.SOLVERS[name])"
         )
         halves = (["fbp-adaptive", "omp", "iht"], ["bp", "sp", "cosamp", "lowrank"])
         for process in [subprocess.Popen([sys.executable, "-c", code, *half]) for half in halves]:

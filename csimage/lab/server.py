@@ -34,7 +34,7 @@ from csimage.lab.picture_store import UPLOAD_BYTES, PictureStore
 from csimage.lab.query import Query
 from csimage.lab.scheduler import JOBS_IN_ALL, Length, Scheduler
 from csimage.methods.table import SOLVERS
-from csimage.pipeline.solving import warm_up
+from csimage.pipeline.running import warm_up
 
 THREADS = 8  # beside one for each job of a class, which may wait
 CONNECTIONS = 480  # A browser opens six, and Windows can watch 512.

@@ -13,8 +13,9 @@ import numpy as np
 
 from csimage.errors import InputError, counted
 from csimage.methods.names import split_settings, typed_value, with_settings, with_values
-from csimage.methods.own_code import UserSolver, from_file, identity_of
-from csimage.methods.table import SOLVERS, Solver, UserCode, find_solver
+from csimage.methods.own_code import from_file, users_solver
+from csimage.methods.solver import Solver
+from csimage.methods.table import SOLVERS, find_solver
 
 Choice = str | Callable[..., Any] | Solver
 Labels = str | Iterable[str] | None
@@ -54,10 +55,10 @@ def solver(function: Callable[..., Any], /, **settings: Any) -> Solver:
     plain = {name: value for name, value in values.items() if value is None or isinstance(value, str | int | float)}
     objects = {name: value for name, value in values.items() if name not in plain}
     name = ":".join([found.name, *(f"{key}={typed_value(value)}" for key, value in plain.items())])
-    if objects and isinstance(found, UserCode):  # They cannot be written into a name or a table.
+    if objects and found.is_users:  # They cannot be written into a name or a table.
         with_values(found, dict.fromkeys(objects))  # which checks that it has such parameters
-        bound = partial(found.function, **objects)
-        return with_values(replace(found, function=bound, where=identity_of(bound)[2]), plain, name)
+        bound = partial(found.load(), **objects)
+        return with_values(replace(found, function=bound, where=users_solver(bound).where), plain, name)
     return with_values(found, values, name)
 
 
@@ -73,7 +74,7 @@ def as_solver(choice: Choice) -> Solver:
         return with_settings(from_file(name) if names_a_file(name) else find_solver(name), settings)
     if not callable(choice):
         raise InputError(f"A solver is one of our names, or your own function (A, y) -> x; not {choice!r}.")
-    return UserSolver(*identity_of(choice), function=choice)
+    return users_solver(choice)
 
 
 def listed(choices: Choice | Iterable[Choice]) -> list[Any]:
@@ -95,7 +96,7 @@ def distinct(solvers: Iterable[Solver]) -> tuple[Solver, ...]:
     found = list[Solver]()
     taken = set[str]()
     for solver in dict.fromkeys(solvers):
-        if isinstance(solver, UserCode):
+        if solver.is_users:
             name = unused_name(solver.name, taken)
             taken.add(name.casefold())
             found.append(replace(solver, name=name, title=name))

@@ -6,13 +6,13 @@ import contextlib
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 from csimage.errors import InputError, listing
 from csimage.methods.forms import Form
-from csimage.methods.table import SOLVERS, Solver, SparseSolver, UserCode
+from csimage.methods.solver import Solver
+from csimage.methods.table import SOLVERS
 
-S = TypeVar("S", bound=Solver)
 _STEPS = re.compile(r"(\d+|0?\.\d+)(?:/(\d+|0?\.\d+))?")
 _WORDS = {"yes": True, "true": True, "on": True, "no": False, "false": False, "off": False, "none": None}
 
@@ -38,27 +38,27 @@ def typed_value(value: Any) -> str:
     return "none" if value is None else str(value)
 
 
-def _has_steps(solver: Solver) -> bool:
-    return isinstance(solver, SparseSolver) and solver.has_steps
+def _accepts(solver: Solver, key: str) -> bool:
+    return solver.has_keyword(key) or key in solver.form_settings
 
 
 def _is_fixed(solver: Solver, key: str) -> bool:
-    return key in Form._fields and isinstance(solver, SparseSolver) and solver.always_preconditioned
+    return key in Form._fields and solver.always_preconditioned
 
 
 def _check(solver: Solver, name: str, key: str, value: Any) -> None:
-    if not solver.accepts(key):
-        known = [*solver.parameters, *filter(solver.is_wrapped_for, Form._fields)]
+    if not _accepts(solver, key):
+        known = [*solver.parameters, *solver.form_settings]
         raise InputError(f"{name!r}: {solver.name} has no setting {key!r}. It has {', '.join(known) or 'none'}.")
-    is_our_switch = not isinstance(solver, UserCode) and isinstance(solver.parameters.get(key), bool)
-    if (is_our_switch or solver.is_wrapped_for(key)) and value not in (True, False):
+    is_our_switch = not solver.is_users and isinstance(solver.parameters.get(key), bool)
+    if (is_our_switch or key in solver.form_settings) and value not in (True, False):
         raise InputError(f"{name!r}: {key} is yes or no, not {value!r}.")
     if _is_fixed(solver, key) and not value:
         raise InputError(f"{name!r}: {solver.name} is always preconditioned.")
 
 
-def with_values(solver: S, values: Mapping[str, Any], name: str | None = None) -> S:
-    """`name` is its new one, which then labels its results."""
+def with_values(solver: Solver, values: Mapping[str, Any], name: str | None = None) -> Solver:
+    """The solver with more settings. If a new `name` is given, that labels its results."""
     name = name or solver.name
     for key, value in values.items():
         _check(solver, name, key, value)
@@ -66,17 +66,17 @@ def with_values(solver: S, values: Mapping[str, Any], name: str | None = None) -
 
 
 def with_settings(solver: Solver, parts: list[str]) -> Solver:
-    """From the texts between the colons of its name."""
+    """The solver with the settings that stand between the colons of its name."""
     name = ":".join([solver.name, *parts])
     settings = dict[str, Any]()
     for part in parts:
         key, is_pair, text = (word.strip() for word in part.partition("="))
         if is_pair:
             settings[key.replace("-", "_")] = parsed_value(text)
-        elif (steps := _STEPS.fullmatch(key)) and float(steps[1]) and _has_steps(solver):
+        elif (steps := _STEPS.fullmatch(key)) and float(steps[1]) and solver.has_steps:
             settings |= {"alpha": parsed_value(steps[1]), "beta": steps[2] and parsed_value(steps[2])}
         else:
-            ours = next(name for name, one in SOLVERS.items() if _has_steps(one))
+            ours = next(name for name, one in SOLVERS.items() if one.has_steps)
             raise InputError(
                 f"{name!r}: a setting is written KEY=VALUE. Only {ours} takes step sizes, written as {ours}:20/17, or "
                 f"as shares, {ours}:0.2/0.8."
@@ -85,12 +85,12 @@ def with_settings(solver: Solver, parts: list[str]) -> Solver:
 
 
 def can_vary(solver: Solver, key: str) -> bool:
-    """Not if its name has settled that setting."""
-    return solver.accepts(key) and dict(solver.settings).get(key) is None and not _is_fixed(solver, key)
+    """Whether the solver has this setting, and its name leaves the value open."""
+    return _accepts(solver, key) and dict(solver.settings).get(key) is None and not _is_fixed(solver, key)
 
 
-def at_values(solver: S, values: Mapping[str, Any]) -> S:
-    """With those of these values that it leaves open, and under its old name."""
+def at_values(solver: Solver, values: Mapping[str, Any]) -> Solver:
+    """The solver, under its old name, with those of these values that the name leaves open."""
     return with_values(solver, {key: value for key, value in values.items() if can_vary(solver, key)})
 
 

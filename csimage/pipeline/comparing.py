@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,19 +15,19 @@ from csimage.engine.parallel import Progress, no_progress, part_of
 from csimage.errors import listing, warn
 from csimage.io.pictures import PictureLike, as_picture, split_alpha
 from csimage.measurements import Measurements
+from csimage.methods.binding import ANY_M, TILES, WHOLE_PICTURE, Facts
+from csimage.methods.caveats import divergence, not_measured, noted, uneven_contest, warn_of_k_max
 from csimage.methods.choosing import Choice, Labels, choose
-from csimage.methods.forms import PRECONDITIONED
-from csimage.methods.table import Finished, Solver, SparseSolver, default_solvers
-from csimage.pipeline import fairness
-from csimage.pipeline.calls import check_solver, used_by
+from csimage.methods.solver import STORED, Solver
+from csimage.methods.table import default_solvers
 from csimage.pipeline.measuring import measure
 from csimage.pipeline.metrics import LOWEST_PSNR, settled_peak
 from csimage.pipeline.options import Options
 from csimage.pipeline.report import Plottable, build_report, metrics_of, solving_settings
-from csimage.pipeline.scoring import Result, Scorer
+from csimage.pipeline.running import run
+from csimage.pipeline.scoring import Result, Scorer, ScoreSheet
 from csimage.pipeline.sensors import Sensor, Sparsity, TileSensor, sensor_for
 from csimage.pipeline.settings import SensingSettings
-from csimage.pipeline.solving import Tally, recover_strips, warm_up
 from csimage.pipeline.sparsifying import SparsePicture
 from csimage.pipeline.suitability import coherence
 
@@ -108,15 +107,15 @@ def check_comparison(
 ) -> tuple[Solver, ...]:
     """Refuse impossible settings before any work is done."""
     chosen = choose(usual_solvers(sensor) if solvers is None else solvers, labels)
+    settings = sensor.settings()
+    facts = Facts(WHOLE_PICTURE if sensor.tile is None else TILES, settings["M"] or ANY_M, settings["K"])
     for solver in chosen:
-        check_solver(
-            solver, options, sensor.settings()["M"], sparsified=sensor.K is not None, tiled=sensor.tile is not None
-        )
+        options.check_solver(solver, facts)
     return chosen
 
 
 def _warn_of_needless_sparsifying(sensor: TileSensor, solvers: tuple[Solver, ...]) -> None:
-    if sensor.has_default_k and not any(isinstance(solver, SparseSolver) for solver in solvers):
+    if sensor.has_default_k and not any(solver.is_sparse for solver in solvers):
         names = listing([solver.name for solver in solvers])
         warn(
             f"The picture was sparsified by default, which only loses detail for {names}. "
@@ -142,31 +141,24 @@ def run_comparison(
         m = sensor.measure(original, peak=peak, no_limits=no_limits, sparse=sparse, jobs=options.jobs)
     else:
         m = sensor.measure(original, peak=peak, no_limits=no_limits)
-    shared = options.filled_in(m)
-    fairness.warn_of_k_max(m, solvers, options)
-    caveats = fairness.uneven_information(solvers, has_k=m.K is not None, noisy=bool(m.noise))
-    caveats += fairness.uneven_preconditioning(m, solvers, options)
+    calls = [options.bind(solver, m) for solver in solvers]
+    warn_of_k_max(calls)
+    caveats = uneven_contest(calls)
     scorer = Scorer(colour, m, sparse=sparse, jobs=options.jobs)
     sparsified, sparsified_psnr = (None, None) if m.K is None else scorer.sparsified()
     results = []
-    for index, solver in enumerate(solvers):
-        warm_up(solver, m)
-        tally = Tally()
-        strips = recover_strips(m, solver, options, part_of(progress, index, len(solvers)), tally)
-        result, used = scorer.score(solver.name, strips), used_by(m, solver, options)
-        about: dict[str, Any] = {"settings": used, "label": solver.label, "iterations": tally.iterations}
-        about["code"] = solver.code_on(tiled=m.tile is not None) or None
-        if isinstance(solver, Finished):
-            about["seconds"] = math.nan
-            caveats += fairness.not_measured(solver, m)
-        results.append(replace(result, preconditioned=used["form"] == PRECONDITIONED, **about))
-        if tally.has_diverged or result.psnr_sparsified == LOWEST_PSNR:
-            caveats.append(fairness.divergence(solver.shown_name))
-    solving = solving_settings(shared, [result.settings for result in results])
-    settings = sensor.settings(m) | solving | {"peak": m.peak}
-    return Comparison(
-        original, sparsified, sparsified_psnr, m, settings, tuple(results), tuple(fairness.noted(caveats))
-    )
+    for index, call in enumerate(calls):
+        sheet = ScoreSheet(scorer)
+        done = run(m, call, jobs=options.jobs, progress=part_of(progress, index, len(calls)), receive=sheet.add)
+        result = sheet.result(label=call.solver.label, **done.described())
+        results.append(result)
+        if call.solver.kind == STORED:
+            caveats += not_measured(call)
+        if done.has_diverged or result.psnr_sparsified == LOWEST_PSNR:
+            caveats.append(divergence(call.solver.shown_name))
+    taken = [call.reported_options() for call in calls if not call.solver.is_users]
+    settings = sensor.settings(m) | solving_settings(options.filled_in(m), taken) | {"peak": m.peak}
+    return Comparison(original, sparsified, sparsified_psnr, m, settings, tuple(results), tuple(noted(caveats)))
 
 
 @other_parameters_as_in(measure, Options)

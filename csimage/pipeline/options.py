@@ -7,14 +7,18 @@ from typing import Any
 
 from csimage.engine.parallel import worker_count
 from csimage.measurements import Measurements
+from csimage.methods.binding import ANY_M, TILES, WHOLE_PICTURE, Call, Facts, bind, check_fit
+from csimage.methods.solver import Solver
 from csimage.pipeline.settings import SolvingSettings
-from csimage.solvers.defaults import EPS, operator_steps, step_sizes, support_limit
+from csimage.solvers.defaults import EPS, filled_steps, support_limit
+from csimage.solvers.matrix_free.systems import SMALL
 
-ANY_M = 2**40  # It stands in until the picture's size is known, and no setting is too large for it.
 
-
-def filled_steps(M: int, alpha: int | None, beta: int | None, *, tiled: bool) -> tuple[int, int]:
-    return step_sizes(M, alpha, beta) if tiled else operator_steps(M, alpha, beta)
+def facts_of(m: Measurements) -> Facts:
+    if m.tile is None:
+        return Facts(WHOLE_PICTURE, m.M, m.K, bool(m.noise), has_column_norms=m.sensing.pixels <= SMALL)
+    pixels, atoms = m.psi.shape
+    return Facts(TILES, m.M, m.K, bool(m.noise), is_overcomplete=atoms > pixels)
 
 
 @dataclass(frozen=True)
@@ -41,12 +45,23 @@ class Options(SolvingSettings):
 
     def check(self, M: int | None, *, tiled: bool = True) -> None:
         """M is None while it waits for a picture's size."""
-        filled_steps(M or ANY_M, self.alpha, self.beta, tiled=tiled)
+        filled_steps(M or ANY_M, self.alpha, self.beta, has_matrix=tiled)
         worker_count(self.jobs)
+
+    def check_solver(self, solver: Solver, facts: Facts) -> None:
+        """Refuse a solver that cannot run on such a problem with these options."""
+        self.check(facts.M, tiled=facts.has_matrix)
+        call = bind(solver, facts, vars(self))
+        if not solver.is_users:
+            SolvingSettings.picked(call.options)
+        check_fit(solver, facts)
+
+    def bind(self, solver: Solver, m: Measurements) -> Call:
+        return bind(solver, facts_of(m), vars(self))
 
     def filled_in(self, m: Measurements) -> dict[str, Any]:
         """With the defaults for these measurements. Under noise, eps differs from tile to tile."""
-        alpha, beta = filled_steps(m.M, self.alpha, self.beta, tiled=bool(m.tile))
+        alpha, beta = filled_steps(m.M, self.alpha, self.beta, has_matrix=bool(m.tile))
         return {
             "alpha": alpha,
             "beta": beta,

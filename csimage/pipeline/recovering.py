@@ -18,15 +18,16 @@ from csimage.errors import InputError, recorded_warnings, warn
 from csimage.instruments.coils import CoilModel
 from csimage.io.pictures import with_alpha
 from csimage.measurements import Measurements, basis_of, by_channel, is_simulated, one_tile, with_operator
+from csimage.methods.caveats import divergence, noted, uneven_contest, warn_of_k_max
 from csimage.methods.choosing import Choice, as_solver
-from csimage.methods.forms import PRECONDITIONED, form_notes
-from csimage.methods.table import FOR_SCENES, SOLVERS, ImageSolver, Solver, SparseSolver, default_solver
-from csimage.pipeline import fairness
-from csimage.pipeline.calls import check_solver, used_by
-from csimage.pipeline.options import Options
+from csimage.methods.forms import form_notes
+from csimage.methods.solver import Solver
+from csimage.methods.table import FOR_SCENES, SOLVERS, default_solver
+from csimage.pipeline.options import Options, facts_of
 from csimage.pipeline.parallel_mri import calibrate
 from csimage.pipeline.report import Plottable
-from csimage.pipeline.solving import Tally, recover_picture, tiles_of, warm_up
+from csimage.pipeline.running import run, warm_up
+from csimage.pipeline.solving import tiles_of
 from csimage.pipeline.suitability import warn_of_atoms, warn_of_measurements
 from csimage.sensing.matrices import noise_level
 from csimage.sensing.user_matrix import Patterns, compact
@@ -102,7 +103,7 @@ def _prepared(
     if m.remarks:
         for doubt in m.remarks.doubts:
             warn(f"{doubt} The picture may be wrong.")
-    coils, notes = calibrate(m, sparse=isinstance(solver, SparseSolver))
+    coils, notes = calibrate(m, sparse=solver.is_sparse)
     if coils is not None:
         m = with_operator(m, coils.operator, coils.y[None])
     if not is_own:
@@ -110,11 +111,10 @@ def _prepared(
 
     warm_up(SOLVERS[FOR_SCENES])
     known_noise = 0.0 if coils is None else coils.noise
-    if isinstance(solver, ImageSolver):
+    if not solver.is_sparse:
         found = examine(_as_patterns(m), worker_count(options.jobs), level=solver.has_prior, known_noise=known_noise)
         needs_noise = solver.has_prior
     else:
-        assert isinstance(solver, SparseSolver)
         found = _examined_for_sparse(m, solver, options, known_noise)
         needs_noise = found.measurements.tile is None
     if m.noise is None and needs_noise:
@@ -135,7 +135,7 @@ def _as_patterns(m: Measurements) -> Measurements:
     return with_operator(replace(m, pad=None), patterns, by_channel(m))
 
 
-def _examined_for_sparse(m: Measurements, solver: SparseSolver, options: Options, known_noise: float) -> Findings:
+def _examined_for_sparse(m: Measurements, solver: Solver, options: Options, known_noise: float) -> Findings:
     """The solver is asked too, where the scene is no natural picture."""
     needs_tile = _is_one_tile(m) and (solver.needs_tiles or m.shape[0] <= limits.TILE)
 
@@ -143,7 +143,8 @@ def _examined_for_sparse(m: Measurements, solver: SparseSolver, options: Options
         return with_operator(some, one_tile(some.sensing), by_channel(some)) if needs_tile else some
 
     def solve(some: Measurements) -> np.ndarray:
-        return recover_picture(for_solver(some), solver, options)
+        given = for_solver(some)
+        return run(given, options.bind(solver, given), jobs=options.jobs).image
 
     workers = worker_count(options.jobs)
     found = examine(_as_patterns(m), workers, level=False, sparse_solver=solve, known_noise=known_noise)
@@ -221,22 +222,21 @@ def recover(
     if snr is not None:
         m = replace(m, noise=noise_level(m.y, snr) / math.sqrt(1 + 10 ** (-snr / 10)))  # y holds the noise already
     chosen = as_solver(solver or usual_solver(m)[0])
-    check_solver(chosen, options, m.M, sparsified=m.K is not None, tiled=bool(m.tile))
-    warm_up(chosen, m)
-    tally = Tally()
+    options.check_solver(chosen, facts_of(m))
     start = working_seconds()
     with recorded_warnings() as warnings:
-        fairness.warn_of_k_max(m, (chosen,), options)
-        if m.tile and isinstance(chosen, SparseSolver):
+        if m.tile and chosen.is_sparse:
             warn_of_atoms(basis_of(m))
             if not is_simulated(measurements):
                 warn_of_measurements(tiles_of(m).phi, basis_of(m))
         coils, found, notes = _prepared(m, chosen, options, is_own=not is_simulated(measurements))
-        image = recover_picture(found.measurements, chosen, options, progress or no_progress, tally)
-        caveats = fairness.uneven_information([chosen], has_k=m.K is not None, noisy=bool(found.measurements.noise))
-        fairness.noted([*caveats, fairness.divergence(chosen.name)] if tally.has_diverged else caveats)
-    used = used_by(found.measurements, chosen, options)
-    notes += form_notes([(chosen.name, used["form"])])
+        examining = working_seconds() - start
+        call = options.bind(chosen, found.measurements)
+        warn_of_k_max([call])
+        done = run(found.measurements, call, jobs=options.jobs, progress=progress or no_progress)
+        noted(uneven_contest([call]) + ([divergence(chosen.name)] if done.has_diverged else []))
+    notes += form_notes([(chosen.name, call.form_name)])
+    image = done.image
     if found.tilt is not None:
         image += found.tilt.reshape(image.shape)
     if coils is not None:
@@ -245,16 +245,11 @@ def recover(
         image = np.linalg.norm(image, axis=2)
     return Recovery(
         image=with_alpha(image, m.alpha),
-        solver=chosen.name,
-        seconds=working_seconds() - start,
         noise=found.measurements.noise or 0.0,
         held_out_error=found.validation.error,
         offset=found.offset,
         has_alpha=m.alpha is not None,
         notes=[*(m.remarks.notes if m.remarks else ()), *notes],
         warnings=[*(m.remarks.warnings if m.remarks else ()), *warnings],
-        preconditioned=used["form"] == PRECONDITIONED,
-        settings=used,
-        iterations=tally.iterations,
-        code=chosen.code_on(tiled=found.measurements.tile is not None),
+        **replace(done, seconds=examining + done.seconds).described(),
     )

@@ -13,9 +13,9 @@ from csimage.measurements import Measurements, is_simulated, with_operator
 from csimage.pipeline.metrics import value_scale
 from csimage.pipeline.options import Options
 from csimage.pipeline.recovering import Recovery
-from csimage.pipeline.report import METRICS, Report, build_report, metrics_of, solving_settings
+from csimage.pipeline.report import METRICS, Report, build_report, metrics_of, options_in, solving_settings
 from csimage.pipeline.saving import picture_shape
-from csimage.pipeline.scoring import Scorer
+from csimage.pipeline.scoring import Scorer, ScoreSheet
 from csimage.pipeline.suitability import coherence
 from csimage.sensing.pixels import Pixels
 
@@ -97,8 +97,9 @@ def recovery_report(m: Measurements, recovery: Recovery, options: Options, refer
     if reference is not None:
         one = m if picture_shape(m) == m.shape else _as_picture(m)
         scorer = Scorer(reference.pixels, one, jobs=options.jobs)
-        image = _comparable(m, recovery) * reference.gain + reference.shift
-        metrics = metrics_of(scorer.score(recovery.solver, iter([(0, image)])))
+        sheet = ScoreSheet(scorer)
+        sheet.add(0, _comparable(m, recovery) * reference.gain + reference.shift)
+        metrics = metrics_of(sheet.result(solver=recovery.solver, seconds=recovery.seconds))
         sparsified_psnr = None if m.K is None else scorer.sparsified()[1]
     settings: dict[str, object] = {
         "M": m.M,
@@ -108,7 +109,9 @@ def recovery_report(m: Measurements, recovery: Recovery, options: Options, refer
         "noise": recovery.noise,
         "peak": m.peak,
     }
-    settings |= solving_settings(options.filled_in(replace(m, noise=recovery.noise)), [recovery.settings])
+    settings |= solving_settings(
+        options.filled_in(replace(m, noise=recovery.noise)), [options_in(recovery.settings, recovery.code)]
+    )
     metrics |= {"seconds": recovery.seconds, "preconditioned": recovery.preconditioned, "settings": recovery.settings}
     metrics |= {"iterations": recovery.iterations, "code": recovery.code}
     report = build_report(recovery.image.shape, settings, sparsified_psnr, [metrics])

@@ -8,9 +8,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from csimage.methods.forms import form_notes
-from csimage.pipeline.columns import COHERENCE, LATER_METRICS, parameter_columns, split_at_form
+from csimage.methods.solver import OWN_CODE
 from csimage.pipeline.scoring import Result
 from csimage.pipeline.sensors import is_random
+from csimage.pipeline.settings import SolvingSettings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,15 +56,9 @@ def metrics_of(result: Result) -> dict[str, Any]:
     entry: dict[str, Any] = {"solver": result.solver}
     entry |= {name: finite_or_none(getattr(result, name)) for name in METRICS}
     entry |= {"preconditioned": result.preconditioned, "settings": dict(result.settings)}
-    return with_label(entry, result.label) | {
-        "iterations": result.iterations,
-        "mse": finite_or_none(result.mse),
-        "code": result.code,
-    }
-
-
-def with_label(entry: dict[str, Any], label: str | None) -> dict[str, Any]:
-    return entry if label is None else entry | {"label": label}
+    if result.label is not None:
+        entry["label"] = result.label
+    return entry | {"iterations": result.iterations, "mse": finite_or_none(result.mse), "code": result.code}
 
 
 def label_of(entry: Mapping[str, Any]) -> str:
@@ -71,10 +66,14 @@ def label_of(entry: Mapping[str, Any]) -> str:
     return entry.get("label") or entry["solver"]
 
 
-def solving_settings(shared: Mapping[str, Any], used: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    """Each option as the first solver that takes it had it; where none does, as it was given or is by default."""
-    options = [split_at_form(own)[0] for own in used]
-    return {name: next((own[name] for own in options if name in own), value) for name, value in shared.items()}
+def options_in(settings: Mapping[str, Any], code: str | None) -> dict[str, Any]:
+    """Those of a result's settings that are options of the run. In a user's function, every parameter is its own."""
+    return {} if code == OWN_CODE else {name: settings[name] for name in SolvingSettings.declared() if name in settings}
+
+
+def solving_settings(shared: Mapping[str, Any], taken: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """Each option with the value that the first solver took. An option that none took keeps its `shared` value."""
+    return {name: next((own[name] for own in taken if name in own), value) for name, value in shared.items()}
 
 
 def is_noisy(settings: Mapping[str, Any]) -> bool:
@@ -125,30 +124,7 @@ def caveats_in(reports: Iterable[Report]) -> list[str]:
     return list(dict.fromkeys(note for one in reports for note in one["notes"] if note not in _usual_notes(one)))
 
 
-def metric_in(report: Report, holder: dict[str, Any], key: str) -> float | None:
+def metric_in(report: Report, holder: Mapping[str, Any], key: str) -> float | None:
     """JSON has null both for an infinite PSNR and for a metric that does not apply. Tell them apart again."""
     applies = "psnr" in key and (report["settings"]["K"] is not None or "sparsified" not in key)
     return math.inf if holder[key] is None and applies else holder[key]
-
-
-def csv_row(report: Report) -> dict[str, Any]:
-    if "error" in report:
-        return report
-    row = {
-        "image": report["image"],
-        "height": report["shape"][0],
-        "width": report["shape"][1],
-        "peak": report["settings"]["peak"],
-    }
-    row["sparsified_psnr"] = metric_in(report, report, "sparsified_psnr")
-    for result in report["results"]:
-        row |= {f"{result['solver']}_{key}": metric_in(report, result, key) for key in METRICS}
-    row |= {f"{result['solver']}_preconditioned": result["preconditioned"] for result in report["results"]}
-    row |= report["settings"]
-    for result in report["results"]:
-        options = with_label(split_at_form(result["settings"])[0], result.get("label"))
-        row |= {f"{result['solver']}_{name}": value for name, value in options.items() if name != "precondition"}
-    for result in report["results"]:
-        own = {name: result[name] for name in LATER_METRICS} | parameter_columns(split_at_form(result["settings"])[1])
-        row |= {f"{result['solver']}_{name}": value for name, value in own.items()}
-    return row | {name: report[name] for name in COHERENCE}

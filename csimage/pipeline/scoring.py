@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csimage.bases.tile_basis import TileBasis
-from csimage.engine.clock import working_seconds
 from csimage.engine.compiled import round_up
 from csimage.engine.parallel import worker_count, workers_for_steps
 from csimage.io.pictures import with_alpha
@@ -18,7 +16,6 @@ from csimage.measurements import Measurements
 from csimage.pipeline.metrics import EXACT, psnr, quantise, squared_error, tile_squares
 from csimage.pipeline.sparsifying import SparsePicture, TileScene, whole_scene
 from csimage.pipeline.ssim import WINDOW, ssim_sum
-from csimage.priors.loop.restoring import Strip
 from csimage.sensing.tiles import grid
 
 BLOCK = 8  # Where the picture has no tiles, exactness is scored in blocks of this side.
@@ -105,7 +102,7 @@ class _Arrival(NamedTuple):
 
 
 class Scorer:
-    """Scores a recovery against the original as its strips arrive, so that no whole picture is held as floats."""
+    """What all recoveries of one picture are scored against: the original, and the scene that was measured."""
 
     def __init__(
         self,
@@ -134,7 +131,7 @@ class Scorer:
             return self._whole[top:bottom]
         return self._sparse.rows(top, bottom)
 
-    def _pieces(self, top: int, height: int) -> list[tuple[int, int]]:
+    def pieces(self, top: int, height: int) -> list[tuple[int, int]]:
         """Runs of whole tile rows."""
         rows = round_up(max(FEWEST_ROWS, PIECE // self.m.shape[1]), self.tile)
         return [(first, min(first + rows, top + height)) for first in range(top, top + height, rows)]
@@ -149,58 +146,64 @@ class Scorer:
             return squared_error(clipped, self.pixels[slice(*rows)], self.peak)
 
         with workers_for_steps(self.workers) as each:
-            error = sum(each(store_piece, self._pieces(0, len(image))))
+            error = sum(each(store_piece, self.pieces(0, len(image))))
         return with_alpha(image, self.m.alpha), psnr(error, image.size)
 
-    def _score_piece(self, strip: _Arrival, image: np.ndarray, exact: np.ndarray, rows: tuple[int, int]) -> _Sums:
+
+class ScoreSheet:
+    """Scores one recovery as its strips arrive, so that no whole picture is held as floats."""
+
+    def __init__(self, scorer: Scorer) -> None:
+        self.scorer = scorer
+        self._image = np.empty_like(scorer.pixels)
+        self._exact = np.empty(grid(scorer.m.shape, scorer.tile), bool)
+        self._above = np.empty((0, *scorer.m.shape[1:]))
+        self._parts: list[_Sums] = []
+
+    def _score_piece(self, strip: _Arrival, rows: tuple[int, int]) -> _Sums:
         """Also fills in these rows of the stored picture, and of the map of exact tiles."""
         top, bottom = rows
-        tile = self.tile
+        scorer, image, exact = self.scorer, self._image, self._exact
+        tile = scorer.tile
         start = top - strip.top
         piece = strip.rows[start : bottom - strip.top]
-        truth = self.truth(top, bottom)
-        errors = tile_squares(piece - truth, tile, self.peak)
-        floor = 0.0 if self.m.tile else FAINTEST_BLOCK
-        is_exact = errors <= EXACT**2 * (tile_squares(truth, tile, self.peak) + floor**2)
+        truth = scorer.truth(top, bottom)
+        errors = tile_squares(piece - truth, tile, scorer.peak)
+        floor = 0.0 if scorer.m.tile else FAINTEST_BLOCK
+        is_exact = errors <= EXACT**2 * (tile_squares(truth, tile, scorer.peak) + floor**2)
         exact[top // tile : top // tile + len(is_exact)] = is_exact.all(axis=2)
-        image[top:bottom] = quantise(piece, self.value_range, image.dtype)
+        image[top:bottom] = quantise(piece, scorer.value_range, image.dtype)
         before = np.concatenate([strip.above, strip.rows[max(0, start - HALO) : start]])[-HALO:]
         clipped = np.concatenate([before, piece])
-        np.clip(clipped, *self.value_range, out=clipped)
-        original = self.pixels[top - len(before) : bottom]
-        ssim, windows = ssim_sum(original, clipped, self.peak) if self.ssim else (0, 0)
+        np.clip(clipped, *scorer.value_range, out=clipped)
+        original = scorer.pixels[top - len(before) : bottom]
+        ssim, windows = ssim_sum(original, clipped, scorer.peak) if scorer.ssim else (0, 0)
         return _Sums(
             error_to_truth=errors.sum(),
-            error_to_original=squared_error(clipped[len(before) :], original[len(before) :], self.peak),
+            error_to_original=squared_error(clipped[len(before) :], original[len(before) :], scorer.peak),
             exact_tiles=is_exact.sum() / is_exact.shape[2],
             ssim=ssim,
             ssim_windows=windows,
         )
 
-    def score(self, solver: str, strips: Iterator[Strip]) -> Result:
-        image = np.empty_like(self.pixels)
-        exact = np.empty(grid(self.m.shape, self.tile), bool)
-        above = np.empty((0, *self.m.shape[1:]))
-        parts: list[_Sums] = []
-        seconds = 0.0
-        start = working_seconds()
-        for top, rows in strips:
-            seconds += max(0.0, working_seconds() - start)
-            score_piece = partial(self._score_piece, _Arrival(top, rows, above), image, exact)
-            with workers_for_steps(self.workers) as each:
-                parts += each(score_piece, self._pieces(top, len(rows)))
-            above = np.concatenate([above, rows[-HALO:]])[-HALO:]
-            del rows, score_piece  # The next strip needs the room.
-            start = working_seconds()
-        total = _Sums(*np.sum(parts, axis=0).tolist())
+    def add(self, top: int, rows: np.ndarray) -> None:
+        """Strips come from top to bottom."""
+        score_piece = partial(self._score_piece, _Arrival(top, rows, self._above))
+        with workers_for_steps(self.scorer.workers) as each:
+            self._parts += each(score_piece, self.scorer.pieces(top, len(rows)))
+        self._above = np.concatenate([self._above, rows[-HALO:]])[-HALO:]
+
+    def result(self, **about: Any) -> Result:
+        """`about` has the fields that say what ran."""
+        m, peak, size = self.scorer.m, self.scorer.peak, self._image.size
+        total = _Sums(*np.sum(self._parts, axis=0).tolist())
         return Result(
-            solver=solver,
-            image=with_alpha(image, self.m.alpha),
-            psnr_sparsified=None if self.m.K is None else psnr(total.error_to_truth, image.size),
-            psnr_original=psnr(total.error_to_original, image.size),
+            image=with_alpha(self._image, m.alpha),
+            psnr_sparsified=None if m.K is None else psnr(total.error_to_truth, size),
+            psnr_original=psnr(total.error_to_original, size),
             ssim_original=total.ssim / total.ssim_windows if total.ssim_windows else None,
-            exact=exact,
-            exact_fraction=min(1.0, total.exact_tiles / exact.size),
-            seconds=seconds,
-            mse=total.error_to_original / image.size * self.peak * self.peak,
+            exact=self._exact,
+            exact_fraction=min(1.0, total.exact_tiles / self._exact.size),
+            mse=total.error_to_original / size * peak * peak,
+            **about,
         )

@@ -8,7 +8,7 @@ from typing import Any
 
 from csimage.errors import counted, listing
 from csimage.methods.names import typed_value
-from csimage.methods.table import SOLVERS, ImageSolver
+from csimage.methods.table import SOLVERS
 from csimage.pipeline.report import is_noisy, label_of
 from csimage.reports.intervals import Estimate
 from csimage.reports.labels import MEASURES, SIGNAL_NAMES, basis_name, matrix_name
@@ -72,7 +72,7 @@ def _about_budget(study: Study) -> list[str]:
 
 def _uses_basis(row: dict[str, Any]) -> bool:
     ours = SOLVERS.get(row["solver"].partition(":")[0])
-    return bool(row["K"]) or not isinstance(ours, ImageSolver)
+    return bool(row["K"]) or ours is None or ours.is_sparse
 
 
 def conditions(study: Study) -> str:

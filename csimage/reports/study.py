@@ -10,10 +10,10 @@ from typing import Any
 from csimage.errors import listing
 from csimage.io.files import PathLike
 from csimage.methods.forms import PUBLISHED, form_notes
-from csimage.pipeline.columns import OPTION_COLUMNS, is_new
 from csimage.pipeline.comparing import Comparison
 from csimage.pipeline.report import Plottable, label_of, sparsifying_notes
 from csimage.pipeline.settings import SWEPT
+from csimage.reports.columns import OPTIONS, comes_last
 from csimage.reports.summaries import Group, Rows, grouped, paired, summary_row
 
 # For a solver that ran as published, the image study's column `form` names the kind of Φ. Users' programs read it.
@@ -94,8 +94,8 @@ class Study(Plottable):
         used = {(row["signal"], row["solver"], row["M"], *point.values()): row for row, point in points}
         for row, group in zip(rows, some, strict=True):
             about = used[row["signal"], row["solver"], row["M"], *(group.setting[name] for name in self.parameters)]
-            row |= {key: about[key] for key in (*OPTION_COLUMNS, "preconditioned", "seed", "form", "matrix")}
-            row |= {key: value for key, value in about.items() if is_new(key) and key != "iterations"}
+            row |= {key: about[key] for key in (*OPTIONS, "preconditioned", "seed", "form", "matrix")}
+            row |= {key: value for key, value in about.items() if comes_last(key) and key != "iterations"}
         return rows
 
     def differences(self) -> Rows:

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any, NamedTuple
 
-from csimage.pipeline.columns import is_new
 from csimage.pipeline.report import is_noisy
 from csimage.reports import intervals
+from csimage.reports.columns import comes_last
 from csimage.reports.intervals import Estimate
 
 Rows = list[dict[str, Any]]
@@ -98,7 +98,7 @@ def summary_row(group: Group) -> dict[str, Any]:
         for key in first
         if key not in (*metrics, *_AVERAGED) and all(row[key] == first[key] for row in group.rows)
     }
-    new = {key: constant.pop(key) for key in list(constant) if is_new(key)}
+    new = {key: constant.pop(key) for key in list(constant) if comes_last(key)}
     row = group.setting | constant | {"n": len(group.values(metrics[0])), "independent": UNITS[group.unit]}
     for metric in metrics:
         found = group.estimate(metric) or (None,) * 4

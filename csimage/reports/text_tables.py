@@ -10,7 +10,7 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from csimage.pipeline.metrics import LOWEST_PSNR
-from csimage.pipeline.report import Report, label_of, metric_in
+from csimage.pipeline.report import Report, label_of
 from csimage.reports.captions import (
     across_of,
     caption,
@@ -23,8 +23,10 @@ from csimage.reports.captions import (
     value_text,
     values_of,
 )
+from csimage.reports.columns import SWEEP, cells
 from csimage.reports.intervals import ROUNDING, Estimate
 from csimage.reports.labels import MEASURES, decibels, share, shows_exact_share
+from csimage.reports.rows import rows_of
 from csimage.reports.study import Study, caveats, groups, variant_of, varied
 from csimage.reports.summaries import PSNRS, Difference, Group, grouped, paired
 
@@ -71,30 +73,25 @@ def average(group: Group, metric: str) -> float | None:
 
 
 def results_table(report: Report) -> Table:
-    settings, results = report["settings"], report["results"]
-    columns = {"\nsolver": [label_of(result) for result in results]}
-    psnrs = ("psnr_sparsified", "psnr_original") if settings["K"] else ("psnr_original",)
-    for psnr in psnrs:
-        columns[MEASURES[psnr].name] = [decibels(metric_in(report, result, psnr)) for result in results]
-    ssims = (result["ssim_original"] for result in results)
-    columns["\nSSIM"] = ["–" if ssim is None else f"{ssim:.3f}" for ssim in ssims]
-    if shows_exact_share([settings | result for result in results]):
+    settings, rows = report["settings"], rows_of([report])
+    columns = {"\nsolver": [row.shown_name for row in rows]}
+    if settings["K"]:
+        columns[MEASURES["psnr_sparsified"].name] = [decibels(row.psnr_sparsified) for row in rows]
+    columns[MEASURES["psnr_original"].name] = [decibels(row.psnr_original) for row in rows]
+    columns["\nSSIM"] = [_shown(row.ssim_original, ".3f") for row in rows]
+    if shows_exact_share([settings | vars(row) for row in rows]):
         parts = "tiles" if settings["tile"] else "blocks"
-        columns[f"exact\n{parts}"] = [share(result["exact_fraction"]) for result in results]
-    seconds, iterations, codes = ([result[key] for result in results] for key in ("seconds", "iterations", "code"))
+        columns[f"exact\n{parts}"] = [share(row.exact_fraction or 0) for row in rows]
+    seconds, iterations, codes = zip(*((row.seconds, row.iterations, row.code) for row in rows), strict=True)
     columns |= _cost_columns(seconds, iterations, codes, "s")
     return Table(list(columns), [list(line) for line in zip(*columns.values(), strict=True)], notes=report["notes"])
 
 
 def batch_groups(reports: Sequence[Report]) -> list[Group]:
     """For each solver, its results on the pictures that did not fail."""
-    rows = [
-        result | {"image": report["image"], "seed": 0} | {name: metric_in(report, result, name) for name in PSNRS}
-        for report in reports
-        if "error" not in report
-        for result in report["results"]
-    ]
-    return grouped(rows, [{}] * len(rows), [(row["solver"], label_of(row)) for row in rows])
+    rows = rows_of(reports)
+    solvers = [(row.solver, row.shown_name) for row in rows]
+    return grouped([cells(row, SWEEP) for row in rows], [{}] * len(rows), solvers)
 
 
 def batch_table(reports: Sequence[Report]) -> Table:
@@ -103,13 +100,13 @@ def batch_table(reports: Sequence[Report]) -> Table:
     settings = done[0]["settings"]
     solvers = batch_groups(reports)
     shown: dict[str, tuple[str, Callable[[Any], str]]] = {"psnr_original": ("PSNR", decibels)}
-    if shows_exact_share([settings | row for group in solvers for row in group.rows]):
+    if shows_exact_share([row for group in solvers for row in group.rows]):
         shown["exact_fraction"] = ("exact", share)
 
-    def cells(report: Report) -> list[str]:
+    def scores(report: Report) -> list[str]:
         if "error" in report:
             return ["failed"]
-        return [text(metric_in(report, one, name)) for one in report["results"] for name, (_, text) in shown.items()]
+        return [text(getattr(row, name)) for row in rows_of([report]) for name, (_, text) in shown.items()]
 
     kinds = {psnr: "pooled" if psnr in solvers[0].pooled else "mean" for psnr in PSNRS}
     notes = []
@@ -120,7 +117,7 @@ def batch_table(reports: Sequence[Report]) -> Table:
     footer += [text(average(group, name)) for group in solvers for name, (_, text) in shown.items()]
     return Table(
         ["\npicture", *(f"{group.label}\n{heading}" for group in solvers for heading, _ in shown.values())],
-        [[report["image"], *cells(report)] for report in reports],
+        [[report["image"], *scores(report)] for report in reports],
         "PSNR against the original" + (", and the share of exact tiles" if "exact_fraction" in shown else ""),
         notes=[*notes, *pooling_notes(solvers, PSNRS), *dict.fromkeys(note for one in done for note in one["notes"])],
         footer=footer,
@@ -154,18 +151,18 @@ def _column(some: Sequence[Group], metric: str) -> list[str]:
     """With ± where that is true of every interval."""
     estimates = [shown_estimate(group, metric) for group in some]
     needs_ends = any(map(_is_lopsided, estimates))
-    cells = []
+    texts = []
     for group, found in zip(some, estimates, strict=True):
         if found is None or math.isinf(found.mean) or found.mean == LOWEST_PSNR:
-            cells.append(decibels(found and found.mean))
+            texts.append(decibels(found and found.mean))
             continue
         if needs_ends or found.high is None:
             cell = _range(found, metric)
         else:
             cell = f"{_number(found.mean, metric)} ± {_number(found.high - found.mean, metric)}"
         exact = group.exact_runs(metric)
-        cells.append(f"{cell}; {exact} of {len(group.runs)} exact" if exact else cell)
-    return cells
+        texts.append(f"{cell}; {exact} of {len(group.runs)} exact" if exact else cell)
+    return texts
 
 
 def _heading(group: Group, metric: str, unit: str) -> str:
@@ -203,16 +200,16 @@ def _picture_table(study: Study) -> Table:
 def _signal_table(study: Study, title: str, value: str, digits: int) -> Table:
     across = across_of(study)
     others = [key for key in ("K",) if study.name == "rates" and across != key and len(values_of(study, key)) > 1]
-    cells: dict[tuple[str, ...], dict[Any, str]] = {}
+    texts: dict[tuple[str, ...], dict[Any, str]] = {}
     for row, point in zip(study.rows, study.asked, strict=True):
         own = (value_text(point[name]) if row["solver"] in some else "–" for name, some in study.parameters.items())
         key = row["signal"], *(str(row[key]) for key in others), label_of(row), *own
-        cells.setdefault(key, {})[row[across]] = f"{row[value]:.{digits}f}"
+        texts.setdefault(key, {})[row[across]] = f"{row[value]:.{digits}f}"
     names = ["signal", *others, "solver", *study.parameters]
     headings = [*names, *(f"{x:.3g}" if isinstance(x, float) else str(x) for x in values_of(study, across))]
     solver = names.index("solver") + 1
-    order = list(dict.fromkeys(key[:solver] for key in cells))
-    lines = [[*key, *cells[key].values()] for key in sorted(cells, key=lambda key: order.index(key[:solver]))]
+    order = list(dict.fromkeys(key[:solver] for key in texts))
+    lines = [[*key, *texts[key].values()] for key in sorted(texts, key=lambda key: order.index(key[:solver]))]
     title = f"{title} by {_ACROSS[across]}: {signal_conditions(study)}"
     return Table(headings, lines, title, len(names), caveats(study), key=_key(study))
 
@@ -259,9 +256,9 @@ def _difference_table(study: Study, pairs: list[list[Difference]]) -> Table:
     metrics = [metric for metric in _metrics(study) if any(one.metric == metric for one in differences)]
     lines = []
     for pair in pairs:
-        cells = {one.metric: _range(one.found, one.metric, "+") + ("*" if one.ahead else "") for one in pair}
+        texts = {one.metric: _range(one.found, one.metric, "+") + ("*" if one.ahead else "") for one in pair}
         names = [*map(value_text, shown_setting(pair[0].first).values()), pair[0].first.label, pair[0].second.label]
-        lines.append([*names, *(cells.get(metric, "–") for metric in metrics)])
+        lines.append([*names, *(texts.get(metric, "–") for metric in metrics)])
     names = [*first.setting, "solver", "less"]
     headings = [_heading(first, metric, MEASURES[metric].unit.replace("%", "points")) for metric in metrics]
     over = over_units(study, max(one.n for one in differences), first.unit)

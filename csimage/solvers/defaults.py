@@ -33,3 +33,7 @@ def operator_steps(M: int, alpha: int | None, beta: int | None) -> tuple[int, in
 def adaptive_limit(M: int, k_max: int | None) -> int:
     """The adaptive solver's K_max, by default 3 M / 4."""
     return max(1, 3 * M // 4) if k_max is None else whole_number("k_max", k_max)
+
+
+def filled_steps(M: int, alpha: int | None, beta: int | None, *, has_matrix: bool) -> tuple[int, int]:
+    return step_sizes(M, alpha, beta) if has_matrix else operator_steps(M, alpha, beta)

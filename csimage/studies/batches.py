@@ -13,7 +13,8 @@ from pathlib import Path, PureWindowsPath
 from csimage.errors import InputError
 from csimage.io.files import Inputs, write_bytes, write_csv, write_together
 from csimage.pipeline.comparing import Comparison
-from csimage.pipeline.report import Report, csv_row
+from csimage.pipeline.report import Report
+from csimage.reports.columns import batch_cells
 from csimage.studies.comparisons import SPARSIFIED, PictureTask, Request
 from csimage.studies.folders import REPORT, SUMMARY, Earlier, Folders, content_digest, digest, earlier_report, source_of
 from csimage.studies.runner import Outcome, Store, say_resumed
@@ -133,8 +134,8 @@ class PictureFolders(Store[PictureTask]):
         path = self.out / SUMMARY
         if path.is_file() and _SUMMARY_START not in path.read_bytes().partition(b"\n")[0]:
             Earlier(self.out, path.stem).move(self.out, [SUMMARY])
-        columns = dict.fromkeys(csv_row(next(report for report in reports if "error" not in report)))
-        write_csv(path, [columns | csv_row(report) for report in reports])
+        columns = dict.fromkeys(batch_cells(next(report for report in reports if "error" not in report)))
+        write_csv(path, [columns | batch_cells(report) for report in reports])
 
     def write_latex(self, file: str, table: bytes) -> None:
         """Its first line is its checksum. A file without a right one is its user's work, and is kept."""

@@ -15,18 +15,19 @@ from csimage.engine.parallel import Progress, in_threads, no_progress
 from csimage.errors import warn, warnings_to
 from csimage.io.encoders import encode, lossless_suffix
 from csimage.io.pictures import to_gray
-from csimage.methods.table import Finished, Solver
-from csimage.pipeline.columns import COHERENCE, LATER_METRICS, OPTION_COLUMNS, parameter_columns
+from csimage.methods.solver import Solver
 from csimage.pipeline.comparing import Comparison, run_comparison
 from csimage.pipeline.metrics import settled_peak
 from csimage.pipeline.options import Options
-from csimage.pipeline.report import METRICS, Report, metric_in, with_label
-from csimage.pipeline.sensors import Sensor, is_random
+from csimage.pipeline.report import Report
+from csimage.pipeline.sensors import Sensor
 from csimage.pipeline.settings import PictureSettings
+from csimage.reports.rows import Row, rows_of
 from csimage.studies.folders import content_digest, digest
 from csimage.studies.parallel_compiling import warm_up_all
 from csimage.studies.runner import Outcome, Task
 from csimage.studies.sources import Source
+from csimage.studies.stored import packed
 
 SPARSIFIED = "sparsified"  # stands for that picture among the solvers' names, none of which it can be
 
@@ -115,7 +116,7 @@ class PictureTask(Task):
 
     def for_cluster(self) -> PictureTask:
         options = replace(self.request.options, jobs=self.request.options.jobs or 1)
-        solvers = tuple(one.packed() if isinstance(one, Finished) else one for one in self.request.solvers)
+        solvers = tuple(map(packed, self.request.solvers))
         request = replace(self.request, options=options, solvers=solvers)
         return replace(self, source=self.source.packed(), request=request, on_scores=None, may_start_compiler=False)
 
@@ -123,25 +124,13 @@ class PictureTask(Task):
         name = self.source.name
         return Outcome(error=cause if name in cause else f"{name}: {cause}")
 
-    def rows(self, report: Report) -> list[dict[str, Any]]:
-        """Its report as a row for each solver, with all its settings."""
-        request = self.request
-        settings = {"sampling": None} | report["settings"]
-        rows = []
-        if settings["tile"]:
-            settings["rate"] = settings["M"] / settings["tile"] ** 2
-        for solver, result in zip(request.solvers, report["results"], strict=True):
-            row: dict[str, Any] = {"image": self.source.name}
-            row |= {name: settings[name] for name in ("matrix", "M", "rate", "K", "snr", "seed")}
-            row |= {"solver": solver.name} | {name: metric_in(report, result, name) for name in METRICS}
-            row |= {name: settings[name] for name in ("tile", "basis", "sampling", "pad", "peak")}
-            row |= dict.fromkeys(OPTION_COLUMNS)
-            row |= {"preconditioned": result["preconditioned"], "random": is_random(settings)}
-            row |= {"gray": request.reading.gray, "page": request.reading.page, "form": result["settings"]["form"]}
-            row = with_label(row, solver.label) | {name: result[name] for name in LATER_METRICS}
-            row |= {name: report[name] for name in COHERENCE}
-            rows.append(row | parameter_columns(result["settings"]))
-        return rows
+    def rows(self, report: Report) -> list[Row]:
+        """A row for each solver. A journal's report may be from a run with other labels, so they are set here."""
+        reading = self.request.reading
+        return [
+            replace(row, image=self.source.name, gray=reading.gray, page=reading.page, label=solver.label)
+            for solver, row in zip(self.request.solvers, rows_of([report]), strict=True)
+        ]
 
 
 def warnings_of(reports: list[Report]) -> list[str]:

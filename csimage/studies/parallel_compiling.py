@@ -10,8 +10,8 @@ import sys
 from csimage.engine.cache_folder import cache_folder
 from csimage.engine.kernel_versions import on_miss
 from csimage.engine.parallel import worker_count
-from csimage.methods.table import COMPILED, Solver
-from csimage.pipeline.solving import warm_up
+from csimage.methods.solver import COMPILED, Solver
+from csimage.pipeline.running import warm_up
 
 PATIENCE = 60  # seconds that we wait for the other process, once our own share is compiled
 # Its standard input closes when we end, however that comes about, and it then ends too. It waits on a duplicate,
@@ -24,12 +24,12 @@ threading.Thread(target=lambda: (os.read(parent, 1), os._exit(0)), daemon=True).
 gc.disable()
 import pkgutil
 from csimage.methods import table
-from csimage.pipeline import solving
+from csimage.pipeline import running
 (solver,) = (solver for solver in table.SOLVERS.values() if solver.where == sys.argv[1])
-if isinstance(solver, table.SparseSolver) and solver.compiler:
+if solver.compiler:
     pkgutil.resolve_name(solver.compiler)()
 else:
-    solving.warm_up(solver)
+    running.warm_up(solver)
 os._exit(0)
 """
 

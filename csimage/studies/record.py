@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from csimage.methods.table import Solver
+from csimage.methods.solver import Solver
 from csimage.reports.study import Origin, Study
 from csimage.studies.folders import source_of
 

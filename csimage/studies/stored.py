@@ -6,7 +6,7 @@ import logging
 import math
 import re
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from csimage.errors import InputError, dimensions, listing, warn, warnings_to
 from csimage.io.pictures import split_alpha, to_gray
 from csimage.io.samples import PREFIX
 from csimage.methods.choosing import unused_name
-from csimage.methods.table import Finished, Solver
+from csimage.methods.solver import STORED, Solver
 from csimage.pipeline.metrics import settled_peak, value_scale
 from csimage.pipeline.settings import PictureSettings
 from csimage.studies.folders import list_pictures
@@ -33,19 +33,26 @@ def _colours(source: Source, reading: PictureSettings) -> np.ndarray:
     return to_gray(pixels) if reading.gray else pixels
 
 
-@dataclass(frozen=True, kw_only=True)
-class Stored(Finished):
-    """One picture's. `where` is the digest of its file."""
+@dataclass(frozen=True)
+class StoredPicture:
+    """The function of a solver that stands for another program's recovery of one picture."""
 
     source: Source
     reading: PictureSettings
     gain: float  # which brings it to the original's scale
 
-    def load(self) -> Callable[[], np.ndarray]:
-        return lambda: _colours(self.source, self.reading).astype(float) * self.gain
+    def __call__(self) -> np.ndarray:
+        return _colours(self.source, self.reading).astype(float) * self.gain
 
-    def packed(self) -> Stored:
-        return replace(self, source=self.source.packed())
+    def as_solver(self, name: str) -> Solver:
+        return Solver(name, name, self.source.identity, kind=STORED, code="", function=self, needs_tiles=False)
+
+
+def packed(solver: Solver) -> Solver:
+    """The solver with all that a cluster's worker needs, which for a stored picture is its file's content."""
+    if not isinstance(stored := solver.function, StoredPicture):
+        return solver
+    return replace(solver, function=replace(stored, source=stored.source.packed()))
 
 
 def _stem(name: str) -> str:
@@ -96,7 +103,7 @@ def _gain(file: str, pixels: np.ndarray, original: np.ndarray, peak: float) -> f
     return gain
 
 
-def _checked(name: str, file: str, picture: str, reading: PictureSettings) -> Stored | None:
+def _checked(file: str, picture: str, reading: PictureSettings) -> StoredPicture | None:
     """None if the picture itself cannot be read, which its own task will say."""
     try:
         with warnings_to(lambda _: None):
@@ -111,10 +118,10 @@ def _checked(name: str, file: str, picture: str, reading: PictureSettings) -> St
         hint = " --gray compares both as grey." if pixels.shape[:2] == original.shape[:2] else ""
         raise InputError(f"{file} is {dimensions(pixels.shape)}, but {picture} is {dimensions(original.shape)}.{hint}")
     gain = _gain(file, pixels, original, value_scale(original, peak)[1])
-    return Stored(name, name, source.identity, source=source, reading=first_page, gain=gain)
+    return StoredPicture(source, first_page, gain)
 
 
-def _say_what_was_assumed(folder: Path, found: Mapping[str, Stored]) -> None:
+def _say_what_was_assumed(folder: Path, found: Mapping[str, StoredPicture]) -> None:
     say = logging.getLogger("csimage").info
     for gain in dict.fromkeys(one.gain for one in found.values() if one.gain != 1):
         files = [Path(one.source.name).name for one in found.values() if one.gain == gain]
@@ -151,17 +158,15 @@ def stored_solvers(
     for folder in map(Path, folders):
         taken.append(name := unused_name(folder.resolve().name or "stored", taken))
         inside = folder_for(folder, setting or {})
-        checked = {
-            picture: _checked(name, file, picture, reading) for picture, file in _matched(inside, pictures).items()
-        }
+        checked = {picture: _checked(file, picture, reading) for picture, file in _matched(inside, pictures).items()}
         found = {picture: one for picture, one in checked.items() if one is not None}
         _say_what_was_assumed(inside, found)
         for picture, one in found.items():
-            stored[picture] += (one,)
+            stored[picture] += (one.as_solver(name),)
     return stored
 
 
 def stored_files(*some: ForEachPicture) -> dict[str, str]:
     """The digest of each."""
-    solvers = (solver for stored in some for solvers in stored.values() for solver in solvers)
-    return {solver.source.name: solver.where for solver in solvers if isinstance(solver, Stored)}
+    pictures = (solver.function for stored in some for solvers in stored.values() for solver in solvers)
+    return {one.source.name: one.source.identity for one in pictures if isinstance(one, StoredPicture)}

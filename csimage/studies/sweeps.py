@@ -23,12 +23,12 @@ from csimage.errors import InputError, warn, whole_number
 from csimage.io.pictures import PictureLike
 from csimage.methods.choosing import Choice, Labels, choose
 from csimage.methods.names import at_values
-from csimage.pipeline.columns import aligned
 from csimage.pipeline.comparing import check_comparison, compare, usual_solvers
 from csimage.pipeline.options import Options
 from csimage.pipeline.report import caveats_in
 from csimage.pipeline.sensors import sensor_for
 from csimage.pipeline.settings import SWEPT, PictureSettings, SensingSettings, SolvingSettings
+from csimage.reports.columns import SWEEP, aligned, as_columns, cells
 from csimage.reports.study import Study
 from csimage.sensing.kinds import WHOLE
 from csimage.studies.comparisons import PictureTask, Request, safe_stem, warnings_of
@@ -36,7 +36,7 @@ from csimage.studies.record import with_origin
 from csimage.studies.runner import Runner
 from csimage.studies.sources import Source, sources_of
 from csimage.studies.stored import ForEachPicture, stored_solvers
-from csimage.studies.varying import Vary, as_columns, checked_vary, combinations, varying, with_varied
+from csimage.studies.varying import Vary, checked_vary, combinations, varying, with_varied
 
 
 class _Point(NamedTuple):
@@ -189,7 +189,9 @@ class Sweep:
         for task, point, outcome in zip(tasks, points, runner.outcomes(tasks), strict=True):
             if outcome.error is None:
                 reports.append(outcome.result)
-                rows += [with_varied(row, point.asked, self.parameters) for row in task.rows(outcome.result)]
+                rows += [
+                    with_varied(cells(row, SWEEP), point.asked, self.parameters) for row in task.rows(outcome.result)
+                ]
                 asked += [point.asked] * len(point.request.solvers)
             else:
                 errors.append(outcome.error)

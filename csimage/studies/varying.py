@@ -11,8 +11,8 @@ import numpy as np
 
 from csimage.errors import InputError
 from csimage.methods.names import can_vary, check_varied
-from csimage.methods.table import Solver
-from csimage.pipeline.columns import column_of
+from csimage.methods.solver import Solver
+from csimage.reports.columns import column_of
 
 Vary = Mapping[str, Any]  # for each parameter, its values
 
@@ -39,10 +39,6 @@ def checked_vary(vary: Vary | None) -> dict[str, list[Any]]:
 
 def combinations(axes: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-
-
-def as_columns(values: Mapping[str, Any]) -> dict[str, Any]:
-    return {column_of(name): value for name, value in values.items()}
 
 
 def varying(solvers: Mapping[str, Solver], names: Iterable[str]) -> dict[str, list[str]]:

@@ -19,7 +19,7 @@ from csimage.instruments.table import OpenData
 from csimage.io.files import write_bytes
 from csimage.io.labelled import Labelled, loaded
 from csimage.measurements import read_instrument, with_peak
-from csimage.methods.table import Solver
+from csimage.methods.solver import Solver
 from csimage.pipeline.options import Options
 from csimage.pipeline.recovering import recover
 from csimage.studies.folders import digest

@@ -11,8 +11,8 @@ from csimage.bases.tile_basis import basis_matrix
 from csimage.engine.blas import serial_blas
 from csimage.errors import InputError
 from csimage.measurements import Measurements
+from csimage.methods.calling import best_of_both, keywords
 from csimage.methods.table import SPARSE_SOLVERS
-from csimage.pipeline.calls import call_on
 from csimage.pipeline.metrics import EXACT
 from csimage.pipeline.options import Options
 from csimage.pipeline.sensors import TileSensor
@@ -72,19 +72,20 @@ def inside_tile(
     pixels: np.ndarray, sensor: TileSensor, m: Measurements, options: Options, row: int, column: int
 ) -> Pursuit:
     """Both pursuits on one tile of a grey picture, exactly as `recover` runs them."""
-    problem = TileProblem(m, options)
+    problem = TileProblem(m, balance_rows=options.precondition)
     size = tiles_of(m).tile
     scene = sensor.scene.tiles(tile_at(pixels, size, row, column, sensor.scene.pad))[0, 0]
     measured = m.y[row * tiles_of(m).grid[1] + column]
     y = measured * problem.row_scale
     steps = {}
     for name in ("fbp", "omp"):
-        solver = SPARSE_SOLVERS[name]
-        is_whitened = problem.solve(solver, measured[None])[1][0]
-        call = call_on(m, solver, options)
-        keywords = (call if is_whitened else call.without_whitening()).keywords(y, m.K, problem.sigma)
-        steps[name] = trace(problem.dictionary, y, solver=name, **keywords)
-    return Pursuit(scene @ problem.psi, measured, steps, problem.psi)
+        call = options.bind(SPARSE_SOLVERS[name], m)
+        form = call.form
+        if call.plain_form is not None:
+            _, (is_whitened,) = best_of_both(call, problem.matrix, y[None], problem.sigma)
+            form = call.form if is_whitened else call.plain_form
+        steps[name] = trace(problem.matrix, y, solver=name, **keywords(call, form, y, problem.sigma))
+    return Pursuit(scene @ m.psi, measured, steps, m.psi)
 
 
 @dataclass(frozen=True)
@@ -125,11 +126,11 @@ def survey(pixels: np.ndarray, sensor: TileSensor, m: Measurements, options: Opt
     size = tiles_of(m).tile
     some = range(0, rows, max(1, rows * columns * size**2 // SURVEYED_PIXELS))
     places = np.concatenate([row * columns + np.arange(columns) for row in some])
-    problem = TileProblem(m, options)
+    problem = TileProblem(m, balance_rows=options.precondition)
     (tiles,) = sensor.scene.tiles(np.concatenate([pixels[row * size : (row + 1) * size] for row in some]))
-    truth, exact = tiles @ problem.psi, {}
+    truth, exact = tiles @ m.psi, {}
     for name in SURVEYED:
-        error = problem.solve(SPARSE_SOLVERS[name], m.y[places])[0].x - truth
+        error = problem.solve(options.bind(SPARSE_SOLVERS[name], m), m.y[places]).x - truth
         exact[name] = np.linalg.norm(error, axis=1) <= EXACT * np.linalg.norm(truth, axis=1)
     detail = np.sqrt(np.abs(truth[:, 1:])).sum(axis=1)
     return Survey(np.column_stack(np.divmod(places, columns)), detail, exact, rows * columns)
@@ -142,9 +143,10 @@ def atoms_in_use(x: np.ndarray) -> tuple[int, ...]:
 
 def tile_answers(m: Measurements, options: Options, row: int, column: int) -> dict[str, np.ndarray]:
     """One tile's coefficients by least squares, BP, FBP and OMP, from the same measurements."""
-    problem = TileProblem(m, options)
+    problem = TileProblem(m, balance_rows=options.precondition)
     y = m.y[row * tiles_of(m).grid[1] + column]
-    sparse = {name: problem.solve(SPARSE_SOLVERS[name], y[None])[0].x[0] for name in ("bp", "fbp", "omp")}
+    calls = {name: options.bind(SPARSE_SOLVERS[name], m) for name in ("bp", "fbp", "omp")}
+    sparse = {name: problem.solve(call, y[None]).x[0] for name, call in calls.items()}
     return {"least-squares": np.linalg.lstsq(tiles_of(m).phi @ m.psi, y)[0]} | sparse
 
 

@@ -14,7 +14,7 @@ from csimage.measurements import Measurements
 from csimage.methods.table import SOLVERS
 from csimage.pipeline.metrics import psnr, squared_error
 from csimage.pipeline.options import Options
-from csimage.pipeline.solving import recover_picture
+from csimage.pipeline.running import run
 from csimage.sensing.fourier import Fourier
 from csimage.sensing.kinds import WHOLE
 from csimage.sensing.operator import Masked, Operator, Sampling
@@ -132,9 +132,8 @@ def sample(
         sampling = random_lines(len(picture), M, seed)
     operator = WHOLE[matrix].planned((len(picture), len(picture)), M, sampling, seed)
     m = Measurements(y=operator.apply(picture), sensing=operator, shape=picture.shape, basis="haar", noise=0.0)
-    pictures = {
-        name: recover_picture(m, SOLVERS[name], Options(jobs=1), progress) for name in ("least-squares", "shrink")
-    }
+    calls = {name: Options().bind(SOLVERS[name], m) for name in ("least-squares", "shrink")}
+    pictures = {name: run(m, call, jobs=1, progress=progress).image for name, call in calls.items()}
     scores = {name: psnr_of(image, picture) for name, image in pictures.items()}
     if isinstance(operator, Masked):
         pattern = 2.0 * operator.mask - 1

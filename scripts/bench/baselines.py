@@ -33,7 +33,7 @@ if __name__ == "__main__":
     measured = {}
     with threadpool_limits(1):
         for name, plain in SPARSE.items():
-            solve, told = SPARSE_SOLVERS[name].load(), {"k": K} if SPARSE_SOLVERS[name].takes("k") else {}
+            solve, told = SPARSE_SOLVERS[name].load(), {"k": K} if SPARSE_SOLVERS[name].is_told("k") else {}
             start = time.perf_counter()
             solve(A, Y, **told)
             between = time.perf_counter()

@@ -18,7 +18,7 @@ import numpy as np
 from common import SHARED, default_picture, table
 
 import csimage
-from csimage.methods.table import SOLVERS, SparseSolver, find_solver
+from csimage.methods.table import SOLVERS, find_solver
 from csimage.studies.paper.phase import half_way
 from csimage.studies.paper.trials import SIGNALS
 
@@ -66,7 +66,7 @@ def on_set11(name: str) -> list[str]:
 def line(name: str) -> list[str]:
     solver = find_solver(name.partition(":")[0])
     sparse = ["", "", "", "", "", ""]
-    if isinstance(solver, SparseSolver):
+    if solver.is_sparse:
         sparse = [*on_tiles(name), ", ".join(half_recovered(name, signal) for signal in SIGNALS), under_noise(name)]
     return [f"`{name}`", solver.code, *sparse, *on_set11(name)]
 

@@ -15,8 +15,9 @@ from reference import hard_threshold, highs_bp, least_squares, spread, textbook_
 
 import csimage
 from csimage.engine import clock
-from csimage.methods.table import SOLVERS, SparseSolver
-from csimage.pipeline.columns import column_of
+from csimage.methods.solver import Solver
+from csimage.methods.table import SOLVERS
+from csimage.reports.columns import column_of
 
 
 @pytest.fixture(scope="module")
@@ -37,10 +38,10 @@ def scaled(A, y, *, alpha=0.1, gain=1.0, normalize=True, eps=1e-6):
 
 
 def test_a_new_solvers_alpha_is_its_own(small, monkeypatch):
-    solver = SparseSolver("scaled", "Scaled", "unused")
+    solver = Solver("scaled", "Scaled", "unused")
     monkeypatch.setitem(SOLVERS, "scaled", solver)
-    load = SparseSolver.load
-    monkeypatch.setattr(SparseSolver, "load", lambda self: scaled if self.where == "unused" else load(self))
+    load = Solver.load
+    monkeypatch.setattr(Solver, "load", lambda self: scaled if self.where == "unused" else load(self))
     found = csimage.compare(small, solvers="scaled,scaled:alpha=0.5:gain=2,fbp", alpha=4)
     assert [result.settings["alpha"] for result in found.results] == [0.1, 0.5, 4] and found.settings["alpha"] == 4
     assert found.results[0].settings["gain"] == 1 and found.results[1].exact_fraction > 0.5

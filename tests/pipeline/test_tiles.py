@@ -74,7 +74,7 @@ def test_the_number_of_workers_changes_nothing(camera, solver):
 @pytest.mark.parametrize("K", [5, None])
 def test_any_shape_is_kept(shape, K):
     image = np.random.default_rng(0).integers(0, 256, shape, np.uint8)
-    names = [name for name, solver in SOLVERS.items() if K or not solver.takes("k")]
+    names = [name for name, solver in SOLVERS.items() if K or not solver.is_told("k")]
     for result in csimage.compare(image, K=K, solvers=names).results:
         assert result.image.shape == shape and not np.isnan(result.psnr_original)
         assert (result.ssim_original is None) == (min(shape[:2]) < 7)

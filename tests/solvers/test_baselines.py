@@ -19,7 +19,7 @@ every_baseline = pytest.mark.parametrize("name", transcriptions.SPARSE)
 
 
 def solve(name, A, y, k, **options):
-    return getattr(solvers, name)(A, y, **({"k": k} if SPARSE_SOLVERS[name].takes("k") else {}), **options)
+    return getattr(solvers, name)(A, y, **({"k": k} if SPARSE_SOLVERS[name].is_told("k") else {}), **options)
 
 
 def share_recovered(found, X, within=1e-2):

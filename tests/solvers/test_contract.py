@@ -22,7 +22,7 @@ CLOSE = 0.02  # of the largest coefficient: what a solver that is not exact must
 def caller(solver):
     def call(A, y, k=K, **options):
         return solver.load()(
-            A, y, **{name: value for name, value in (options | {"k": k}).items() if solver.takes(name)}
+            A, y, **{name: value for name, value in (options | {"k": k}).items() if solver.is_told(name)}
         )
 
     return call

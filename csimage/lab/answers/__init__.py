@@ -10,7 +10,8 @@ from csimage.lab.packing import Answer
 from csimage.lab.picture_store import UPLOAD_BYTES
 from csimage.lab.query import TILES, Query
 from csimage.lab.scheduler import Length
-from csimage.methods.table import BEST_FOR_SCENES, COMPILED, SOLVERS, SPARSE_SOLVERS, find_solver
+from csimage.methods.solver import COMPILED
+from csimage.methods.table import BEST_FOR_SCENES, SOLVERS, SPARSE_SOLVERS, find_solver
 from csimage.studies.paper.methods import Method
 from csimage.studies.paper.phase import donoho_tanner
 from csimage.studies.paper.trials import SIGNALS

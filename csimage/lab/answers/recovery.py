@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from csimage.engine.clock import thread_seconds, working_seconds
@@ -11,15 +9,16 @@ from csimage.errors import as_command, warnings_to
 from csimage.lab.packing import Answer, Raster, data_url
 from csimage.lab.query import Query, Scene
 from csimage.measurements import Measurements
+from csimage.methods.binding import Call
+from csimage.methods.caveats import warn_of_k_max
 from csimage.methods.choosing import listed
-from csimage.methods.table import Solver, SparseSolver, find_solver
-from csimage.pipeline.calls import used_by
+from csimage.methods.table import find_solver
 from csimage.pipeline.comparing import check_comparison
-from csimage.pipeline.fairness import warn_of_k_max
 from csimage.pipeline.options import Options
 from csimage.pipeline.report import METRICS, finite_or_none
-from csimage.pipeline.scoring import Result
-from csimage.pipeline.solving import recover_strips, tiles_of, warm_up
+from csimage.pipeline.running import run
+from csimage.pipeline.scoring import Result, ScoreSheet
+from csimage.pipeline.solving import tiles_of
 from csimage.plots.display import error_map, visible
 from csimage.reports.labels import decibels, share
 from csimage.studies.paper.phase import donoho_tanner
@@ -62,14 +61,12 @@ def _is_too_few(m: Measurements) -> bool:
     return m.M < N and bool((m.K or 0) / m.M > donoho_tanner(np.array([m.M / N]))[0])
 
 
-def _solved(query: Query, scene: Scene, solver: Solver) -> Result:
+def _solved(query: Query, scene: Scene, call: Call) -> Result:
     """On a shared server a job waits for others' jobs, which is no part of the solver's time."""
-    warm_up(solver)
     clock = thread_seconds if query.jobs == 1 else working_seconds
-    start = clock()
-    strips = list(recover_strips(scene.measurements, solver, query.options, query.progress))
-    seconds = clock() - start
-    return replace(scene.truth.scorer.score(solver.name, iter(strips)), seconds=seconds)
+    sheet = ScoreSheet(scene.truth.scorer)
+    done = run(scene.measurements, call, jobs=query.jobs, progress=query.progress, receive=sheet.add, clock=clock)
+    return sheet.result(**done.described())
 
 
 def recovery(query: Query) -> Answer:
@@ -79,12 +76,13 @@ def recovery(query: Query) -> Answer:
     name = query.text("solver", "fbp")
     item, m = scene.item, scene.measurements
     (solver,) = check_comparison(scene.sensor, [find_solver(name)], options)
-    result = _solved(query, scene, solver)
+    call = options.bind(solver, m)
+    result = _solved(query, scene, call)
     error = error_map(result.image, scene.truth.pixels, 1)
     notes = list[str]()
     with warnings_to(notes.append):
-        warn_of_k_max(m, (solver,), options)
-    can_be_exact = m.K is not None and isinstance(solver, SparseSolver)
+        warn_of_k_max([call])
+    can_be_exact = m.K is not None and solver.is_sparse
     top = ERROR_SCALE * (item.shown[1] - item.shown[0])
     answer: Answer = {key: finite_or_none(getattr(result, key)) for key in METRICS} | {
         "image": Raster(visible(result.image, item.shown)),
@@ -93,7 +91,7 @@ def recovery(query: Query) -> Answer:
         "noisy": bool(m.noise),
         "capped": bool(notes),
         "isTooFew": _is_too_few(m),
-        "form": used_by(m, solver, options)["form"] or "",
+        "form": call.form_name or "",
         "tile": tiles_of(m).tile,
         "sparsified": m.K is not None,
         "text": {

@@ -16,11 +16,11 @@ from csimage.engine.clock import has_fine_thread_clock
 from csimage.engine.parallel import Progress, no_progress, worker_count
 from csimage.errors import InputError, one_of, warn, warnings_to, whole_number
 from csimage.io.pictures import PictureLike, as_picture
+from csimage.methods.caveats import Caveat, divergence, noted, uneven_information
 from csimage.methods.choosing import Choice, Labels, labels_for, listed
-from csimage.pipeline import fairness
-from csimage.pipeline.columns import aligned
-from csimage.pipeline.report import with_label
 from csimage.pipeline.settings import PictureSettings
+from csimage.reports.columns import AVERAGES, PHASE_CURVES, PHASE_POINTS, SINGLE_TRIALS, aligned, as_columns, cells
+from csimage.reports.rows import Row
 from csimage.reports.study import Study
 from csimage.reports.summaries import Rows
 from csimage.sensing.matrices import MATRICES, check_snr
@@ -31,7 +31,7 @@ from csimage.studies.paper.trials import SIGNALS, Ensemble, Findings, times_whol
 from csimage.studies.record import with_origin
 from csimage.studies.runner import Runner
 from csimage.studies.sources import Source
-from csimage.studies.varying import Vary, as_columns, checked_vary, combinations, varying, with_varied
+from csimage.studies.varying import Vary, checked_vary, combinations, varying, with_varied
 
 Groups = dict[str, tuple[Method, ...]]
 
@@ -132,28 +132,25 @@ def _signal_study(
     found = run(groups)
     shown = {method.label: labels.get(method.label, method.label) for method in chosen}
     solvers = [replace(method.solver, label=shown[method.label]) for method in chosen]
-    caveats = fairness.uneven_information(solvers, has_k=True, noisy=None not in ensemble.snrs)
-    caveats += [fairness.divergence(shown[label]) for label in found.diverged]
+    caveats = uneven_information(solvers, has_k=True, is_noisy=None not in ensemble.snrs)
+    caveats += [divergence(shown[label]) for label in found.diverged]
     caveats += [scale_caveat(shown[one.label]) for one in chosen if needs_unit_columns(one, ensemble, M)]
 
     if name != "noise" and any(snr is not None and snr < CLEAR_SNR for snr in ensemble.snrs):
         note = "Recovery counts as exact within 1 % of the signal, which this much noise seldom allows."
-        caveats.append(fairness.Caveat(note, "The distortion says more, as in the noise study."))
+        caveats.append(Caveat(note, "The distortion says more, as in the noise study."))
 
-    def labelled(rows: Rows) -> Rows:
-        return [with_label(row, labels.get(row["solver"])) for row in rows]
-
-    def with_matrix(rows: Rows) -> Rows:
-        return [row | {"matrix": ensemble.matrix} for row in labelled(rows)]
+    def table(rows: Sequence[Row], layout: Sequence[str]) -> Rows:
+        return [cells(replace(row, label=labels.get(row.solver)), layout) for row in rows]
 
     return Study(
         name,
-        with_matrix(found.rows),
-        with_matrix(found.points),
+        table(found.rows, PHASE_CURVES if name == "phase" else AVERAGES),
+        table(found.points, PHASE_POINTS),
         {panel: [method.label for method in group] for panel, group in groups.items()},
-        samples=labelled(found.samples),
+        samples=table(found.samples, SINGLE_TRIALS),
         whole_calls=times_whole_calls(chosen),
-        remarks=fairness.noted(caveats),
+        remarks=noted(caveats),
         parameters=varies,
     )
 

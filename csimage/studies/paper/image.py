@@ -8,15 +8,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from csimage.errors import warn, warnings_to
+from csimage.methods.binding import ANY_M, TILES, Facts, bind
 from csimage.methods.choosing import Labels, labels_for
 from csimage.methods.forms import PUBLISHED
-from csimage.methods.table import Solver, SparseSolver
-from csimage.pipeline.calls import Call
-from csimage.pipeline.columns import OPTION_COLUMNS, is_new
-from csimage.pipeline.options import ANY_M, Options
-from csimage.pipeline.report import caveats_in, with_label
+from csimage.methods.solver import Solver
+from csimage.pipeline.options import Options
+from csimage.pipeline.report import caveats_in
 from csimage.pipeline.sensors import tile_sensor
 from csimage.pipeline.settings import PictureSettings
+from csimage.reports.columns import IMAGE_STUDY, cells
+from csimage.reports.rows import Row
 from csimage.reports.study import PUBLISHED_ON, Study
 from csimage.studies.comparisons import PictureTask, Request, safe_stem, warnings_of
 from csimage.studies.paper.methods import Method, methods
@@ -26,20 +27,15 @@ from csimage.studies.varying import varying
 
 METHODS = "fbp:0.3,fbp:0.3/0.7,omp,bp,fbp-adaptive"
 PANELS = "bp,fbp:0.3/0.7,fbp:0.3"  # those of the paper's figure, in its order
-_COLUMNS = (
-    *("solver", "form", "M", "K", "tile", "basis", "seed"),
-    *("psnr_sparsified", "psnr_original", "exact_fraction", "seconds", "ssim_original"),
-    *(*OPTION_COLUMNS, "preconditioned", "matrix", "peak"),
-)
 
 
 class _Variant(NamedTuple):
     matrix: str
     precondition: bool
 
-    def suits(self, solver: SparseSolver) -> bool:
+    def suits(self, solver: Solver) -> bool:
         """A solver that has no choice, or whose name has made it, runs only in its own form."""
-        form = Call.of(solver, Options(precondition=self.precondition), ANY_M).form
+        form = bind(solver, Facts(TILES, ANY_M), {"precondition": self.precondition}).form
         return self.precondition == (form is not None and form.precondition)
 
     def stem(self, solver: Solver, seed: int, values: Mapping[str, Any]) -> str:
@@ -54,16 +50,15 @@ _ORTHONORMAL = _Variant("orthonormal", precondition=False)
 _VARIANTS = (_Variant("gaussian", precondition=False), _ORTHONORMAL, _Variant("gaussian", precondition=True))
 
 
-def _named(chosen: Sequence[Method], M: int, values: Mapping[str, Any]) -> dict[str, SparseSolver]:
+def _named(chosen: Sequence[Method], M: int, values: Mapping[str, Any]) -> dict[str, Solver]:
     """Named as in the paper, by their step sizes at this M."""
     named = (method.named_by_counts(M).at(values) for method in chosen)
     return {method.label: replace(method.with_steps(), name=method.label) for method in named}
 
 
-def _study_row(row: dict[str, Any]) -> dict[str, Any]:
-    form = PUBLISHED_ON[row["matrix"]] if row["form"] in (None, PUBLISHED) else row["form"]
-    released = with_label({name: row[name] for name in _COLUMNS} | {"form": form}, row.get("label"))
-    return released | {name: value for name, value in row.items() if is_new(name)}
+def _study_cells(row: Row) -> dict[str, Any]:
+    form = PUBLISHED_ON[str(row.matrix)] if row.form in (None, PUBLISHED) else row.form
+    return cells(replace(row, form=form), IMAGE_STUDY)
 
 
 def image(
@@ -107,7 +102,7 @@ def image(
     reports = runner.results(tasks)
     for warning in warnings_of(reports):
         warn(warning.partition(" --k-max")[0])  # The study has no such flag.
-    rows = [_study_row(row) for task, report in zip(tasks, reports, strict=True) for row in task.rows(report)]
+    rows = [_study_cells(row) for task, report in zip(tasks, reports, strict=True) for row in task.rows(report)]
     rows.sort(key=lambda row: list(solvers).index(row["solver"]))
 
     shown = request(_ORTHONORMAL, list(solvers if given else _named(methods(PANELS), M, values)))

@@ -7,22 +7,22 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from csimage.errors import InputError
+from csimage.methods.binding import PLANTED, Call, Facts, bind
 from csimage.methods.choosing import Choice, as_solver, distinct, listed
 from csimage.methods.names import at_values, can_vary
-from csimage.methods.table import SPARSE_SOLVERS, SparseSolver, UserCode
-from csimage.pipeline.calls import Call
-from csimage.pipeline.options import Options
+from csimage.methods.solver import Solver
+from csimage.methods.table import SPARSE_SOLVERS
 
 PAPER_ALPHA = 0.2  # of M, in the 1-D studies
 _STEPS = ("alpha", "beta")
 
 
-def acronym_of(solver: SparseSolver) -> str:
+def acronym_of(solver: Solver) -> str:
     return solver.acronym or solver.name.partition(":")[0].upper()
 
 
-def _is_in_the_papers_terms(solver: SparseSolver) -> bool:
-    return not isinstance(solver, UserCode) and "=" not in solver.name
+def _is_in_the_papers_terms(solver: Solver) -> bool:
+    return not solver.is_users and "=" not in solver.name
 
 
 def _shares_text(alpha: float, beta: float | None) -> str:
@@ -33,11 +33,11 @@ def _shares_text(alpha: float, beta: float | None) -> str:
 
 @dataclass(frozen=True)
 class Method:
-    solver: SparseSolver
+    solver: Solver
     label: str  # as in the paper, unless it has settings that the paper has not
 
     @classmethod
-    def of(cls, solver: SparseSolver) -> Method:
+    def of(cls, solver: Solver) -> Method:
         if not _is_in_the_papers_terms(solver):
             return cls(solver, solver.name)
         method = cls(solver, acronym_of(solver))
@@ -53,17 +53,17 @@ class Method:
         """From text such as "omp", "fbp:20/17" or "fbp:0.2/0.8", or from the user's own solver."""
         return cls.of(_sparse(text))
 
-    def with_steps(self) -> SparseSolver:
+    def with_steps(self) -> Solver:
         """Its solver, with the paper's α if it has none of its own."""
         return at_values(self.solver, {"alpha": PAPER_ALPHA}) if self.solver.has_steps else self.solver
 
-    def call(self, M: int, k_max: int | None = None) -> Call:
-        """As published, unless its settings say otherwise."""
-        return Call.of(self.with_steps(), Options(k_max=k_max, precondition=False), M)
+    def bind(self, facts: Facts, k_max: int | None = None) -> Call:
+        """The solver is not preconditioned, unless its settings ask for that."""
+        return bind(self.with_steps(), facts, {"k_max": k_max, "precondition": False})
 
     def steps(self, M: int) -> tuple[int, int]:
-        settings = self.call(M).settings
-        return settings["alpha"], settings["beta"]
+        options = self.bind(Facts(PLANTED, M)).options
+        return options["alpha"], options["beta"]
 
     def named_by_counts(self, M: int) -> Method:
         """With its step sizes at this M in its label, in place of shares."""
@@ -79,10 +79,10 @@ class Method:
         return Method(at_values(solver, values), label)
 
 
-def _sparse(choice: Choice) -> SparseSolver:
+def _sparse(choice: Choice) -> Solver:
     solver = as_solver(choice)
-    if not isinstance(solver, SparseSolver):
-        what = "is a denoiser, which recovers" if isinstance(solver, UserCode) else "recovers"
+    if not solver.is_sparse:
+        what = "is a denoiser, which recovers" if solver.is_users else "recovers"
         raise InputError(
             f"{solver.name} {what} pictures. The studies need sparse solvers: {', '.join(SPARSE_SOLVERS)}."
         )
@@ -93,7 +93,7 @@ def methods(choices: Choice | Iterable[Choice]) -> tuple[Method, ...]:
     given = [_sparse(choice) for choice in listed(choices)]
     if not given:
         raise InputError("Name at least one solver, as in --solver fbp,omp.")
-    own = list(dict.fromkeys(solver for solver in given if isinstance(solver, UserCode)))
+    own = list(dict.fromkeys(solver for solver in given if solver.is_users))
     renamed: dict[Any, Any] = dict(zip(own, distinct(own), strict=True)) if own else {}
     named = (Method.of(renamed.get(solver, solver)) for solver in given)
     return tuple({method.label: method for method in named}.values())

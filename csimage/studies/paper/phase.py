@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csimage.engine.parallel import Progress
+from csimage.reports.rows import Row
 from csimage.studies.paper.methods import Method, methods
 from csimage.studies.paper.trials import Ensemble, Findings, Trials, as_scores, batches, findings
 from csimage.studies.runner import Outcome, Runner, Task
@@ -74,6 +75,17 @@ def half_way(rho: np.ndarray, successes: np.ndarray, trials: np.ndarray) -> floa
     return float(np.clip(centre - spread * intercept / slope, 0, 1))
 
 
+def _transition(points: Sequence[Row]) -> Row:
+    """From one method's rates of success at several K, for one M."""
+    M, N, K, trials, rates = (
+        np.array([getattr(point, name) for point in points]) for name in ("M", "N", "K", "trials", "exact_rate")
+    )
+    undersampling = float(M[0] / N[0])
+    rho = half_way(K / M, np.rint(rates * trials), trials)
+    theory = float(donoho_tanner(undersampling))
+    return replace(points[0], undersampling=undersampling, rho_50=rho, rho_l1_theory=theory)
+
+
 def phase(runner: Runner, trials: dict[Method, int], ensemble: Ensemble, *, Ms: Sequence[int]) -> Findings:
     """Its rows are the curves. `trials` are each method's at a point."""
     scouting = range(10**9, 10**9 + SCOUTING)
@@ -88,27 +100,8 @@ def phase(runner: Runner, trials: dict[Method, int], ensemble: Ensemble, *, Ms: 
         spacing = max(1, round(0.35 * math.sqrt(setting.M)))  # A transition is about √M wide in K.
         Ks = sorted({min(max(middle + offset * spacing, 1), setting.M) for offset in OFFSETS})
         tasks += [replace(setting, K=K, numbers=numbers) for K in Ks for numbers in batches(trials[setting.methods[0]])]
-    counts: dict[tuple[str, str, int], dict[int, np.ndarray]] = {}
-    results = as_scores(runner.results(tasks, (share, 1)))
-    used = {}
-    for task, result in zip(tasks, results, strict=True):
-        ((label, (exact, *_)),) = result.items()
-        used[label, task.M] = task.settings(task.methods[0])
-        at = counts.setdefault((task.signal, label, task.M), {})
-        at[task.K] = at.get(task.K, 0) + np.array([exact, len(task.numbers)])
-    curves, points = [], []
-    for (signal, label, M), at in counts.items():
-        common = {"signal": signal, "solver": label, "N": N, "M": M} | ({} if snr is None else {"snr_db": snr})
-        successes, totals = np.array(list(at.values())).T
-        rho = half_way(np.array(list(at)) / M, successes, totals)
-        theory = float(donoho_tanner(M / N))
-        curves.append(
-            common
-            | {"lambda": M / N, "rho_50": rho, "rho_l1_theory": theory, "trials": int(totals[0])}
-            | used[label, M]
-        )
-        points += [
-            common | {"K": K, "trials": int(n), "exact_rate": float(exact / n)} | used[label, M]
-            for K, (exact, n) in at.items()
-        ]
-    return findings(tasks, results)._replace(rows=curves, points=points)
+    found = findings(tasks, as_scores(runner.results(tasks, (share, 1))))
+    curves: dict[tuple, list[Row]] = {}
+    for point in found.rows:
+        curves.setdefault((point.signal, point.solver, point.M), []).append(point)
+    return found._replace(rows=[_transition(points) for points in curves.values()], points=found.rows)

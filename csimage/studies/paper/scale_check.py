@@ -6,9 +6,8 @@ import contextlib
 from dataclasses import replace
 
 from csimage.errors import InputError
+from csimage.methods.caveats import Caveat, chooses_its_form, how_to_set
 from csimage.methods.names import at_values
-from csimage.methods.table import UserCode
-from csimage.pipeline.fairness import Caveat, chooses_its_form, how_to_set
 from csimage.studies.paper.methods import Method
 from csimage.studies.paper.trials import Ensemble, Trials
 
@@ -19,7 +18,7 @@ CLEAR_GAIN = 3  # more successes, among those trials
 
 def needs_unit_columns(method: Method, ensemble: Ensemble, M: int) -> bool:
     """Whether it mostly fails an easy problem without noise, and does clearly better with them."""
-    if not isinstance(method.solver, UserCode) or chooses_its_form(method.solver):
+    if not method.solver.is_users or chooses_its_form(method.solver):
         return False
     K = max(1, int(EASY_SPARSITY * M))
 

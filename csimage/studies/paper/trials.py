@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any, NamedTuple
 
@@ -13,11 +14,11 @@ import numpy as np
 from csimage.engine.blas import serial_blas
 from csimage.engine.clock import kernel_seconds, thread_seconds
 from csimage.engine.parallel import Progress
-from csimage.methods.forms import PRECONDITIONED
-from csimage.methods.table import COMPILED
-from csimage.pipeline.columns import OPTION_COLUMNS, parameter_columns
-from csimage.pipeline.options import ANY_M
-from csimage.pipeline.solving import warm_up
+from csimage.methods.binding import ANY_M, PLANTED, Call, Facts
+from csimage.methods.calling import solve
+from csimage.methods.solver import COMPILED
+from csimage.pipeline.running import warm_up
+from csimage.reports.rows import Row, solver_fields
 from csimage.sensing.matrices import MATRICES
 from csimage.solvers.problem import SystemMatrix, row_norms
 from csimage.studies.paper.methods import Method
@@ -52,7 +53,7 @@ class Score(NamedTuple):
 
 def times_whole_calls(chosen: Iterable[Method]) -> bool:
     """Ours are timed in their kernels. Beside a solver that works outside of one, all are timed from call to return."""
-    return any(method.solver.code != COMPILED or method.call(ANY_M).is_wrapped for method in chosen)
+    return any(method.solver.code != COMPILED or method.bind(Facts(PLANTED, ANY_M)).is_wrapped for method in chosen)
 
 
 def planted(rng: np.random.Generator, signal: str, N: int, K: int) -> np.ndarray:
@@ -82,6 +83,12 @@ class Trials(Task):
     snr: float | None = None
     matrix: str = "gaussian"
 
+    @functools.cached_property
+    def calls(self) -> dict[str, Call]:
+        """By the methods' labels."""
+        facts = Facts(PLANTED, self.M, self.K, is_noisy=self.snr is not None)
+        return {method.label: method.bind(facts, self.k_max) for method in self.methods}
+
     def run(self, progress: Progress) -> Outcome:
         return Outcome(self.scores())
 
@@ -99,8 +106,7 @@ class Trials(Task):
 
     def scores(self) -> dict[str, Score]:
         """By the methods' labels."""
-        calls = {method.label: method.call(self.M, self.k_max) for method in self.methods}
-        outcomes: dict[str, list[tuple]] = {label: [] for label in calls}
+        outcomes: dict[str, list[tuple]] = {label: [] for label in self.calls}
         for method in self.methods:
             warm_up(method.solver)
         whole_calls = times_whole_calls(self.methods)
@@ -109,19 +115,27 @@ class Trials(Task):
             for number in self.numbers:
                 phi, x, y, sigma = self._problem(number)
                 shared = SystemMatrix(phi)
-                for label, call in calls.items():
+                for label, call in self.calls.items():
                     matrix = SystemMatrix(phi) if whole_calls else shared
                     start = clock()
-                    found = call(matrix, y, K=self.K, sigma=sigma)
+                    found = solve(call, matrix, y, sigma)
                     seconds = clock() - start
                     outcomes[label].append((_error(found.x, x), seconds, found.iterations, found.diverged))
         return {label: _score(some) for label, some in outcomes.items()}
 
-    def settings(self, method: Method) -> dict[str, Any]:
-        """What a row says of how it came about."""
-        used = method.call(self.M, self.k_max).used(noisy=self.snr is not None)
-        about = {"preconditioned": used["form"] == PRECONDITIONED, "seed": self.seed, "form": used["form"]}
-        return dict.fromkeys(OPTION_COLUMNS) | about | {"code": method.solver.code} | parameter_columns(used)
+    def row(self, method: Method) -> Row:
+        """The method's row at this setting, still without scores."""
+        call = self.calls[method.label]
+        problem = {name: getattr(self, name) for name in ("signal", "N", "M", "K", "seed", "matrix")}
+        ran = solver_fields(call.reported_settings())
+        return Row(
+            solver=method.label,
+            code=call.code,
+            preconditioned=call.is_preconditioned,
+            snr_db=self.snr,
+            **problem,
+            **ran,
+        )
 
 
 def _error(found: np.ndarray, x: np.ndarray) -> float:
@@ -150,56 +164,41 @@ def batches(trials: int, first: int = 0) -> list[range]:
     return [range(n, min(n + TRIALS_IN_TASK, first + trials)) for n in range(first, first + trials, TRIALS_IN_TASK)]
 
 
-def averages(tasks: Sequence[Trials], results: Sequence[Scores]) -> list[dict[str, Any]]:
-    """A row for each setting and method, over all of its trials."""
-    scores: dict[tuple, list[Score]] = {}
-    settings = {}
-    for task, result in zip(tasks, results, strict=True):
-        for method in task.methods:
-            key = (task.signal, method.label, task.N, task.M, task.K, task.snr)
-            settings[key] = task.settings(method)
-            scores.setdefault(key, []).append(result[method.label])
-    rows = []
-    for key, some in scores.items():
-        signal, label, N, M, K, snr = key
-        errors = [error for score in some for error in score.errors]
-        trials, anmse = len(errors), fmean(errors)
-        row = {"signal": signal, "solver": label, "N": N, "M": M, "K": K}
-        if snr is not None:
-            row |= {"snr_db": snr, "distortion_db": 10 * math.log10(anmse or 1e-300)}
-        row |= {"trials": trials, "exact_rate": sum(score.successes for score in some) / trials}
-        row |= {"anmse": anmse, "seconds": sum(score.seconds for score in some) / trials}
-        counts: list[Any] = [score.iterations for score in some]
-        rows.append(row | {"iterations": None if None in counts else sum(counts) / trials} | settings[key])
-    return rows
-
-
-def each_trial(tasks: Sequence[Trials], results: Sequence[Scores]) -> list[dict[str, Any]]:
-    """A row for each trial and method, from which intervals and paired differences follow."""
-    rows = []
-    for task, result in zip(tasks, results, strict=True):
-        setting = {"signal": task.signal, "N": task.N, "M": task.M, "K": task.K}
-        if task.snr is not None:
-            setting["snr_db"] = task.snr
-        for label, score in result.items():
-            for number, error in zip(task.numbers, score.errors, strict=True):
-                outcome = {"exact_rate": float(error <= PAPER_EXACT**2), "anmse": error}
-                rows.append(setting | {"solver": label, "trial": number} | outcome)
-    return rows
+def _averaged(row: Row, scores: Sequence[Score]) -> Row:
+    errors = [error for score in scores for error in score.errors]
+    trials, anmse = len(errors), fmean(errors)
+    counts: list[Any] = [score.iterations for score in scores]
+    return replace(
+        row,
+        trials=trials,
+        exact_rate=sum(score.successes for score in scores) / trials,
+        anmse=anmse,
+        distortion_db=None if row.snr_db is None else 10 * math.log10(anmse or 1e-300),
+        seconds=sum(score.seconds for score in scores) / trials,
+        iterations=None if None in counts else sum(counts) / trials,
+    )
 
 
 class Findings(NamedTuple):
     """What a study on signals gives."""
 
-    rows: list[dict[str, Any]]
-    samples: list[dict[str, Any]]  # each trial
+    rows: list[Row]
+    samples: list[Row]  # each trial, from which intervals and paired differences follow
     diverged: list[str]  # the labels of the methods that did
-    points: list[dict[str, Any]] = []  # what the rows were fitted to, if they were
+    points: list[Row] = []  # what the rows were fitted to, if they were
 
 
 def findings(tasks: Sequence[Trials], results: Sequence[Scores]) -> Findings:
-    return Findings(averages(tasks, results), each_trial(tasks, results), _diverged(results))
-
-
-def _diverged(results: Sequence[Scores]) -> list[str]:
-    return list(dict.fromkeys(label for result in results for label, score in result.items() if score.has_diverged))
+    """Its rows are the averages over all trials of each setting and method."""
+    gathered: dict[tuple, tuple[Row, list[Score]]] = {}
+    samples, diverged = [], []
+    for task, result in zip(tasks, results, strict=True):
+        for method in task.methods:
+            row, score = task.row(method), result[method.label]
+            gathered.setdefault((row.signal, row.solver, row.M, row.K, row.snr_db), (row, []))[1].append(score)
+            for number, error in zip(task.numbers, score.errors, strict=True):
+                samples.append(replace(row, trial=number, exact_rate=float(error <= PAPER_EXACT**2), anmse=error))
+            if score.has_diverged:
+                diverged.append(method.label)
+    rows = [_averaged(row, scores) for row, scores in gathered.values()]
+    return Findings(rows, samples, list(dict.fromkeys(diverged)))

@@ -6,11 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from csimage.errors import listing, warn
-from csimage.measurements import Measurements
+from csimage.methods.binding import Call
 from csimage.methods.forms import Form
-from csimage.methods.table import ImageSolver, Solver, SparseSolver, UserCode
-from csimage.pipeline.calls import call_on, is_overcomplete
-from csimage.pipeline.options import Options
+from csimage.methods.solver import IMAGE, Solver
 
 SAFE_STEP = 3 / 8  # α against K_max, on an overcomplete basis
 
@@ -36,7 +34,7 @@ class _Fact(NamedTuple):
     how_to_ask: str
 
     def is_told_to(self, solver: Solver) -> bool:
-        return any(solver.takes(name) and name not in dict(solver.settings) for name in self.parameters)
+        return any(solver.is_told(name) and name not in dict(solver.settings) for name in self.parameters)
 
 
 _SPARSITY = _Fact("K", ("k", "K"), "name the parameter k, or K with no default")
@@ -52,8 +50,8 @@ def _were(solvers: Sequence[Solver]) -> str:
     return f"{listing(names)} {'was' if len(solvers) == 1 else 'were'}"
 
 
-def _users(solvers: Sequence[Solver]) -> list[SparseSolver]:
-    return [solver for solver in solvers if isinstance(solver, UserCode) and isinstance(solver, SparseSolver)]
+def _users(solvers: Sequence[Solver]) -> list[Solver]:
+    return [solver for solver in solvers if solver.is_users and solver.is_sparse]
 
 
 def _untold(fact: _Fact, solvers: Sequence[Solver], is_told: Callable[[Solver], bool]) -> Iterator[Caveat]:
@@ -73,12 +71,12 @@ def _untold(fact: _Fact, solvers: Sequence[Solver], is_told: Callable[[Solver], 
             )
 
 
-def uneven_information(solvers: Sequence[Solver], *, has_k: bool, noisy: bool) -> list[Caveat]:
+def uneven_information(solvers: Sequence[Solver], *, has_k: bool, is_noisy: bool) -> list[Caveat]:
     def knows_noise(solver: Solver) -> bool:
-        return solver.has_prior if isinstance(solver, ImageSolver) else _NOISE.is_told_to(solver)
+        return solver.has_prior if solver.kind == IMAGE else _NOISE.is_told_to(solver)
 
     caveats = list(_untold(_SPARSITY, solvers, _SPARSITY.is_told_to)) if has_k else []
-    return caveats + (list(_untold(_NOISE, solvers, knows_noise)) if noisy else [])
+    return caveats + (list(_untold(_NOISE, solvers, knows_noise)) if is_noisy else [])
 
 
 def how_to_set(setting: str) -> str:
@@ -86,25 +84,32 @@ def how_to_set(setting: str) -> str:
 
 
 def chooses_its_form(solver: Solver) -> bool:
-    """Whether its user has given it a thought."""
+    """Whether the solver has a parameter or a setting for its form."""
     return any(name in solver.parameters or name in dict(solver.settings) for name in Form._fields)
 
 
-def uneven_preconditioning(m: Measurements, solvers: Sequence[Solver], options: Options) -> list[Caveat]:
-    sparse = [solver for solver in solvers if isinstance(solver, SparseSolver)]
-    helped = [solver for solver in sparse if call_on(m, solver, options).whitens_by_choice]
+def uneven_preconditioning(calls: Sequence[Call]) -> list[Caveat]:
+    helped = [call.solver for call in calls if call.whitens_by_choice]
     advice = f"For the same help, {how_to_set('precondition')}."
     return [
         Caveat(f"{_were(helped)} preconditioned, and {solver.shown_name} was not.", advice)
-        for solver in _users(solvers)
+        for solver in _users([call.solver for call in calls])
         if helped and not chooses_its_form(solver)
     ]
 
 
-def not_measured(solver: Solver, m: Measurements) -> list[Caveat]:
+def uneven_contest(calls: Sequence[Call]) -> list[Caveat]:
+    """Where some solvers of one problem were told more, or helped more, than a user's solver."""
+    solvers, facts = [call.solver for call in calls], calls[0].facts
+    untold = uneven_information(solvers, has_k=facts.K is not None, is_noisy=facts.is_noisy)
+    return untold + uneven_preconditioning(calls)
+
+
+def not_measured(call: Call) -> list[Caveat]:
     """For another program's recovery."""
+    solver = call.solver
     caveats = [Caveat(f"{solver.name} is another program's: csimage scored its pictures, and did not measure them.")]
-    if m.K is not None:
+    if call.facts.K is not None:
         note = f"Our solvers had measurements of a sparsified picture, which {solver.name} presumably had not."
         caveats.append(Caveat(note, "--K none measures the picture as it is."))
     return caveats
@@ -116,11 +121,10 @@ def divergence(name: str) -> Caveat:
     )
 
 
-def _warn_of_large_steps(m: Measurements, solver: SparseSolver, options: Options) -> None:
-    settings = call_on(m, solver, options).settings
-    alpha, k_max = settings["alpha"], settings["k_max"]
+def _warn_of_large_steps(call: Call) -> None:
+    solver, alpha, k_max = call.solver, call.options["alpha"], call.options["k_max"]
     smaller = max(1, round(SAFE_STEP * k_max))
-    if alpha > k_max and is_overcomplete(m):
+    if alpha > k_max:
         warn(
             f"{solver.name} adds α = {alpha} atoms in a step, and keeps K_max = {k_max}. Among the near-parallel atoms "
             f"of an overcomplete basis it then keeps large weights that cancel. --alpha {smaller} (alpha= in Python) "
@@ -128,18 +132,16 @@ def _warn_of_large_steps(m: Measurements, solver: SparseSolver, options: Options
         )
 
 
-def warn_of_k_max(m: Measurements, solvers: Sequence[Solver], options: Options) -> None:
-    for solver in solvers:
-        if m.tile and isinstance(solver, SparseSolver) and solver.has_steps:
-            _warn_of_large_steps(m, solver, options)
-    limits = {
-        solver.name: call_on(m, solver, options).settings["k_max"]
-        for solver in solvers
-        if isinstance(solver, SparseSolver) and solver.takes("k_max")
-    }
-    short = [f"{name} stops at {limit}" for name, limit in limits.items() if limit < (m.K or 0)]
+def warn_of_k_max(calls: Sequence[Call]) -> None:
+    """Warn where K_max, the limit on a pursuit's support, does not suit the problem that these calls share."""
+    facts = calls[0].facts
+    for call in calls:
+        if call.solver.has_steps and facts.is_overcomplete:
+            _warn_of_large_steps(call)
+    limits = {call.solver.name: call.options["k_max"] for call in calls if "k_max" in call.options}
+    short = [f"{name} stops at {limit}" for name, limit in limits.items() if limit < (facts.K or 0)]
     if short:
         warn(
-            f"K = {m.K} is over K_max, the most atoms that a pursuit takes, so it cannot be exact: {', '.join(short)}. "
-            f"--k-max {m.M} (k_max= in Python) lifts that."
+            f"K = {facts.K} is over K_max, the most atoms that a pursuit takes, so it cannot be exact: "
+            f"{', '.join(short)}. --k-max {facts.M} (k_max= in Python) lifts that."
         )
