@@ -7,10 +7,11 @@ from typing import Any
 
 from csimage.engine.parallel import worker_count
 from csimage.measurements import Measurements
-from csimage.methods.binding import ANY_M, TILES, WHOLE_PICTURE, Call, Facts, bind, check_fit
+from csimage.methods.binding import TILES, WHOLE_PICTURE, Call, Facts, bind, check_fit
 from csimage.methods.solver import Solver
+from csimage.methods.table import SOLVERS
 from csimage.pipeline.settings import SolvingSettings
-from csimage.solvers.defaults import EPS, filled_steps, support_limit
+from csimage.solvers.defaults import filled_steps
 from csimage.solvers.matrix_free.systems import SMALL
 
 
@@ -43,14 +44,10 @@ class Options(SolvingSettings):
 
     jobs: int | None = None
 
-    def check(self, M: int | None, *, tiled: bool = True) -> None:
-        """M is None while it waits for a picture's size."""
-        filled_steps(M or ANY_M, self.alpha, self.beta, has_matrix=tiled)
-        worker_count(self.jobs)
-
     def check_solver(self, solver: Solver, facts: Facts) -> None:
         """Refuse a solver that cannot run on such a problem with these options."""
-        self.check(facts.M, tiled=facts.has_matrix)
+        worker_count(self.jobs)
+        filled_steps(facts.M, self.alpha, self.beta, has_matrix=facts.has_matrix)
         call = bind(solver, facts, vars(self))
         if not solver.is_users:
             SolvingSettings.picked(call.options)
@@ -60,12 +57,5 @@ class Options(SolvingSettings):
         return bind(solver, facts_of(m), vars(self))
 
     def filled_in(self, m: Measurements) -> dict[str, Any]:
-        """With the defaults for these measurements. Under noise, eps differs from tile to tile."""
-        alpha, beta = filled_steps(m.M, self.alpha, self.beta, has_matrix=bool(m.tile))
-        return {
-            "alpha": alpha,
-            "beta": beta,
-            "k_max": support_limit(m.M, self.k_max),
-            "eps": EPS if self.eps is None and not m.noise else self.eps,
-            "precondition": bool(self.precondition),
-        }
+        """With the defaults for these measurements, as FBP takes them. No other solver takes every option."""
+        return self.bind(SOLVERS["fbp"], m).reported_options()

@@ -93,7 +93,6 @@ def slides(
         )
     if sensor.K is None:
         raise InputError("explain shows sparse tiles, so it needs a number for --K.")
-    options.check(len(sensor.phi))
     m = sensor.measure(pixels, peak=peak, no_limits=no_limits)
     survey = examples.survey(pixels, sensor, m, options)
     row, column, how = (*at, "") if at else survey.choose()

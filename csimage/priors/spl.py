@@ -15,6 +15,7 @@ from csimage.bases.transforms import dct_matrix
 from csimage.errors import fraction, positive_number, whole_number
 from csimage.priors.loop.tile_windows import TileWindow
 from csimage.sensing.tiles import from_tiles, to_tiles
+from csimage.solvers.parameters import checks
 
 STALL = 1e-4 / 255  # of the peak. It has stalled when two steps in a row are this close in size.
 STALLS = 4  # The threshold is lowered at so many, and the next is the end.
@@ -42,15 +43,15 @@ def _thresholded(image: np.ndarray, tile: int, weight: float) -> np.ndarray:
     return from_tiles((dct.T @ coefficients @ dct).reshape(1, -1, tile * tile), image.shape, tile)
 
 
+@checks(weight=positive_number, decay=fraction, max_iterations=whole_number)
 def spl(window: TileWindow, *, weight: float = 6.0, decay: float = 0.6, max_iterations: int = 200) -> np.ndarray:
     """`weight` is the paper's λ, and `decay` the factor on it at each stall."""
-    weight, decay = positive_number("weight", weight), fraction("decay", decay)
     softness = window.noise / USUAL_ERROR
     black = window.black.real  # Measured from there, a tile's mean is too large to be thresholded, as in the paper.
     x = np.full(window.shape, black)
     window.project(x, softness)
     last_change, stalls = math.inf, 0
-    for step in range(whole_number("max_iterations", max_iterations)):
+    for step in range(max_iterations):
         smoothed = _wiener(x)
         window.project(smoothed, softness)
         x = _thresholded(smoothed - black, window.tile, weight) + black

@@ -5,16 +5,14 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage.docstrings import other_parameters_as_in
 from csimage.engine.compiled import helper, kernel
-from csimage.errors import whole_number
 from csimage.solvers.defaults import EPS
-from csimage.solvers.fbp import fbp
 from csimage.solvers.kernels.qr import Fit, begin, capacity_of, finish, new_fit, residual_norm
 from csimage.solvers.kernels.selection import best_atoms
 from csimage.solvers.kernels.steps import Trial, backward_step, correlate_weights, new_trial, project_with_candidates
-from csimage.solvers.orientation import warns_of_columns
+from csimage.solvers.parameters import machine_integer
 from csimage.solvers.problem import Batch, Problem, Solution, System, SystemMatrix
+from csimage.solvers.public import matrix_solver
 
 ROUNDING = 1e-9  # A residual that changes by a smaller share has not changed.
 
@@ -51,8 +49,7 @@ def _merge(system: System, fit: Fit, size: int, trial: Trial, width: int) -> int
     return min(count, len(system.matrix) - size)
 
 
-@warns_of_columns
-@other_parameters_as_in(fbp)
+@matrix_solver(max_iterations=machine_integer)
 def cosamp(
     A: ArrayLike | SystemMatrix,
     y: ArrayLike,
@@ -70,44 +67,13 @@ def cosamp(
     residual. Where the merged support would pass M atoms, as it can when 3k > M, only the best candidates that fit in
     M are taken.
 
-    Parameters
-    ----------
-    A : array_like or sparse matrix of shape (M, N)
-        Real. Its columns are the atoms.
-    k : int
-        The sparsity. It is required.
-    max_iterations : int, default 100
-        Give up after so many.
-    normalize : bool, default True
-        Scale the columns to unit norm, and the answer back.
-
-    Returns
-    -------
-    Solution
-        With the coefficients `x`, and whether they met the bound.
-
-    See Also
-    --------
-    fbp : It does without the sparsity, and has the other parameters.
-
     References
     ----------
     .. [1] D. Needell and J. A. Tropp, "CoSaMP: iterative signal recovery from incomplete and inaccurate samples",
        Applied and Computational Harmonic Analysis, 2009. :doi:`10.1016/j.acha.2008.07.002`
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from csimage.solvers import cosamp
-    >>> A = np.random.default_rng(0).standard_normal((30, 60))
-    >>> y = 2 * A[:, 7] - A[:, 40]
-    >>> solution = cosamp(A, y, k=2)
-    >>> np.flatnonzero(solution.x.round(6)).tolist(), solution.converged
-    ([7, 40], True)
     """
     problem = Problem(A, y, eps=eps)
     system = problem.matrix.system(whiten=precondition, normalize=normalize, needs_gram=True)
     k = capacity_of(system, problem.known_sparsity("cosamp", k))
-    limit = whole_number("max_iterations", max_iterations)
-    _pursue(system, new_fit(system, k), new_trial(system, k, 2 * k), problem.batch, k, limit)
+    _pursue(system, new_fit(system, k), new_trial(system, k, 2 * k), problem.batch, k, max_iterations)
     return problem.solution()

@@ -7,11 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage.docstrings import other_parameters_as_in
 from csimage.engine.compiled import aligned, helper, kernel
-from csimage.errors import whole_number
 from csimage.solvers.defaults import EPS
-from csimage.solvers.fbp import fbp
 from csimage.solvers.kernels.qr import (
     Fit,
     add_atom,
@@ -25,8 +22,9 @@ from csimage.solvers.kernels.qr import (
     subtract_rows,
 )
 from csimage.solvers.kernels.selection import best_atoms
-from csimage.solvers.orientation import warns_of_columns
+from csimage.solvers.parameters import machine_integer
 from csimage.solvers.problem import Batch, Problem, Solution, System, SystemMatrix
+from csimage.solvers.public import matrix_solver
 
 SAFE_STEP = 0.99  # of the exact step: Blumensath and Davies's 1 − c, below which the residual cannot grow
 AT_REST = 1e-16  # of ‖x‖². An iteration that moves x less is the last.
@@ -115,8 +113,7 @@ def _accept(fit: Fit, it: _Iterate, size: int) -> bool:
     return moved > AT_REST * length
 
 
-@warns_of_columns
-@other_parameters_as_in(fbp)
+@matrix_solver(max_iterations=machine_integer)
 def iht(
     A: ArrayLike | SystemMatrix,
     y: ArrayLike,
@@ -133,44 +130,14 @@ def iht(
     present support, and is halved while it changes the support without surely lowering the residual. The answer is
     the projection of y on the last support.
 
-    Parameters
-    ----------
-    A : array_like or sparse matrix of shape (M, N)
-        Real. Its columns are the atoms.
-    k : int
-        The sparsity. It is required.
-    max_iterations : int, default 1000
-        Give up after so many.
-    normalize : bool, default True
-        Scale the columns to unit norm, and the answer back.
-
-    Returns
-    -------
-    Solution
-        With the coefficients `x`, and whether they met the bound.
-
-    See Also
-    --------
-    fbp : It does without the sparsity, and has the other parameters.
-
     References
     ----------
     .. [1] T. Blumensath and M. E. Davies, "Normalized iterative hard thresholding: guaranteed stability and
        performance", IEEE Journal of Selected Topics in Signal Processing, 2010. :doi:`10.1109/JSTSP.2010.2042411`
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from csimage.solvers import iht
-    >>> A = np.random.default_rng(0).standard_normal((30, 60))
-    >>> y = 2 * A[:, 7] - A[:, 40]
-    >>> solution = iht(A, y, k=2)
-    >>> np.flatnonzero(solution.x.round(6)).tolist(), solution.converged
-    ([7, 40], True)
     """
     problem = Problem(A, y, eps=eps)
     system = problem.matrix.system(whiten=precondition, normalize=normalize, needs_gram=True)
     k = capacity_of(system, problem.known_sparsity("iht", k))
     iterate = _Iterate(*aligned(len(_Iterate._fields), system.matrix.shape[1]))
-    _descend(system, new_fit(system, k), iterate, problem.batch, k, whole_number("max_iterations", max_iterations))
+    _descend(system, new_fit(system, k), iterate, problem.batch, k, max_iterations)
     return problem.solution()

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from numpy.typing import ArrayLike
 
-from csimage.docstrings import other_parameters_as_in
 from csimage.engine.compiled import kernel
-from csimage.errors import whole_number
 from csimage.solvers.defaults import EPS
-from csimage.solvers.fbp import fbp
 from csimage.solvers.kernels.qr import Fit, begin, capacity_of, finish, new_fit, project, projected_squared_norm
 from csimage.solvers.kernels.steps import Trial, backward_step, fastest_trial, forward_step, project_with_candidates
-from csimage.solvers.orientation import warns_of_columns
+from csimage.solvers.parameters import machine_integer
 from csimage.solvers.problem import Batch, Problem, Solution, System, SystemMatrix
+from csimage.solvers.public import matrix_solver
 
 TUNED_FIT = 0.044417, 0.34142, 0.14844  # K/M as a polynomial in M/N, from the code of Maleki and Donoho (2010)
 
@@ -42,8 +40,7 @@ def _tuned(M: int, N: int) -> int:
     return max(1, int((square * delta**2 + linear * delta + constant) * M))
 
 
-@warns_of_columns
-@other_parameters_as_in(fbp)
+@matrix_solver(max_iterations=machine_integer)
 def sp(
     A: ArrayLike | SystemMatrix,
     y: ArrayLike,
@@ -61,43 +58,17 @@ def sp(
 
     Parameters
     ----------
-    A : array_like or sparse matrix of shape (M, N)
-        Real. Its columns are the atoms.
     k : int or "tuned"
         The sparsity. It is required; "tuned" takes the largest that SP can be expected to recover at this M/N, by
         Maleki and Donoho's fit.
-    max_iterations : int, default 100
-        Give up after so many.
-    normalize : bool, default True
-        Scale the columns to unit norm, and the answer back.
-
-    Returns
-    -------
-    Solution
-        With the coefficients `x`, and whether they met the bound.
-
-    See Also
-    --------
-    fbp : It does without the sparsity, and has the other parameters.
 
     References
     ----------
     .. [1] W. Dai and O. Milenkovic, "Subspace pursuit for compressive sensing signal reconstruction", IEEE
        Transactions on Information Theory, 2009. :doi:`10.1109/TIT.2009.2016006`
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from csimage.solvers import sp
-    >>> A = np.random.default_rng(0).standard_normal((30, 60))
-    >>> y = 2 * A[:, 7] - A[:, 40]
-    >>> solution = sp(A, y, k=2)
-    >>> np.flatnonzero(solution.x.round(6)).tolist(), solution.converged
-    ([7, 40], True)
     """
     problem = Problem(A, y, eps=eps)
     system = problem.matrix.system(whiten=precondition, normalize=normalize)
     k = capacity_of(system, _tuned(problem.M, problem.N) if k == "tuned" else problem.known_sparsity("sp", k))
-    limit = whole_number("max_iterations", max_iterations)
-    _pursue(system, new_fit(system, k), fastest_trial(system, k, k), problem.batch, k, limit)
+    _pursue(system, new_fit(system, k), fastest_trial(system, k, k), problem.batch, k, max_iterations)
     return problem.solution()

@@ -30,9 +30,11 @@ def suggested(done, start="For a better picture"):
 def scored(K=12, matrix="gaussian", **scores):
     results = [
         {"solver": name, "psnr_sparsified": psnr, "psnr_original": psnr, "exact_fraction": exact}
+        | dict.fromkeys(["ssim_original", "seconds", "iterations", "mse"])
+        | {"settings": {"form": "preconditioned" if name == "fbp" else None}, "preconditioned": name == "fbp"}
         for name, (psnr, exact) in scores.items()
     ]
-    return {"settings": {"K": K, "tile": 8, "matrix": matrix, "snr": None}, "results": results}
+    return {"settings": {"K": K, "M": 32, "peak": 255, "tile": 8, "matrix": matrix, "snr": None}, "results": results}
 
 
 @pytest.mark.parametrize(

@@ -44,7 +44,6 @@ def _chosen_tile(query: Query) -> tuple[Scene, examples.Pursuit, Answer]:
     scene = query.scene(query.grey)
     options = query.options
     pixels, m = scene.item.pixels, scene.measurements
-    options.check(m.M)
     survey = examples.survey(pixels, scene.sensor, m, options)
     row = query.whole("row", 0, 1024)
     column = query.whole("column", 0, 1024)

@@ -8,14 +8,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage.docstrings import other_parameters_as_in
 from csimage.errors import positive_number, whole_number
 from csimage.solvers.baselines.signals import Signals, solve
 from csimage.solvers.baselines.steps import norms, soft_threshold
 from csimage.solvers.defaults import EPS
-from csimage.solvers.orientation import warns_of_columns
 from csimage.solvers.problem import Problem, Solution, SystemMatrix
-from csimage.solvers.sp import sp
+from csimage.solvers.public import matrix_solver
 
 
 def _pass_messages(A: np.ndarray, s: Signals, threshold: float, max_iterations: int) -> None:
@@ -29,8 +27,7 @@ def _pass_messages(A: np.ndarray, s: Signals, threshold: float, max_iterations: 
         s.keep_best()
 
 
-@warns_of_columns
-@other_parameters_as_in(sp)
+@matrix_solver(threshold=positive_number, max_iterations=whole_number)
 def amp(
     A: ArrayLike | SystemMatrix,
     y: ArrayLike,
@@ -52,28 +49,12 @@ def amp(
     threshold : float, default 1.3
         In standard deviations of that error. For a very large A, the paper's best is 1.39 at M/N = 0.2, and 0.88 at
         0.5.
-    max_iterations : int, default 1000
-        Give up after so many.
-
-    Returns
-    -------
-    Solution
-        With the coefficients `x`, and whether they met the bound.
 
     References
     ----------
     .. [1] D. L. Donoho, A. Maleki and A. Montanari, "Message-passing algorithms for compressed sensing", Proceedings
        of the National Academy of Sciences, 2009.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from csimage.solvers import amp
-    >>> A = np.random.default_rng(0).standard_normal((30, 60))
-    >>> np.flatnonzero(amp(A, 2 * A[:, 7] - A[:, 40]).x.round(2)).tolist()
-    [7, 40]
     """
     problem = Problem(A, y, eps=eps)
-    limit = whole_number("max_iterations", max_iterations)
-    algorithm = partial(_pass_messages, threshold=positive_number("threshold", threshold), max_iterations=limit)
+    algorithm = partial(_pass_messages, threshold=threshold, max_iterations=max_iterations)
     return solve(problem, algorithm, normalize=normalize, precondition=precondition)

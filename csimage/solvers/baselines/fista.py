@@ -7,14 +7,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage.docstrings import other_parameters_as_in
 from csimage.errors import fraction, positive_number, whole_number
 from csimage.solvers.baselines.signals import Signals, solve
 from csimage.solvers.baselines.steps import norms, soft_threshold
 from csimage.solvers.defaults import EPS
-from csimage.solvers.orientation import warns_of_columns
 from csimage.solvers.problem import Problem, Solution, SystemMatrix
-from csimage.solvers.sp import sp
+from csimage.solvers.public import matrix_solver
 
 AT_REST = 1e-10  # of ‖x‖. With a fixed penalty, an iteration that moves x less is the last.
 
@@ -36,8 +34,7 @@ def _descend(A: np.ndarray, s: Signals, penalty: float | None, decay: float, max
             s.stop(norms(move) <= AT_REST * norms(x))
 
 
-@warns_of_columns
-@other_parameters_as_in(sp)
+@matrix_solver(penalty=positive_number, decay=fraction, max_iterations=whole_number)
 def fista(
     A: ArrayLike | SystemMatrix,
     y: ArrayLike,
@@ -62,29 +59,12 @@ def fista(
         scikit-learn's ``Lasso`` has the same minimiser for alpha = λ / M.
     decay : float, default 0.99
         Without a penalty: the factor on λ at each iteration.
-    max_iterations : int, default 2000
-        Give up after so many.
-
-    Returns
-    -------
-    Solution
-        With the coefficients `x`, and whether they met the bound.
 
     References
     ----------
     .. [1] A. Beck and M. Teboulle, "A fast iterative shrinkage-thresholding algorithm for linear inverse problems",
        SIAM Journal on Imaging Sciences, 2009.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from csimage.solvers import fista
-    >>> A = np.random.default_rng(0).standard_normal((30, 60))
-    >>> np.flatnonzero(fista(A, 2 * A[:, 7] - A[:, 40]).x.round(2)).tolist()
-    [7, 40]
     """
     problem = Problem(A, y, eps=eps)
-    penalty = None if penalty is None else positive_number("penalty", penalty)
-    limit = whole_number("max_iterations", max_iterations)
-    algorithm = partial(_descend, penalty=penalty, decay=fraction("decay", decay), max_iterations=limit)
+    algorithm = partial(_descend, penalty=penalty, decay=decay, max_iterations=max_iterations)
     return solve(problem, algorithm, normalize=normalize, precondition=precondition)

@@ -7,14 +7,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage.docstrings import other_parameters_as_in
 from csimage.errors import fraction
 from csimage.solvers.baselines.signals import Signals, solve
 from csimage.solvers.baselines.steps import joined, norms
 from csimage.solvers.defaults import EPS, support_limit
-from csimage.solvers.orientation import warns_of_columns
 from csimage.solvers.problem import Problem, Solution, SystemMatrix
-from csimage.solvers.sp import sp
+from csimage.solvers.public import matrix_solver
 
 STEPS_PER_ATOM = 10  # It takes far fewer, unless rounding sends it round in circles.
 
@@ -42,8 +40,7 @@ def _pursue(A: np.ndarray, s: Signals, nu: float, k_max: int) -> None:
         s.gains[adds, size[adds] + 1] = (loss - norms(s.residual) ** 2)[adds]
 
 
-@warns_of_columns
-@other_parameters_as_in(sp)
+@matrix_solver(nu=fraction)
 def foba(
     A: ArrayLike | SystemMatrix,
     y: ArrayLike,
@@ -67,24 +64,11 @@ def foba(
     k_max : int, optional
         The largest support; by default 5 M / 8.
 
-    Returns
-    -------
-    Solution
-        With the coefficients `x`, and whether they met the bound.
-
     References
     ----------
     .. [1] T. Zhang, "Adaptive forward-backward greedy algorithm for learning sparse representations", IEEE
        Transactions on Information Theory, 2011.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from csimage.solvers import foba
-    >>> A = np.random.default_rng(0).standard_normal((30, 60))
-    >>> np.flatnonzero(foba(A, 2 * A[:, 7] - A[:, 40]).x.round(2)).tolist()
-    [7, 40]
     """
     problem = Problem(A, y, eps=eps)
-    algorithm = partial(_pursue, nu=fraction("nu", nu), k_max=min(support_limit(problem.M, k_max), problem.M))
+    algorithm = partial(_pursue, nu=nu, k_max=min(support_limit(problem.M, k_max), problem.M))
     return solve(problem, algorithm, normalize=normalize, precondition=precondition)

@@ -7,14 +7,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage.docstrings import other_parameters_as_in
-from csimage.errors import whole_number
 from csimage.solvers.baselines.signals import Signals, solve
 from csimage.solvers.baselines.steps import joined
 from csimage.solvers.defaults import EPS
-from csimage.solvers.orientation import warns_of_columns
+from csimage.solvers.parameters import machine_integer
 from csimage.solvers.problem import Problem, Solution, SystemMatrix
-from csimage.solvers.sp import sp
+from csimage.solvers.public import matrix_solver
 
 
 def _pursue(A: np.ndarray, s: Signals, atoms: int) -> None:
@@ -24,8 +22,7 @@ def _pursue(A: np.ndarray, s: Signals, atoms: int) -> None:
         s.project(joined(s.support, s.residual @ A, atoms, most=M))
 
 
-@warns_of_columns
-@other_parameters_as_in(sp)
+@matrix_solver(atoms=machine_integer)
 def gomp(
     A: ArrayLike | SystemMatrix,
     y: ArrayLike,
@@ -45,24 +42,11 @@ def gomp(
     atoms : int, default 3
         How many each iteration adds.
 
-    Returns
-    -------
-    Solution
-        With the coefficients `x`, and whether they met the bound.
-
     References
     ----------
     .. [1] J. Wang, S. Kwon and B. Shim, "Generalized orthogonal matching pursuit", IEEE Transactions on Signal
        Processing, 2012.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from csimage.solvers import gomp
-    >>> A = np.random.default_rng(0).standard_normal((30, 60))
-    >>> np.flatnonzero(gomp(A, 2 * A[:, 7] - A[:, 40]).x.round(2)).tolist()
-    [7, 40]
     """
     problem = Problem(A, y, eps=eps)
-    algorithm = partial(_pursue, atoms=whole_number("atoms", atoms))
+    algorithm = partial(_pursue, atoms=atoms)
     return solve(problem, algorithm, normalize=normalize, precondition=precondition)

@@ -7,14 +7,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage.docstrings import other_parameters_as_in
 from csimage.errors import positive_number, whole_number
 from csimage.solvers.baselines.signals import Signals, solve
 from csimage.solvers.baselines.steps import largest
 from csimage.solvers.defaults import EPS
-from csimage.solvers.orientation import warns_of_columns
 from csimage.solvers.problem import Problem, Solution, SystemMatrix
-from csimage.solvers.sp import sp
+from csimage.solvers.public import matrix_solver
 
 
 def _pursue(A: np.ndarray, s: Signals, k: int, step: float, max_iterations: int) -> None:
@@ -26,8 +24,7 @@ def _pursue(A: np.ndarray, s: Signals, k: int, step: float, max_iterations: int)
         s.keep_best()
 
 
-@warns_of_columns
-@other_parameters_as_in(sp)
+@matrix_solver(step=positive_number, max_iterations=whole_number)
 def htp(
     A: ArrayLike | SystemMatrix,
     y: ArrayLike,
@@ -46,30 +43,14 @@ def htp(
 
     Parameters
     ----------
-    k : int
-        The sparsity. It is required.
     step : float, default 1
         For columns of unit norm. Without `normalize`, A is scaled as a whole to give them that in the mean.
-
-    Returns
-    -------
-    Solution
-        With the coefficients `x`, and whether they met the bound.
 
     References
     ----------
     .. [1] S. Foucart, "Hard thresholding pursuit: an algorithm for compressive sensing", SIAM Journal on Numerical
        Analysis, 2011.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from csimage.solvers import htp
-    >>> A = np.random.default_rng(0).standard_normal((30, 60))
-    >>> np.flatnonzero(htp(A, 2 * A[:, 7] - A[:, 40], k=2).x.round(2)).tolist()
-    [7, 40]
     """
     problem = Problem(A, y, eps=eps)
-    k, limit = problem.known_sparsity("htp", k), whole_number("max_iterations", max_iterations)
-    algorithm = partial(_pursue, k=k, step=positive_number("step", step), max_iterations=limit)
+    algorithm = partial(_pursue, k=problem.known_sparsity("htp", k), step=step, max_iterations=max_iterations)
     return solve(problem, algorithm, normalize=normalize, precondition=precondition)

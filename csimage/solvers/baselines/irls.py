@@ -7,17 +7,21 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage.docstrings import other_parameters_as_in
 from csimage.errors import InputError, finite_number, whole_number
 from csimage.solvers.baselines.signals import Signals, solve
 from csimage.solvers.baselines.steps import covariances, norms
 from csimage.solvers.defaults import EPS
-from csimage.solvers.orientation import warns_of_columns
 from csimage.solvers.problem import Problem, Solution, SystemMatrix
-from csimage.solvers.sp import sp
+from csimage.solvers.public import matrix_solver
 
 FINEST_SMOOTHING = 1e-12  # of ‖y‖². The paper's 1e-8 is too coarse for a tile's faint details beside its mean.
 SETTLED = 0.01  # The smoothing ε falls tenfold when x moves by less than this times √ε of its norm.
+
+
+def _exponent(name: str, p: float) -> float:
+    if not 0 <= finite_number(name, p) <= 1:
+        raise InputError(f"{name} must lie between 0 and 1, not {p}.")
+    return p
 
 
 def _reweight(A: np.ndarray, s: Signals, p: float, max_iterations: int) -> None:
@@ -32,8 +36,7 @@ def _reweight(A: np.ndarray, s: Signals, p: float, max_iterations: int) -> None:
         s.stop(s.smoothing < FINEST_SMOOTHING / 2)
 
 
-@warns_of_columns
-@other_parameters_as_in(sp)
+@matrix_solver(p=_exponent, max_iterations=whole_number)
 def irls(
     A: ArrayLike | SystemMatrix,
     y: ArrayLike,
@@ -54,29 +57,12 @@ def irls(
     ----------
     p : float, default 0
         From 0 to 1. Below 1 the problem is not convex; at 1 it is Basis Pursuit.
-    max_iterations : int, default 500
-        Give up after so many.
-
-    Returns
-    -------
-    Solution
-        With the coefficients `x`, and whether they met the bound.
 
     References
     ----------
     .. [1] R. Chartrand and W. Yin, "Iteratively reweighted algorithms for compressive sensing", IEEE International
        Conference on Acoustics, Speech and Signal Processing, 2008.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from csimage.solvers import irls
-    >>> A = np.random.default_rng(0).standard_normal((30, 60))
-    >>> np.flatnonzero(irls(A, 2 * A[:, 7] - A[:, 40]).x.round(2)).tolist()
-    [7, 40]
     """
     problem = Problem(A, y, eps=eps)
-    if not 0 <= finite_number("p", p) <= 1:
-        raise InputError(f"p must lie between 0 and 1, not {p}.")
-    algorithm = partial(_reweight, p=p, max_iterations=whole_number("max_iterations", max_iterations))
+    algorithm = partial(_reweight, p=p, max_iterations=max_iterations)
     return solve(problem, algorithm, normalize=normalize, precondition=precondition)

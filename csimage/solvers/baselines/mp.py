@@ -7,13 +7,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage.docstrings import other_parameters_as_in
-from csimage.solvers.baselines.signals import Signals, iteration_limit, solve
+from csimage.errors import whole_number
+from csimage.solvers.baselines.signals import Signals, solve
 from csimage.solvers.baselines.steps import norms
 from csimage.solvers.defaults import EPS
-from csimage.solvers.orientation import warns_of_columns
 from csimage.solvers.problem import Problem, Solution, SystemMatrix
-from csimage.solvers.sp import sp
+from csimage.solvers.public import matrix_solver
 
 STEPS_PER_ROW = 20
 
@@ -28,8 +27,7 @@ def _pursue(A: np.ndarray, s: Signals, max_iterations: int) -> None:
         s.residual -= weights[:, None] * A.T[atoms]
 
 
-@warns_of_columns
-@other_parameters_as_in(sp)
+@matrix_solver(max_iterations=whole_number)
 def mp(
     A: ArrayLike | SystemMatrix,
     y: ArrayLike,
@@ -49,24 +47,11 @@ def mp(
     max_iterations : int, optional
         Give up after so many; by default 20 M.
 
-    Returns
-    -------
-    Solution
-        With the coefficients `x`, and whether they met the bound.
-
     References
     ----------
     .. [1] S. G. Mallat and Z. Zhang, "Matching pursuits with time-frequency dictionaries", IEEE Transactions on
        Signal Processing, 1993.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from csimage.solvers import mp
-    >>> A = np.random.default_rng(0).standard_normal((30, 60))
-    >>> np.flatnonzero(mp(A, 2 * A[:, 7] - A[:, 40]).x.round(2)).tolist()
-    [7, 40]
     """
     problem = Problem(A, y, eps=eps)
-    algorithm = partial(_pursue, max_iterations=iteration_limit(max_iterations, STEPS_PER_ROW * problem.M))
+    algorithm = partial(_pursue, max_iterations=max_iterations or STEPS_PER_ROW * problem.M)
     return solve(problem, algorithm, normalize=normalize, precondition=precondition)

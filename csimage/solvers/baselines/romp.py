@@ -7,13 +7,11 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage.docstrings import other_parameters_as_in
 from csimage.solvers.baselines.signals import Signals, solve
 from csimage.solvers.baselines.steps import joined, largest
 from csimage.solvers.defaults import EPS
-from csimage.solvers.orientation import warns_of_columns
 from csimage.solvers.problem import Problem, Solution, SystemMatrix
-from csimage.solvers.sp import sp
+from csimage.solvers.public import matrix_solver
 
 FULLEST = 7 / 8  # of M
 COMPARABLE = 2  # Two correlations are, if neither is over this many times the other.
@@ -38,8 +36,7 @@ def _pursue(A: np.ndarray, s: Signals, k: int) -> None:
         s.stop(s.support.sum(axis=1) >= 2 * k)
 
 
-@warns_of_columns
-@other_parameters_as_in(sp)
+@matrix_solver()
 def romp(
     A: ArrayLike | SystemMatrix,
     y: ArrayLike,
@@ -55,28 +52,10 @@ def romp(
     factor of two, and projects y on the support [1]_. It ends after k iterations, or at 2k atoms. Unlike the paper's,
     the last group is cut where it would leave under an eighth of the M rows to spare, since that fit would be wild.
 
-    Parameters
-    ----------
-    k : int
-        The sparsity. It is required.
-
-    Returns
-    -------
-    Solution
-        With the coefficients `x`, and whether they met the bound.
-
     References
     ----------
     .. [1] D. Needell and R. Vershynin, "Signal recovery from incomplete and inaccurate measurements via regularized
        orthogonal matching pursuit", IEEE Journal of Selected Topics in Signal Processing, 2010.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from csimage.solvers import romp
-    >>> A = np.random.default_rng(0).standard_normal((30, 60))
-    >>> np.flatnonzero(romp(A, 2 * A[:, 7] - A[:, 40], k=2).x.round(2)).tolist()
-    [7, 40]
     """
     problem = Problem(A, y, eps=eps)
     algorithm = partial(_pursue, k=problem.known_sparsity("romp", k))

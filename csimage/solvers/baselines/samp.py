@@ -7,14 +7,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage.docstrings import other_parameters_as_in
 from csimage.errors import whole_number
 from csimage.solvers.baselines.signals import Signals, solve
 from csimage.solvers.baselines.steps import joined, largest, least_squares, norms
 from csimage.solvers.defaults import EPS, support_limit
-from csimage.solvers.orientation import warns_of_columns
 from csimage.solvers.problem import Problem, Solution, SystemMatrix
-from csimage.solvers.sp import sp
+from csimage.solvers.public import matrix_solver
 
 CLEARLY_SMALLER = 1 - 1e-9  # the factor by which a residual must fall to count as smaller
 
@@ -35,8 +33,7 @@ def _pursue(A: np.ndarray, s: Signals, step: int, k_max: int, max_iterations: in
         s.size = np.minimum(s.size + step * ~is_better, k_max)
 
 
-@warns_of_columns
-@other_parameters_as_in(sp)
+@matrix_solver(step=whole_number, max_iterations=whole_number)
 def samp(
     A: ArrayLike | SystemMatrix,
     y: ArrayLike,
@@ -59,29 +56,13 @@ def samp(
         The first guess, and by how much it grows.
     k_max : int, optional
         The largest support; by default 5 M / 8.
-    max_iterations : int, default 1000
-        Give up after so many.
-
-    Returns
-    -------
-    Solution
-        With the coefficients `x`, and whether they met the bound.
 
     References
     ----------
     .. [1] T. T. Do, L. Gan, N. Nguyen and T. D. Tran, "Sparsity adaptive matching pursuit algorithm for practical
        compressed sensing", Asilomar Conference on Signals, Systems and Computers, 2008.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from csimage.solvers import samp
-    >>> A = np.random.default_rng(0).standard_normal((30, 60))
-    >>> np.flatnonzero(samp(A, 2 * A[:, 7] - A[:, 40]).x.round(2)).tolist()
-    [7, 40]
     """
     problem = Problem(A, y, eps=eps)
     k_max = min(support_limit(problem.M, k_max), problem.M)
-    limit = whole_number("max_iterations", max_iterations)
-    algorithm = partial(_pursue, step=whole_number("step", step), k_max=k_max, max_iterations=limit)
+    algorithm = partial(_pursue, step=step, k_max=k_max, max_iterations=max_iterations)
     return solve(problem, algorithm, normalize=normalize, precondition=precondition)

@@ -7,14 +7,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage.docstrings import other_parameters_as_in
-from csimage.errors import whole_number
 from csimage.solvers.baselines.signals import Signals, solve
 from csimage.solvers.baselines.steps import covariances, largest
 from csimage.solvers.defaults import EPS
-from csimage.solvers.orientation import warns_of_columns
+from csimage.solvers.parameters import machine_integer
 from csimage.solvers.problem import Problem, Solution, SystemMatrix
-from csimage.solvers.sp import sp
+from csimage.solvers.public import matrix_solver
 
 FIRST_NOISE, LAST_NOISE = 1e-3, 1e-11  # the variance that it assumes on a measurement, as a share of ‖y‖²
 NOISELESS = 1e-5  # Up to this share of ‖y‖, a fit by M/2 atoms can hardly be chance.
@@ -43,8 +41,7 @@ def _learn(A: np.ndarray, s: Signals, max_iterations: int) -> None:
             s.stop(is_found)
 
 
-@warns_of_columns
-@other_parameters_as_in(sp)
+@matrix_solver(max_iterations=machine_integer)
 def sbl(
     A: ArrayLike | SystemMatrix,
     y: ArrayLike,
@@ -66,24 +63,11 @@ def sbl(
     max_iterations : int, default 300
         The steps over which the noise is lowered.
 
-    Returns
-    -------
-    Solution
-        With the coefficients `x`, and whether they met the bound.
-
     References
     ----------
     .. [1] D. P. Wipf and B. D. Rao, "Sparse Bayesian learning for basis selection", IEEE Transactions on Signal
        Processing, 2004.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from csimage.solvers import sbl
-    >>> A = np.random.default_rng(0).standard_normal((30, 60))
-    >>> np.flatnonzero(sbl(A, 2 * A[:, 7] - A[:, 40]).x.round(2)).tolist()
-    [7, 40]
     """
     problem = Problem(A, y, eps=eps)
-    algorithm = partial(_learn, max_iterations=whole_number("max_iterations", max_iterations))
+    algorithm = partial(_learn, max_iterations=max_iterations)
     return solve(problem, algorithm, normalize=normalize, precondition=precondition)

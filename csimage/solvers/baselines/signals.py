@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from csimage.engine.blas import serial_blas
-from csimage.errors import counted, warn, whole_number
+from csimage.errors import counted, warn
 from csimage.solvers.baselines.steps import least_squares, norms
 from csimage.solvers.conditioning import conditioned
 from csimage.solvers.problem import DIVERGED, Problem, Solution, row_norms
@@ -78,10 +78,6 @@ class Signals(SimpleNamespace):
     def outcome(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For all signals: x, the iterations, and whether they diverged."""
         return self._shared.x, self._shared.iterations, self._shared.diverged
-
-
-def iteration_limit(given: int | None, default: int) -> int:
-    return default if given is None else whole_number("max_iterations", given)
 
 
 def solve(

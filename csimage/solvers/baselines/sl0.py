@@ -8,15 +8,14 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage.docstrings import other_parameters_as_in
-from csimage.errors import fraction, positive_number, whole_number
+from csimage.errors import fraction, positive_number
 from csimage.sensing.matrices import DEPENDENT
 from csimage.solvers.baselines.signals import Signals, solve
 from csimage.solvers.baselines.steps import norms
 from csimage.solvers.defaults import EPS
-from csimage.solvers.orientation import warns_of_columns
+from csimage.solvers.parameters import machine_integer
 from csimage.solvers.problem import Problem, Solution, SystemMatrix
-from csimage.solvers.sp import sp
+from csimage.solvers.public import matrix_solver
 
 FINEST_WIDTH = 1e-9  # of ‖y‖
 MOST_WIDTHS = 10_000
@@ -39,8 +38,7 @@ def _ascend(A: np.ndarray, s: Signals, decay: float, steps: int, mu: float) -> N
         s.stop(s.width < np.maximum(s.noise / math.sqrt(len(A)), FINEST_WIDTH))
 
 
-@warns_of_columns
-@other_parameters_as_in(sp)
+@matrix_solver(decay=fraction, steps=machine_integer, mu=positive_number)
 def sl0(
     A: ArrayLike | SystemMatrix,
     y: ArrayLike,
@@ -67,25 +65,11 @@ def sl0(
     mu : float, default 2
         Their size.
 
-    Returns
-    -------
-    Solution
-        With the coefficients `x`, and whether they met the bound.
-
     References
     ----------
     .. [1] H. Mohimani, M. Babaie-Zadeh and C. Jutten, "A fast approach for overcomplete sparse decomposition based on
        smoothed ℓ0 norm", IEEE Transactions on Signal Processing, 2009.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from csimage.solvers import sl0
-    >>> A = np.random.default_rng(0).standard_normal((30, 60))
-    >>> np.flatnonzero(sl0(A, 2 * A[:, 7] - A[:, 40]).x.round(2)).tolist()
-    [7, 40]
     """
     problem = Problem(A, y, eps=eps)
-    steps, mu = whole_number("steps", steps), positive_number("mu", mu)
-    algorithm = partial(_ascend, decay=fraction("decay", decay), steps=steps, mu=mu)
+    algorithm = partial(_ascend, decay=decay, steps=steps, mu=mu)
     return solve(problem, algorithm, normalize=normalize, precondition=precondition)

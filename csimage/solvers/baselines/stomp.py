@@ -8,14 +8,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage.docstrings import other_parameters_as_in
 from csimage.errors import positive_number, whole_number
 from csimage.solvers.baselines.signals import Signals, solve
 from csimage.solvers.baselines.steps import joined, norms
 from csimage.solvers.defaults import EPS
-from csimage.solvers.orientation import warns_of_columns
 from csimage.solvers.problem import Problem, Solution, SystemMatrix
-from csimage.solvers.sp import sp
+from csimage.solvers.public import matrix_solver
 
 
 def _pursue(A: np.ndarray, s: Signals, threshold: float, stages: int) -> None:
@@ -30,8 +28,7 @@ def _pursue(A: np.ndarray, s: Signals, threshold: float, stages: int) -> None:
         s.project(support)
 
 
-@warns_of_columns
-@other_parameters_as_in(sp)
+@matrix_solver(threshold=positive_number, stages=whole_number)
 def stomp(
     A: ArrayLike | SystemMatrix,
     y: ArrayLike,
@@ -54,25 +51,11 @@ def stomp(
     stages : int, default 10
         The most that it takes.
 
-    Returns
-    -------
-    Solution
-        With the coefficients `x`, and whether they met the bound.
-
     References
     ----------
     .. [1] D. L. Donoho, Y. Tsaig, I. Drori and J.-L. Starck, "Sparse solution of underdetermined systems of linear
        equations by stagewise orthogonal matching pursuit", IEEE Transactions on Information Theory, 2012.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from csimage.solvers import stomp
-    >>> A = np.random.default_rng(0).standard_normal((30, 60))
-    >>> np.flatnonzero(stomp(A, 2 * A[:, 7] - A[:, 40]).x.round(2)).tolist()
-    [7, 40]
     """
     problem = Problem(A, y, eps=eps)
-    threshold = positive_number("threshold", threshold)
-    algorithm = partial(_pursue, threshold=threshold, stages=whole_number("stages", stages))
+    algorithm = partial(_pursue, threshold=threshold, stages=stages)
     return solve(problem, algorithm, normalize=normalize, precondition=precondition)
