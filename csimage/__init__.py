@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from csimage.studies.paper.grids import study
     from csimage.studies.sweeps import sweep
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 __all__ = [
     "Comparison",
     "InputError",

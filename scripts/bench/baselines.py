@@ -1,6 +1,6 @@
 """The sparse baselines against plain loops over the signals, on the bridge's preconditioned tiles and one thread.
 
-Usage: python scripts/bench/solvers/baselines.py [EVERY]
+Usage: python scripts/bench/baselines.py [EVERY]
 
 It takes every EVERY-th tile, by default every fourth. The memory is the peak that NumPy allocates for all tiles.
 """

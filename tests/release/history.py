@@ -22,7 +22,7 @@ from release import inputs
 
 ROOT = Path(__file__).parents[2]
 SEED, COUNT = int(os.environ.get("CSIMAGE_SEED", 0)), 120
-RELEASES = {"0.1.0": "b3869e8", "0.2.0": "035b430", "0.3.0": "5af3bcb", "0.4.0": "91753f3"}
+RELEASES = {"0.1.0": "b3869e8", "0.2.0": "035b430", "0.3.0": "5af3bcb", "0.4.0": "91753f3", "0.5.0": "543ee26"}
 
 # For inputs with these traits, and only those, today's answer may differ from a release's. docs/upgrading.md has them.
 CORRECTIONS = {
@@ -47,6 +47,7 @@ CORRECTIONS = {
         "coils last in an array named kspace": "it was read in fastMRI's layout",
     },
     "0.4.0": {},
+    "0.5.0": {},
 }
 
 

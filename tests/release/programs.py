@@ -110,11 +110,26 @@ def own_solvers_beside_ours():
     return np.array([min(one.psnr_original, 99) for one in results] + [row["distortion_db"] for row in study.rows])
 
 
+def baselines_settings_and_varied_parameters():
+    def scaled(A, y, k, gain=1.0):
+        return gain * csimage.solvers.htp(A, y, k=k, max_iterations=10**30).x
+
+    picture = scene(16, 24).astype(np.uint8)
+    names = ["gomp:atoms=2", "sl0:decay=0.7", "amp:threshold=1.2", "stomp:threshold=2", "bp:normalize=yes", "spl"]
+    results = csimage.compare(picture, K=6, solvers=[*names, csimage.solver(scaled, precondition=True)]).results
+    swept = csimage.sweep(picture, solvers=["omp", scaled], k_max=4, vary={"k_max": [6, 9], "gain": [0.9]})
+    study = csimage.study("rates", solvers="fbp,samp", N=40, K=[3, 9], trials=3, vary={"k_max": [8]}, signal="cars")
+    problem = csimage.solvers.problem.Problem(csimage.solvers.problem.Dictionary(np.eye(3)), np.ones(3), eps=0.0)
+    psnrs = [one.psnr_original for one in results] + [row["psnr_original"] for row in swept.rows]
+    return np.array([*psnrs, *(row["exact_rate"] for row in study.rows), problem.dictionary.A.sum()])
+
+
 PROGRAMS = {
     "0.1.0": [y_beside_a_struct, one_tile_past_the_limit, fields_replaced],
     "0.2.0": [fields_replaced, walsh_bands_with_gaps, coils_last, a_scan_with_empty_cells],
     "0.3.0": [a_log_with_a_title_a_clock_and_pairs, own_coil_maps, a_sweep_and_its_summary],
     "0.4.0": [own_solvers_beside_ours],
+    "0.5.0": [baselines_settings_and_varied_parameters],
 }
 
 

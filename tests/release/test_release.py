@@ -1,6 +1,6 @@
 """Programs and files from each release keep working. The fixtures were written by those releases.
 
-0.1.0 is commit b3869e8, 0.2.0 is 035b430, 0.3.0 is 5af3bcb, and 0.4.0 is 91753f3.
+0.1.0 is commit b3869e8, 0.2.0 is 035b430, 0.3.0 is 5af3bcb, 0.4.0 is 91753f3, and 0.5.0 is 543ee26.
 """
 
 import json
@@ -132,8 +132,9 @@ def test_resuming_over_a_released_journal_loses_none_of_it(cli, stored):
     assert Path("out/noise.csv").read_text(encoding="utf-8-sig").startswith(columns)
 
 
-def test_resuming_a_released_sweep_keeps_its_journal_and_its_table(cli):
-    shutil.copytree(FIXTURES / "release-0.3.0", ".", dirs_exist_ok=True)
+@pytest.mark.parametrize("version", ["0.3.0", "0.4.0", "0.5.0"])
+def test_resuming_a_released_sweep_keeps_its_journal_and_its_table(cli, version):
+    shutil.copytree(FIXTURES / f"release-{version}", ".", dirs_exist_ok=True)
     journal, table = (Path("swept", name).read_bytes() for name in ("sweep.journal", "sweep.csv"))
     assert cli("picture.png", "--solver", "omp", "--M", "24,32", "--out", "swept", "--resume").status == 0
     kept = [path.read_bytes() for path in Path("swept").rglob("*") if path.is_file()]

@@ -43,7 +43,7 @@ def test_basis_pursuit_meets_the_theory():
     curves, *_ = phase.phase(
         Runner(), {Method.parse("bp"): 25}, Ensemble(N=250, signals=["gaussian"], seed=0), Ms=[75, 125, 175]
     )
-    assert [row["rho_50"] for row in curves] == pytest.approx([0.291, 0.386, 0.499], abs=0.03)
+    assert [row.rho_50 for row in curves] == pytest.approx([0.291, 0.386, 0.499], abs=0.03)
 
 
 @pytest.mark.slow
@@ -56,7 +56,7 @@ def test_exact_rates_rank_the_solvers_as_the_paper_does():
         Ks=[35],
         trials=150,
     )
-    assert [row["exact_rate"] for row in rows] == pytest.approx([0.99, 0.90, 0.41], abs=0.12)
+    assert [row.exact_rate for row in rows] == pytest.approx([0.99, 0.90, 0.41], abs=0.12)
 
 
 def test_step_sizes_as_counts_and_as_shares():
