@@ -4,6 +4,7 @@ A has unit columns, and y unit norm. None of this uses csimage.
 """
 
 import numpy as np
+import scipy.stats
 from numpy.linalg import norm
 from reference import largest, least_squares, spread
 from scipy.fft import dctn, idctn
@@ -44,7 +45,10 @@ def stomp(A, y, k):
     for _ in range(10):
         residual = y - A @ x
         correlations = residual @ A
-        correlations[np.abs(correlations) <= 2.5 * norm(residual) / np.sqrt(len(A))] = 0
+        correlations[
+            np.abs(correlations)
+            <= scipy.stats.norm.isf(0.5 * len(A) / A.shape[1] / 10 / 2) * norm(residual) / np.sqrt(len(A))
+        ] = 0
         new = best_others(correlations, support, len(A) - len(support))
         if norm(residual) <= EPS or not new:
             break
@@ -63,12 +67,17 @@ def gomp(A, y, k):
 
 def romp(A, y, k):
     x, support = np.zeros(A.shape[1]), set()
-    for _ in range(k):
+    for _ in range(2 * k):
         if norm(y - A @ x) <= EPS or len(support) >= 2 * k:
             break
         u = np.abs((y - A @ x) @ A)
         best = sorted(best_others(u, support, k), key=lambda atom: -u[atom])
-        groups = [[atom for atom in best if u[first] / 2 <= u[atom] <= u[first]] for first in best]
+        groups = []
+        for atom in best:
+            if groups and u[atom] >= u[groups[-1][0]] / 2:
+                groups[-1].append(atom)
+            else:
+                groups.append([atom])
         room = min(len(A), max(2 * k, 7 * len(A) // 8)) - len(support)
         support |= set(max(groups, key=lambda group: norm(u[group]))[:room])
         x = fit(A, y, support)
@@ -168,10 +177,11 @@ def sbl(A, y, k):
 
 
 def amp(A, y, k):
+    """For M/N = 0.5."""
     best = x = np.zeros(A.shape[1])
     z, least = y, 1.0
     for _ in range(1000):
-        x = soft(x + z @ A, 1.3 * norm(z) / np.sqrt(len(A)))
+        x = soft(x + z @ A, 0.877 * norm(z) / np.sqrt(len(A)))
         residual = y - A @ x
         z = residual + np.count_nonzero(x) / len(A) * z
         length = norm(residual)

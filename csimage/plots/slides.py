@@ -18,7 +18,7 @@ from csimage.plots.display import display_range, kept_levels, reduction, visible
 from csimage.plots.style import ORANGE, Figure, figure_file, styled
 from csimage.reports.labels import decibels, solver_title
 from csimage.sensing.matrices import MATRICES
-from csimage.studies.paper.phase import donoho_tanner
+from csimage.solvers.transition import donoho_tanner
 from csimage.teaching import coefficients, denoising, examples, phase_map, samplings, transforms
 
 FIGURES = (

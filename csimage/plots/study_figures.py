@@ -35,8 +35,8 @@ from csimage.reports.captions import across_of, code_note, conditions, pooling_n
 from csimage.reports.labels import MEASURES, SIGNAL_NAMES
 from csimage.reports.study import Study, caveats, groups, variant_of
 from csimage.reports.summaries import Group, Rows
+from csimage.solvers.transition import donoho_tanner
 from csimage.studies.paper.methods import acronym_of
-from csimage.studies.paper.phase import donoho_tanner
 
 _SIGNALS = {signal: f"{name[0].upper()}{name[1:]} signals" for signal, name in SIGNAL_NAMES.items()}
 _SCORES = {  # for each study: its main column, and that in words

@@ -16,6 +16,8 @@ import csimage
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 NO_DEFAULT = "<class 'inspect._empty'>"
+# These made baselines weaker than their authors' code. docs/upgrading.md lists them.
+CORRECTED_DEFAULTS = {("csimage.solvers.amp", "threshold"), ("csimage.solvers.stomp", "threshold")}
 
 
 @pytest.fixture(params=programs.PROGRAMS)
@@ -61,7 +63,8 @@ def test_every_call_that_worked_still_does(recorded):
         assert name in now
         for parameter, (kind, default) in before.items():
             assert now[name][parameter][0] == kind, (name, parameter)
-            assert default in (NO_DEFAULT, now[name][parameter][1]), (name, parameter)
+            is_corrected = (name, parameter) in CORRECTED_DEFAULTS
+            assert is_corrected or default in (NO_DEFAULT, now[name][parameter][1]), (name, parameter)
         positional = [parameter for parameter, (kind, _) in before.items() if "POSITIONAL" in kind]
         assert list(now[name])[: len(positional)] == positional, name
         assert [p for p, (_, default) in now[name].items() if p not in before and default == NO_DEFAULT] == [], name

@@ -14,6 +14,7 @@ import csimage
 from csimage import InputError, InputWarning, solvers
 from csimage.methods.table import SPARSE_SOLVERS
 from csimage.solvers.baselines import signals
+from csimage.solvers.transition import best_threshold
 
 every_baseline = pytest.mark.parametrize("name", transcriptions.SPARSE)
 
@@ -164,3 +165,40 @@ def test_spl_needs_tiles_and_takes_settings(face):
         csimage.compare(face, matrix="scrambled", solvers="spl")
     usual, brief = csimage.compare(face[:32, :32], K=None, snr=30, solvers="spl,spl:max_iterations=1").results
     assert usual.psnr_original > brief.psnr_original + 3 and brief.settings["max_iterations"] == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "N", "M", "K", "authors"),
+    [
+        ("amp", 1000, 100, 14, 1.0),
+        ("amp", 256, 180, 70, 0.95),
+        ("romp", 256, 100, 12, 0.89),
+        ("stomp", 256, 180, 78, 0.7),
+    ],
+)
+def test_it_recovers_about_as_much_as_its_authors_code(name, N, M, K, authors):
+    """Their shares were measured in Octave, on 20 problems each, or 100 for ROMP."""
+    solver = f"{name}:normalize=yes"
+    (row,) = csimage.study("rates", solvers=solver, N=N, M=M, K=K, trials=50, signal="gaussian").rows
+    assert row["exact_rate"] > authors - 0.2
+
+
+@pytest.mark.parametrize(("undersampling", "threshold"), [(0.1, 1.736), (0.2, 1.41)])
+def test_amps_threshold_is_that_of_the_d_amp_toolbox(undersampling, threshold):
+    assert best_threshold(undersampling) == pytest.approx(threshold, abs=0.005)
+
+
+def test_irls_for_the_l1_norm_gets_the_tiles_that_basis_pursuit_gets(face):
+    convex, reweighted = csimage.compare(face[:48], solvers="bp:normalize=yes,irls:p=1").results
+    assert 0.3 < convex.exact_fraction < 0.95 and np.mean(convex.exact != reweighted.exact) < 0.03
+
+
+@pytest.mark.parametrize("name", ["mp", "gomp", "foba"])
+def test_preconditioned_it_stops_at_the_first_step_whose_real_residual_meets_the_bound(name):
+    A, X, _ = planted(9, 30, 60, 8, 40)
+    A *= np.geomspace(1, 100, 30)[:, None]  # Whitening then changes a residual's share of y by much.
+    Y = X @ A.T
+    found = solve(name, A, Y, 8, eps=0.2, precondition=True)
+    shares = found.residual_norm / np.linalg.norm(Y, axis=1)
+    assert found.converged.all() and shares.max() <= 0.2

@@ -8,9 +8,9 @@ from PIL import Image
 from scipy.special import expit
 
 import csimage
+from csimage.solvers.transition import donoho_tanner
 from csimage.studies.paper import curves, phase
 from csimage.studies.paper.methods import Method, methods
-from csimage.studies.paper.phase import donoho_tanner
 from csimage.studies.paper.trials import Ensemble, Trials
 from csimage.studies.runner import Runner
 

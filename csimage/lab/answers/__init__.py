@@ -12,8 +12,8 @@ from csimage.lab.query import TILES, Query
 from csimage.lab.scheduler import Length
 from csimage.methods.solver import COMPILED
 from csimage.methods.table import BEST_FOR_SCENES, SOLVERS, SPARSE_SOLVERS, find_solver
+from csimage.solvers.transition import donoho_tanner
 from csimage.studies.paper.methods import Method
-from csimage.studies.paper.phase import donoho_tanner
 from csimage.studies.paper.trials import SIGNALS
 from csimage.teaching import phase_map, samplings
 

@@ -21,7 +21,7 @@ from csimage.pipeline.scoring import Result, ScoreSheet
 from csimage.pipeline.solving import tiles_of
 from csimage.plots.display import error_map, visible
 from csimage.reports.labels import decibels, share
-from csimage.studies.paper.phase import donoho_tanner
+from csimage.solvers.transition import donoho_tanner
 
 ERROR_SCALE = 1 / 8  # Error maps saturate at this share of the picture's range, whatever the settings.
 

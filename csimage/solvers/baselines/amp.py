@@ -14,6 +14,9 @@ from csimage.solvers.baselines.steps import norms, soft_threshold
 from csimage.solvers.defaults import EPS
 from csimage.solvers.problem import Problem, Solution, SystemMatrix
 from csimage.solvers.public import matrix_solver
+from csimage.solvers.transition import best_threshold
+
+FULLEST = 0.9  # M/N. The best threshold falls to zero at 1, and would then make nothing sparse.
 
 
 def _pass_messages(A: np.ndarray, s: Signals, threshold: float, max_iterations: int) -> None:
@@ -32,7 +35,7 @@ def amp(
     A: ArrayLike | SystemMatrix,
     y: ArrayLike,
     *,
-    threshold: float = 1.3,
+    threshold: float | None = None,
     max_iterations: int = 1000,
     eps: ArrayLike = EPS,
     normalize: bool = True,
@@ -46,9 +49,9 @@ def amp(
 
     Parameters
     ----------
-    threshold : float, default 1.3
-        In standard deviations of that error. For a very large A, the paper's best is 1.39 at M/N = 0.2, and 0.88 at
-        0.5.
+    threshold : float, optional
+        In standard deviations of that error. By default the paper's best for a very large A of this shape, as in the
+        D-AMP toolbox: 1.74 at M/N = 0.1, 1.41 at 0.2 and 0.88 at 0.5.
 
     References
     ----------
@@ -56,5 +59,6 @@ def amp(
        of the National Academy of Sciences, 2009.
     """
     problem = Problem(A, y, eps=eps)
+    threshold = threshold or best_threshold(min(problem.M / problem.N, FULLEST))
     algorithm = partial(_pass_messages, threshold=threshold, max_iterations=max_iterations)
     return solve(problem, algorithm, normalize=normalize, precondition=precondition)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csimage.solvers.baselines.signals import Signals, solve
-from csimage.solvers.baselines.steps import joined, largest
+from csimage.solvers.baselines.steps import joined, largest, norms
 from csimage.solvers.defaults import EPS
 from csimage.solvers.problem import Problem, Solution, SystemMatrix
 from csimage.solvers.public import matrix_solver
@@ -18,19 +18,21 @@ COMPARABLE = 2  # Two correlations are, if neither is over this many times the o
 
 
 def _regularised(correlations: np.ndarray, k: int) -> np.ndarray:
-    """Of the k largest, the group of comparable ones that has most energy; and zeros for the rest."""
-    sizes = np.abs(correlations) * largest(correlations, k)
-    top = -np.sort(-sizes, axis=1)[:, :k]
-    in_group = (top[:, None, :] <= top[:, :, None]) & (COMPARABLE * top[:, None, :] >= top[:, :, None])
-    energies = np.einsum("nij,nj->ni", in_group, top**2)
-    leader = np.take_along_axis(top, energies.argmax(axis=1)[:, None], axis=1)
-    return sizes * ((sizes <= leader) & (COMPARABLE * sizes >= leader))
+    """Cut the k largest, from the top, into groups of comparable ones. Keep the group that has most energy."""
+    left = np.abs(correlations) * largest(correlations, k)
+    best = np.zeros_like(left)
+    while left.any():
+        group = left * (COMPARABLE * left >= left.max(axis=1, keepdims=True))
+        is_better = norms(group) > norms(best)
+        best[is_better] = group[is_better]
+        left -= group
+    return best
 
 
 def _pursue(A: np.ndarray, s: Signals, k: int) -> None:
     most = min(len(A), max(2 * k, int(FULLEST * len(A))))
     s.support = np.zeros(s.x.shape, bool)
-    for _ in s.iterations(k):
+    for _ in s.iterations(2 * k):
         group = _regularised(s.residual @ A * ~s.support, k)
         s.project(joined(s.support, group, k, most=most))
         s.stop(s.support.sum(axis=1) >= 2 * k)
@@ -49,8 +51,9 @@ def romp(
     """Find a sparse x with y ≈ Ax by Regularised Orthogonal Matching Pursuit.
 
     Of the k atoms that correlate best with the residual, each iteration adds a group whose correlations are within a
-    factor of two, and projects y on the support [1]_. It ends after k iterations, or at 2k atoms. Unlike the paper's,
-    the last group is cut where it would leave under an eighth of the M rows to spare, since that fit would be wild.
+    factor of two, and projects y on the support [1]_. The groups are cut from the top, as in Needell's code. It ends at
+    2k atoms. Unlike the paper's, the last group is cut where it would leave under an eighth of the M rows to spare,
+    since that fit would be wild.
 
     References
     ----------

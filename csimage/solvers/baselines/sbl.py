@@ -8,15 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csimage.solvers.baselines.signals import Signals, solve
-from csimage.solvers.baselines.steps import covariances, largest
+from csimage.solvers.baselines.steps import FITS_EVERY, NOISELESS, covariances, largest
 from csimage.solvers.defaults import EPS
 from csimage.solvers.parameters import machine_integer
 from csimage.solvers.problem import Problem, Solution, SystemMatrix
 from csimage.solvers.public import matrix_solver
 
 FIRST_NOISE, LAST_NOISE = 1e-3, 1e-11  # the variance that it assumes on a measurement, as a share of ‖y‖²
-NOISELESS = 1e-5  # Up to this share of ‖y‖, a fit by M/2 atoms can hardly be chance.
-FITS_EVERY = 10  # iterations
 
 
 def _learn(A: np.ndarray, s: Signals, max_iterations: int) -> None:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 RIDGE = 1e-13  # of the diagonal. It keeps a system solvable where atoms, or rows of A, depend on each other.
+NOISELESS = 1e-5  # Up to this share of ‖y‖, a fit by M/2 atoms can hardly be chance.
+FITS_EVERY = 10  # iterations, for the solvers that try such a fit
 
 
 def norms(rows: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import partial
+from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,8 @@ from csimage.solvers.baselines.steps import joined, norms
 from csimage.solvers.defaults import EPS
 from csimage.solvers.problem import Problem, Solution, SystemMatrix
 from csimage.solvers.public import matrix_solver
+
+FALSE_ALARMS = 0.5  # the share of the M rows that wrong atoms may take up, over all stages
 
 
 def _pursue(A: np.ndarray, s: Signals, threshold: float, stages: int) -> None:
@@ -33,7 +36,7 @@ def stomp(
     A: ArrayLike | SystemMatrix,
     y: ArrayLike,
     *,
-    threshold: float = 2.5,
+    threshold: float | None = None,
     stages: int = 10,
     eps: ArrayLike = EPS,
     normalize: bool = True,
@@ -46,8 +49,9 @@ def stomp(
 
     Parameters
     ----------
-    threshold : float, default 2.5
-        In units of ‖residual‖ / √M. The paper advises 2 to 3.
+    threshold : float, optional
+        In units of ‖residual‖ / √M. By default it is set as in the authors' SparseLab: an atom that is not in the
+        signal passes it with the probability 0.5 (M/N) / stages.
     stages : int, default 10
         The most that it takes.
 
@@ -57,5 +61,7 @@ def stomp(
        equations by stagewise orthogonal matching pursuit", IEEE Transactions on Information Theory, 2012.
     """
     problem = Problem(A, y, eps=eps)
+    false_alarm_rate = FALSE_ALARMS * min(problem.M / problem.N, 1) / stages
+    threshold = threshold or -NormalDist().inv_cdf(false_alarm_rate / 2)
     algorithm = partial(_pursue, threshold=threshold, stages=stages)
     return solve(problem, algorithm, normalize=normalize, precondition=precondition)

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from csimage.engine.parallel import Progress
 from csimage.reports.rows import Row
+from csimage.solvers.transition import donoho_tanner
 from csimage.studies.paper.methods import Method, methods
 from csimage.studies.paper.trials import Ensemble, Findings, Trials, as_scores, batches, findings
 from csimage.studies.runner import Outcome, Runner, Task
@@ -25,19 +25,6 @@ SCOUTING = 8  # trials at each step of the bisection
 OFFSETS = (-2, -1, 0, 1, 2)  # The fit's values of K lie this many spacings from where the bisection ends.
 RIDGE = 1e-4  # It keeps the fit's slope finite when successes and failures do not overlap.
 FLAT = 1e-6  # A fit with less slope has found no transition.
-
-
-def donoho_tanner(lam: ArrayLike) -> np.ndarray:
-    """The weak threshold ρ = K/M at λ = M/N, for signed signals.
-
-    ρ(λ) is the maximum over z > 0 of (1 − 2g/λ) / (1 + z² − 2g), with g = (1 + z²) Φ(−z) − z φ(z): the form of
-    Donoho, Maleki and Montanari, "Message-passing algorithms for compressed sensing", 2009.
-    """
-    from scipy.special import ndtr
-
-    z = np.linspace(1e-3, 6, 6000)
-    g = (1 + z * z) * ndtr(-z) - z * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
-    return np.max((1 - 2 * g / np.asarray(lam, float)[..., None]) / (1 + z * z - 2 * g), axis=-1)
 
 
 @dataclass(frozen=True)
