@@ -111,6 +111,11 @@ def fraction(name: str, value: Any) -> float:
     return float(value)
 
 
+def relative_residual(name: str, eps: Any) -> None:
+    if not 0 <= finite_number(name, eps) < 1:
+        raise InputError(f"eps is a share of ‖y‖, so it must be at least 0 and below 1, not {eps}.")
+
+
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"Unknown {name} {value!r}. Choose from: {', '.join(choices)}.")

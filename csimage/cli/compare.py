@@ -86,7 +86,7 @@ def run(args: Namespace) -> int:
     for file in (SUMMARY, SUMMARY_TEX) if is_batch else ():
         protected.protect(args.out / file)
     check_writable(args.out / SUMMARY)
-    store = PictureFolders(args.out, protected, _draw, figure_formats(args), args.resume)
+    store = PictureFolders(args.out, protected, _draw, figure_formats(args), args.resume, is_batch)
     reports = _compare(args, {name: request.with_solvers(stored[name]) for name in names}, store, is_batch)
     good = [report for report in reports if "error" not in report]
     args.figures = [store.folders[report["image"]] / f"{FIGURE}.png" for report in good]

@@ -72,12 +72,13 @@ def run_sweep(args: Namespace) -> int:
     sweep = Sweep.over(
         arguments_from(args) | {"solvers": args.solver, "seeds": 1 if args.seeds is None else args.seeds}
     )
-    sources, errors = [], []
+    sources, unreadable = [], {}
     for name in list_pictures(args.images):
         try:
             sources.append(Source.of_file(name))
         except InputError as error:
-            errors.append(str(error))
+            unreadable[name] = str(error)
+    errors = list(unreadable.values())
     if not sources:
         raise InputError(errors[0])
     stored = sweep.stored(args.stored, sources)
@@ -85,7 +86,7 @@ def run_sweep(args: Namespace) -> int:
     output = Output("sweep", args, digests, resume=args.resume)
     with cluster_from(args) as cluster, progress_bar("Sweeping") as progress:
         runner = Runner(store=output.journal, jobs=1, cluster=cluster, progress=progress, tolerant=True)
-        study, failures = sweep.run(sources, runner, output.recoveries, stored)
+        study, failures = sweep.run(sources, runner, output.recoveries, stored, list(unreadable))
     for message in errors + failures:
         log.error("%s", message)
     if not study.rows:

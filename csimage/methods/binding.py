@@ -7,10 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from csimage.errors import InputError
-from csimage.methods.forms import PRECONDITIONED, PUBLISHED, Form
+from csimage.methods.forms import ALWAYS, BEST_OF_BOTH, PRECONDITIONED, PUBLISHED, Form
 from csimage.methods.solver import COMPILED, NUMPY, REQUIRED, Solver
-from csimage.methods.table import NEED_TILES, SOLVERS
 from csimage.solvers.defaults import EPS, filled_steps, step_sizes
 
 ANY_M = 2**40  # It stands in until the picture's size is known, and no setting is too large for it.
@@ -68,11 +66,12 @@ class Call:
             return None
         if not self.facts.has_matrix:  # Unit columns are all the preconditioning that an operator can have.
             return PRECONDITIONED if self.form.normalize else PUBLISHED
-        return self.form.name
+        return self.form.name if self.plain_form is None else BEST_OF_BOTH
 
     @property
     def is_preconditioned(self) -> bool:
-        return self.form_name == PRECONDITIONED
+        """True also where the preconditioned form was one of two."""
+        return self.form_name == PRECONDITIONED or self.form == Form(precondition=True, normalize=True)
 
     def reported_options(self) -> dict[str, Any]:
         """The options that the solver took. Under noise, eps differs from signal to signal, and is None."""
@@ -162,19 +161,7 @@ def bind(solver: Solver, facts: Facts, run_options: Mapping[str, Any]) -> Call:
     form = _form(solver, facts, precondition)
     asks_preconditioning = bool(own.get("precondition", precondition) if is_told_form else precondition)
     call = Call(solver, facts, settings, options, form, asks_preconditioning=asks_preconditioning)
-    if facts.subject == TILES and facts.is_noisy and call.whitens_by_choice:
+    is_always = own.get("precondition", precondition) == ALWAYS
+    if facts.subject == TILES and facts.is_noisy and call.whitens_by_choice and not is_always:
         return replace(call, plain_form=Form(precondition=False, normalize=bool(own.get("normalize"))))
     return call
-
-
-def check_fit(solver: Solver, facts: Facts) -> None:
-    """Refuse a solver that needs something that the problem does not have."""
-    if solver.needs_tiles and not facts.has_matrix:
-        others = ", ".join(name for name in SOLVERS if name not in NEED_TILES)
-        raise InputError(f"{solver.name} needs tiles, and this Φ senses the whole picture. Use one of: {others}.")
-    if solver.needs_k and facts.K is None:
-        others = ", ".join(name for name, other in SOLVERS.items() if not other.needs_k)
-        raise InputError(
-            f"{solver.name} needs the sparsity K, and these measurements have none. Give --K, or use a solver that "
-            f"does without: {others}."
-        )

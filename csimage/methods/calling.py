@@ -16,7 +16,8 @@ from csimage.solvers.conditioning import conditioned
 from csimage.solvers.defaults import EPS
 from csimage.solvers.problem import DIVERGED, Solution, SystemMatrix, row_norms
 
-CLEAR_LEAD = 2  # in atoms: by this much the preconditioned answer must win under noise
+CLEAR_LEAD = 2  # in atoms: by this much the whitened answer must win a count
+RESIDUAL_WEIGHT = 1.3  # of the residual's entries against the coefficients, chosen on the tuning pictures
 WILDEST = 1e60  # times the size of y: beyond any answer, and far from overflowing
 
 
@@ -26,7 +27,8 @@ def keywords(call: Call, form: Form | None, y: np.ndarray, sigma: float, noise_g
     facts = {"k": call.facts.K, "K": call.facts.K, "sigma": sigma}
     told = {name: value for name, value in facts.items() if solver.is_told(name) and value is not None}
     given = told | call.settings | call.options
-    if "sigma" in told:
+    is_users_own_sigma = solver.is_users and "sigma" in call.settings  # We do not know its units.
+    if "sigma" in told and not is_users_own_sigma:
         given["sigma"] = given["sigma"] * noise_gain
     if solver.is_told("eps") and given["eps"] is None:
         noise = sigma * noise_gain
@@ -57,10 +59,17 @@ def _solve_in(form: Form | None, call: Call, A: Any, y: np.ndarray, sigma: float
     return _with_residual(replace(found, x=x), A, y)
 
 
-def _cost(answer: Solution, A: SystemMatrix, sigma: float) -> np.ndarray:
-    """Atoms, plus the residual beyond the noise. Fitting noise alone, an atom takes 2 ln N variances off that."""
+def _atom_count(answer: Solution, A: SystemMatrix, sigma: float) -> np.ndarray:
+    """The atoms in use, plus the residual beyond the noise. An atom that fits only noise gains 2 ln N variances."""
     variances = A.M * np.clip(answer.residual_norm / sigma, 1, WILDEST) ** 2
     return np.count_nonzero(answer.x, axis=1) + variances / (2 * math.log(A.N + 1))
+
+
+def _sum_of_roots(answer: Solution, A: SystemMatrix, sigma: float) -> np.ndarray:
+    """Σ√|x| for unit columns, plus the same for the residual as if its M entries were of one size."""
+    residual_entry = np.maximum(answer.residual_norm, sigma) / math.sqrt(A.M)
+    coefficients = np.sqrt(np.abs(answer.x)) @ np.sqrt(row_norms(A.A.T))
+    return coefficients + RESIDUAL_WEIGHT * A.M * np.sqrt(residual_entry)
 
 
 def best_of_both(call: Call, A: SystemMatrix, y: np.ndarray, sigma: float) -> tuple[Solution, np.ndarray]:
@@ -70,7 +79,14 @@ def best_of_both(call: Call, A: SystemMatrix, y: np.ndarray, sigma: float) -> tu
     """
     whitened = _solve_in(call.form, call, A, y, sigma)
     plain = _solve_in(call.plain_form, call, A, y, sigma)
-    is_whitened = _cost(whitened, A, sigma) + CLEAR_LEAD < _cost(plain, A, sigma)
+    whitened_count, plain_count = (_atom_count(answer, A, sigma) for answer in (whitened, plain))
+    # No two answers with up to M/2 atoms fit the same y, so there the count finds the right one. Beyond that it says
+    # little, and for a dense answer nothing.
+    is_whitened = np.where(
+        np.minimum(whitened_count, plain_count) <= A.M / 2,
+        whitened_count + CLEAR_LEAD < plain_count,
+        _sum_of_roots(whitened, A, sigma) < _sum_of_roots(plain, A, sigma),
+    )
     chosen = Solution(
         x=np.where(is_whitened[:, None], whitened.x, plain.x),
         residual_norm=np.where(is_whitened, whitened.residual_norm, plain.residual_norm),

@@ -1,16 +1,20 @@
-"""What keeps a contest of solvers from being what it seems: uneven help, a cap below K, and divergence."""
+"""What keeps a contest of solvers from being what it seems: uneven help, a cap below K, and failed answers."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from csimage.errors import listing, warn
-from csimage.methods.binding import Call
+from csimage.methods.binding import Call, Facts
 from csimage.methods.forms import Form
 from csimage.methods.solver import IMAGE, Solver
+from csimage.solvers.problem import row_norms
 
 SAFE_STEP = 3 / 8  # α against K_max, on an overcomplete basis
+ABOVE_NOISE = 2  # times the norm of the noise. Up to this, x = 0 can be a fair answer.
 
 
 class Caveat(NamedTuple):
@@ -71,38 +75,36 @@ def _untold(fact: _Fact, solvers: Sequence[Solver], is_told: Callable[[Solver], 
             )
 
 
-def uneven_information(solvers: Sequence[Solver], *, has_k: bool, is_noisy: bool) -> list[Caveat]:
+def _uneven_information(solvers: Sequence[Solver], facts: Facts) -> list[Caveat]:
     def knows_noise(solver: Solver) -> bool:
         return solver.has_prior if solver.kind == IMAGE else _NOISE.is_told_to(solver)
 
-    caveats = list(_untold(_SPARSITY, solvers, _SPARSITY.is_told_to)) if has_k else []
-    return caveats + (list(_untold(_NOISE, solvers, knows_noise)) if is_noisy else [])
+    caveats = list(_untold(_SPARSITY, solvers, _SPARSITY.is_told_to)) if facts.K is not None else []
+    return caveats + (list(_untold(_NOISE, solvers, knows_noise)) if facts.is_noisy else [])
 
 
 def how_to_set(setting: str) -> str:
     return f"add :{setting}=yes to its name, or in Python use csimage.solver(function, {setting}=True)"
 
 
-def chooses_its_form(solver: Solver) -> bool:
-    """Whether the solver has a parameter or a setting for its form."""
-    return any(name in solver.parameters or name in dict(solver.settings) for name in Form._fields)
+def _has_settled_its_form(solver: Solver) -> bool:
+    """Whether its user has chosen a form for it, or it preconditions by its own default."""
+    return any(name in Form._fields for name, _ in solver.settings) or solver.parameters.get("precondition") is True
 
 
-def uneven_preconditioning(calls: Sequence[Call]) -> list[Caveat]:
+def _uneven_preconditioning(calls: Sequence[Call]) -> list[Caveat]:
     helped = [call.solver for call in calls if call.whitens_by_choice]
     advice = f"For the same help, {how_to_set('precondition')}."
     return [
         Caveat(f"{_were(helped)} preconditioned, and {solver.shown_name} was not.", advice)
         for solver in _users([call.solver for call in calls])
-        if helped and not chooses_its_form(solver)
+        if helped and not _has_settled_its_form(solver)
     ]
 
 
 def uneven_contest(calls: Sequence[Call]) -> list[Caveat]:
     """Where some solvers of one problem were told more, or helped more, than a user's solver."""
-    solvers, facts = [call.solver for call in calls], calls[0].facts
-    untold = uneven_information(solvers, has_k=facts.K is not None, is_noisy=facts.is_noisy)
-    return untold + uneven_preconditioning(calls)
+    return _uneven_information([call.solver for call in calls], calls[0].facts) + _uneven_preconditioning(calls)
 
 
 def not_measured(call: Call) -> list[Caveat]:
@@ -118,6 +120,20 @@ def not_measured(call: Call) -> list[Caveat]:
 def divergence(name: str) -> Caveat:
     return Caveat(
         f"{name} diverged on some or all signals.", "If it has a step size, that may be too large for this A."
+    )
+
+
+def is_zero_answer(x: np.ndarray, y: np.ndarray, sigma: float) -> np.ndarray:
+    """For each signal, whether the answer is all zeros though y is clearly more than noise of the norm `sigma`."""
+    is_zero = np.asarray(~np.atleast_2d(x).any(axis=1))
+    is_zero[is_zero] = row_norms(np.abs(np.atleast_2d(y)[is_zero])) > ABOVE_NOISE * sigma
+    return is_zero
+
+
+def zero_answers(name: str) -> Caveat:
+    return Caveat(
+        f"{name} answered all zeros for some or all signals, though their measurements are not zero.",
+        "It may need more measurements, or a lower threshold or bound.",
     )
 
 
@@ -139,7 +155,11 @@ def warn_of_k_max(calls: Sequence[Call]) -> None:
         if call.solver.has_steps and facts.is_overcomplete:
             _warn_of_large_steps(call)
     limits = {call.solver.name: call.options["k_max"] for call in calls if "k_max" in call.options}
-    short = [f"{name} stops at {limit}" for name, limit in limits.items() if limit < (facts.K or 0)]
+    short = [
+        f"{name} stops at {limit}"
+        for name, limit in limits.items()
+        if isinstance(limit, int) and limit < (facts.K or 0)
+    ]
     if short:
         warn(
             f"K = {facts.K} is over K_max, the most atoms that a pursuit takes, so it cannot be exact: "

@@ -1,4 +1,4 @@
-"""The four forms in which a sparse solver can run."""
+"""The forms in which a sparse solver can run, with the names that reports store and the words that tables show."""
 
 from __future__ import annotations
 
@@ -9,11 +9,14 @@ from typing import NamedTuple
 from csimage.errors import listing
 
 PUBLISHED, NORMALISED, WHITENED, PRECONDITIONED = "as published", "normalised", "whitened", "preconditioned"
-_MEANINGS = {
-    PUBLISHED: "",
-    NORMALISED: " (columns of unit norm)",
-    WHITENED: " (rows made orthonormal)",
-    PRECONDITIONED: " (rows whitened, columns normalised)",
+BEST_OF_BOTH = "best of both"  # Under noise a solver ran with and without whitening, and each tile took one answer.
+ALWAYS = "always"  # the value of `precondition` with which only the whitened form runs, even under noise
+_DESCRIPTIONS = {
+    PUBLISHED: "without preconditioning",
+    NORMALISED: "normalised (columns of unit norm)",
+    WHITENED: "whitened (rows made orthonormal)",
+    PRECONDITIONED: "preconditioned (rows whitened, columns normalised)",
+    BEST_OF_BOTH: "best of both (with and without preconditioning, and each tile took one answer)",
 }
 
 
@@ -30,10 +33,15 @@ class Form(NamedTuple):
         return NORMALISED if self.normalize else PUBLISHED
 
 
+def shown_form(form: str) -> str:
+    """Several solvers depart from their papers in every form, so no table says that one ran as published."""
+    return _DESCRIPTIONS[form] if form == PUBLISHED else form
+
+
 def form_notes(forms: Iterable[tuple[str, str | None]]) -> list[str]:
-    """A sentence for each form, from pairs of a solver and its form. One that gets A as it is has none."""
+    """A sentence for each form, from pairs of a solver and its form. A solver whose form is None is left out."""
     solvers = defaultdict(list)
     for solver, form in dict.fromkeys(forms):
         if form is not None:
             solvers[form].append(solver)
-    return [f"{listing(names)} ran {form}{_MEANINGS[form]}." for form, names in solvers.items()]
+    return [f"{listing(names)} ran {_DESCRIPTIONS[form]}." for form, names in solvers.items()]

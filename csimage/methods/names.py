@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from csimage.errors import InputError, listing
-from csimage.methods.forms import Form
+from csimage.methods.forms import ALWAYS, Form
 from csimage.methods.solver import Solver
 from csimage.methods.table import SOLVERS
 
@@ -51,8 +51,9 @@ def _check(solver: Solver, name: str, key: str, value: Any) -> None:
         known = [*solver.parameters, *solver.form_settings]
         raise InputError(f"{name!r}: {solver.name} has no setting {key!r}. It has {', '.join(known) or 'none'}.")
     is_our_switch = not solver.is_users and isinstance(solver.parameters.get(key), bool)
-    if (is_our_switch or key in solver.form_settings) and value not in (True, False):
-        raise InputError(f"{name!r}: {key} is yes or no, not {value!r}.")
+    words = [True, False, ALWAYS] if key == "precondition" else [True, False]
+    if (is_our_switch or key in solver.form_settings) and value not in words:
+        raise InputError(f"{name!r}: {key} is {' or '.join(map(typed_value, words))}, not {value!r}.")
     if _is_fixed(solver, key) and not value:
         raise InputError(f"{name!r}: {solver.name} is always preconditioned.")
 

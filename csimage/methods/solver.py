@@ -53,6 +53,7 @@ class Solver:
     # Tags of sparse solvers.
     support_share: float = 5 / 8  # its default K_max, as a share of M
     has_steps: bool = False  # whether its alpha and beta are those of --alpha, --beta and NAME:10/7
+    tunes_k: bool = False  # whether k=tuned makes it choose the sparsity itself
     always_preconditioned: bool = False
     normalizing_switch: str = ""  # a parameter that gives it unit columns in every form
     overcomplete_switch: str = ""  # a parameter that is on by default where Ψ has more atoms than pixels

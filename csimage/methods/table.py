@@ -30,7 +30,7 @@ _TABLE = (
         compiler="csimage.solvers.fbp_adaptive:compile_own_kernel",
     ),
     Solver("omp", "Orthogonal Matching Pursuit", "csimage.solvers.omp:omp", normalizing_switch="order_recursive"),
-    Solver("sp", "Subspace Pursuit", "csimage.solvers.sp:sp"),
+    Solver("sp", "Subspace Pursuit", "csimage.solvers.sp:sp", tunes_k=True),
     Solver("cosamp", "CoSaMP", "csimage.solvers.cosamp:cosamp", acronym="CoSaMP"),
     Solver("iht", "Iterative Hard Thresholding", "csimage.solvers.iht:iht"),
     _baseline("mp", "Matching Pursuit", is_exact=False),

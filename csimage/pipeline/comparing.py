@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,9 +16,9 @@ from csimage.errors import listing, warn
 from csimage.io.pictures import PictureLike, as_picture, split_alpha
 from csimage.measurements import Measurements
 from csimage.methods.binding import ANY_M, TILES, WHOLE_PICTURE, Facts
-from csimage.methods.caveats import divergence, not_measured, noted, uneven_contest, warn_of_k_max
+from csimage.methods.caveats import noted, uneven_contest, warn_of_k_max
 from csimage.methods.choosing import Choice, Labels, choose
-from csimage.methods.solver import STORED, Solver
+from csimage.methods.solver import Solver
 from csimage.methods.table import default_solvers
 from csimage.pipeline.measuring import measure
 from csimage.pipeline.metrics import LOWEST_PSNR, settled_peak
@@ -109,8 +109,7 @@ def check_comparison(
     chosen = choose(usual_solvers(sensor) if solvers is None else solvers, labels)
     settings = sensor.settings()
     facts = Facts(WHOLE_PICTURE if sensor.tile is None else TILES, settings["M"] or ANY_M, settings["K"])
-    for solver in chosen:
-        options.check_solver(solver, facts)
+    options.check_solvers(chosen, facts)
     return chosen
 
 
@@ -152,10 +151,7 @@ def run_comparison(
         done = run(m, call, jobs=options.jobs, progress=part_of(progress, index, len(calls)), receive=sheet.add)
         result = sheet.result(label=call.solver.label, **done.described())
         results.append(result)
-        if call.solver.kind == STORED:
-            caveats += not_measured(call)
-        if done.has_diverged or result.psnr_sparsified == LOWEST_PSNR:
-            caveats.append(divergence(call.solver.shown_name))
+        caveats += replace(done, has_diverged=done.has_diverged or result.psnr_sparsified == LOWEST_PSNR).caveats()
     taken = [call.reported_options() for call in calls if not call.solver.is_users]
     settings = sensor.settings(m) | solving_settings(options.filled_in(m), taken) | {"peak": m.peak}
     return Comparison(original, sparsified, sparsified_psnr, m, settings, tuple(results), tuple(noted(caveats)))
@@ -183,7 +179,7 @@ def compare(
     beta: int | None = None,
     k_max: int | None = None,
     eps: float | None = None,
-    precondition: bool = True,
+    precondition: bool | str = True,
     jobs: int | None = None,
     no_limits: bool = False,
     progress: Progress | None = None,

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 from csimage.engine.parallel import worker_count
 from csimage.measurements import Measurements
-from csimage.methods.binding import TILES, WHOLE_PICTURE, Call, Facts, bind, check_fit
+from csimage.methods.binding import TILES, WHOLE_PICTURE, Call, Facts, bind
+from csimage.methods.checking import check_solver
 from csimage.methods.solver import Solver
 from csimage.methods.table import SOLVERS
 from csimage.pipeline.settings import SolvingSettings
@@ -36,22 +38,21 @@ class Options(SolvingSettings):
         The largest support of a pursuit; by default 5 M / 8, or 3 M / 4 for "fbp-adaptive".
     eps : float, optional
         A sparse solver stops when ‖y − Ax‖ ≤ eps ‖y‖. By default 1e-6, or under noise the noise's share of ‖y‖.
-    precondition : bool, default True
-        Whiten the rows and normalise the columns for greedy solvers. False runs them as published.
+    precondition : bool or "always", default True
+        Whiten the rows and normalise the columns for greedy solvers. Under noise they then run with and without
+        that, and each tile takes one answer. "always" runs only the preconditioned form.
     jobs : int, optional
         The number of threads; by default one for each core. The result does not depend on it.
     """
 
     jobs: int | None = None
 
-    def check_solver(self, solver: Solver, facts: Facts) -> None:
-        """Refuse a solver that cannot run on such a problem with these options."""
+    def check_solvers(self, solvers: Iterable[Solver], facts: Facts) -> None:
+        """Refuse the options, or any solver that cannot run on such a problem with them."""
         worker_count(self.jobs)
         filled_steps(facts.M, self.alpha, self.beta, has_matrix=facts.has_matrix)
-        call = bind(solver, facts, vars(self))
-        if not solver.is_users:
-            SolvingSettings.picked(call.options)
-        check_fit(solver, facts)
+        for solver in solvers:
+            check_solver(solver, facts, vars(self))
 
     def bind(self, solver: Solver, m: Measurements) -> Call:
         return bind(solver, facts_of(m), vars(self))

@@ -18,7 +18,7 @@ from csimage.errors import InputError, recorded_warnings, warn
 from csimage.instruments.coils import CoilModel
 from csimage.io.pictures import with_alpha
 from csimage.measurements import Measurements, basis_of, by_channel, is_simulated, one_tile, with_operator
-from csimage.methods.caveats import divergence, noted, uneven_contest, warn_of_k_max
+from csimage.methods.caveats import noted, uneven_contest, warn_of_k_max
 from csimage.methods.choosing import Choice, as_solver
 from csimage.methods.forms import form_notes
 from csimage.methods.solver import Solver
@@ -60,7 +60,7 @@ class Recovery(Plottable):
     warnings : list of str
         Why the picture may be wrong, or what was left out. Each was also an `InputWarning`.
     preconditioned : bool
-        Whether the solver's form was "preconditioned".
+        Whether the solver was preconditioned, in its one form or in one of the two of "best of both".
     settings : dict
         The values of the solver's parameters, and its "form".
     iterations : float or None
@@ -174,7 +174,7 @@ def recover(
     beta: int | None = None,
     k_max: int | None = None,
     eps: float | None = None,
-    precondition: bool = True,
+    precondition: bool | str = True,
     snr: float | None = None,
     jobs: int | None = None,
     progress: Progress | None = None,
@@ -222,7 +222,7 @@ def recover(
     if snr is not None:
         m = replace(m, noise=noise_level(m.y, snr) / math.sqrt(1 + 10 ** (-snr / 10)))  # y holds the noise already
     chosen = as_solver(solver or usual_solver(m)[0])
-    options.check_solver(chosen, facts_of(m))
+    options.check_solvers([chosen], facts_of(m))
     start = working_seconds()
     with recorded_warnings() as warnings:
         if m.tile and chosen.is_sparse:
@@ -234,7 +234,7 @@ def recover(
         call = options.bind(chosen, found.measurements)
         warn_of_k_max([call])
         done = run(found.measurements, call, jobs=options.jobs, progress=progress or no_progress)
-        noted(uneven_contest([call]) + ([divergence(chosen.name)] if done.has_diverged else []))
+        noted(uneven_contest([call]) + done.caveats())
     notes += form_notes([(chosen.name, call.form_name)])
     image = done.image
     if found.tilt is not None:

@@ -13,6 +13,7 @@ from csimage.engine.clock import working_seconds
 from csimage.engine.parallel import Progress, no_progress
 from csimage.measurements import Measurements
 from csimage.methods.binding import Call
+from csimage.methods.caveats import Caveat, divergence, not_measured, zero_answers
 from csimage.methods.solver import COMPILED, IMAGE, STORED, Solver
 from csimage.pipeline.options import Options
 from csimage.pipeline.solving import Tally, TileProblem, WholeProblem, restored_strips
@@ -31,6 +32,16 @@ class Run:
     seconds: float  # without compiling, and without the receiver's work
     iterations: float | None  # the mean for a signal, if the solver reports them
     has_diverged: bool
+    has_zero_answers: bool  # whether x = 0 was the answer to measurements that are more than noise
+
+    def caveats(self) -> list[Caveat]:
+        name = self.call.solver.shown_name
+        found = not_measured(self.call) if self.call.solver.kind == STORED else []
+        if self.has_diverged:
+            found.append(divergence(name))
+        elif self.has_zero_answers:  # After diverging, a solver may fall back on its start.
+            found.append(zero_answers(name))
+        return found
 
     def described(self) -> dict[str, Any]:
         """The fields that say what ran, which `Result` and `Recovery` both have."""
@@ -93,7 +104,7 @@ def run(
         start = clock()
     if call.solver.kind == STORED:
         seconds = math.nan
-    return Run(call, picture.pixels, seconds, tally.iterations, tally.has_diverged)
+    return Run(call, picture.pixels, seconds, tally.iterations, tally.has_diverged, tally.has_zero_answers)
 
 
 def warm_up(solver: Solver) -> None:

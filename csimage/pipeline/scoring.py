@@ -47,7 +47,7 @@ class Result:
     seconds : float
         The solver's time, without compiling or scoring.
     preconditioned : bool
-        Whether the solver's form was "preconditioned".
+        Whether the solver was preconditioned, in its one form or in one of the two of "best of both".
     settings : dict
         The values of the solver's parameters, and its "form".
     label : str or None

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any, NamedTuple, Self
 
-from csimage.errors import InputError, finite_number, one_of, positive_number, whole_number
+from csimage.errors import InputError, finite_number, one_of, positive_number, relative_residual, whole_number
 from csimage.sensing.kinds import WHOLE
 from csimage.sensing.matrices import MATRICES, check_snr
 from csimage.sensing.tiles import PADDINGS
@@ -50,11 +50,6 @@ _SPARSITY = Syntax(_parse_sparsity, "a whole number or none, or a share such as 
 def _check_rate(name: str, rate: Any) -> None:
     if not 0 < finite_number(name, rate) <= 1:
         raise InputError(f"rate is M/N, so it must be above 0 and at most 1, not {rate:g}. For 25 %, give 0.25.")
-
-
-def _check_eps(name: str, eps: Any) -> None:
-    if not 0 <= finite_number(name, eps) < 1:
-        raise InputError(f"eps is a share of ‖y‖, so it must be at least 0 and below 1, not {eps}.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -170,9 +165,12 @@ class SolvingSettings(Settings):
     )
     k_max: int | None = _count(help="the largest support (default 5M/8)")
     eps: float | None = _setting(
-        syntax=NUMBER, metavar="E", check=_check_eps, help="stop at this relative residual (default 1e-6, or the noise)"
+        syntax=NUMBER,
+        metavar="E",
+        check=relative_residual,
+        help="stop at this relative residual (default 1e-6, or the noise)",
     )
-    precondition: bool = _setting(default=True, help="run greedy solvers as published, and not preconditioned")
+    precondition: bool = _setting(default=True, help="run greedy solvers without preconditioning")
 
 
 @dataclass(frozen=True, kw_only=True)

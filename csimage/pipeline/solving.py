@@ -20,6 +20,7 @@ from csimage.engine.parallel import Progress, in_threads, worker_count
 from csimage.measurements import Measurements, basis_of, by_channel
 from csimage.methods.binding import Call
 from csimage.methods.calling import WILDEST, solve
+from csimage.methods.caveats import is_zero_answer
 from csimage.methods.own_code import denoise
 from csimage.priors.loop.restoring import Strip, restore
 from csimage.priors.loop.window import InverseProblem
@@ -39,11 +40,14 @@ class Tally:
 
     counts: list[tuple[float, int]] = field(default_factory=list)  # iterations and signals, for each call
     has_diverged: bool = False
+    has_zero_answers: bool = False
 
-    def add(self, found: Solution) -> None:
+    def add(self, found: Solution, y: np.ndarray, sigma: float) -> None:
         self.counts.append((float(np.sum(found.iterations)), np.size(found.iterations)))
         if np.any(found.diverged):
             self.has_diverged = True
+        if np.any(is_zero_answer(found.x, y, sigma)):
+            self.has_zero_answers = True
 
     @property
     def iterations(self) -> float | None:
@@ -97,7 +101,7 @@ class TileProblem:
             target = strip[chunk.start * tile - top : chunk.stop * tile - top, :, channel]
             signals = y[channel, chunk.start * columns : chunk.stop * columns]
             found = self.solve(call, signals)
-            tally.add(found)
+            tally.add(found, signals, self.sigma)
             target[:] = from_tiles(self.basis.synthesise(_tamed(found, signals)), target.shape, tile)
 
         for first in range(0, len(all_chunks), CHUNKS_IN_STRIP):
@@ -134,7 +138,7 @@ class WholeProblem:
         y = rows.deflate(y) / rows.gain
         sigma = (m.noise or 0.0) * math.sqrt(m.sensing.count) / rows.gain
         found = solve(call, A, y, sigma)
-        tally.add(found)
+        tally.add(found, y, sigma)
         return psi.synthesise(_tamed(found, y))
 
     def strips(self, call: Call, jobs: int | None, progress: Progress, tally: Tally) -> Iterator[Strip]:

@@ -8,6 +8,7 @@ from html import escape
 import numpy as np
 
 from csimage.io.encoders import encode
+from csimage.methods.forms import shown_form
 from csimage.pipeline.comparing import Comparison
 from csimage.pipeline.recovering import Recovery
 from csimage.pipeline.report import is_one_draw
@@ -30,7 +31,7 @@ def _recovery_figure(recovery: Recovery) -> Figure:
         image = image if image.shape[2] == 3 else image.mean(axis=2)
     height, width = image.shape[:2]
     error = "" if recovery.held_out_error is None else f", held-out error {recovery.held_out_error:.2f}"
-    form = f", {recovery.settings['form']}" if recovery.settings.get("form") else ""
+    form = f", {shown_form(recovery.settings['form'])}" if recovery.settings.get("form") else ""
     with styled():
         figure = Figure((5.5, 0.8 + 5.2 * float(np.clip(height / width, 0.2, 1.3))), 100, layout="constrained")
         axes = figure.subplots()

@@ -57,7 +57,7 @@ def phase_figure(shares: dict[str, np.ndarray], trials: int) -> Figure:
         panels[0].legend(loc="upper left")
         figure.colorbar(cells, ax=panels, shrink=0.7, label="share recovered exactly")
         conditions = f"Signals of length {phase_map.N} with Gaussian non-zeros, and a fresh Gaussian Φ for each"
-        figure.supxlabel(f"{conditions}; {trials} trials a cell; the solvers as published.", size=11)
+        figure.supxlabel(f"{conditions}; {trials} trials a cell; without preconditioning.", size=11)
         return figure
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from csimage.errors import listing
-from csimage.methods.forms import PRECONDITIONED, PUBLISHED
+from csimage.methods.forms import PRECONDITIONED, PUBLISHED, shown_form
 from csimage.methods.table import SPARSE_SOLVERS
 from csimage.pipeline.report import label_of
 from csimage.plots.comparison import pictures_figure
@@ -46,7 +46,8 @@ _SCORES = {  # for each study: its main column, and that in words
 }
 _AXES = {"K": "sparsity K", "M": "measurements M", "snr_db": "the SNRs", "lambda": "M/N"}
 _SWEEP_MARKERS = "o<>pPh*"
-_VARIANTS = {PUBLISHED: (ORANGE, "s"), f"{PUBLISHED}, orthonormal rows": (GREEN, "^"), PRECONDITIONED: (BLUE, "o")}
+_PLAIN = shown_form(PUBLISHED)
+_VARIANTS = {_PLAIN: (ORANGE, "s"), f"{_PLAIN}, orthonormal rows": (GREEN, "^"), PRECONDITIONED: (BLUE, "o")}
 
 
 def _values(rows: Rows, key: str) -> list[Any]:

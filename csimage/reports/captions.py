@@ -139,13 +139,14 @@ def code_note(study: Study) -> str:
     return f"Times are of {'; '.join(parts)}."
 
 
-def over_units(study: Study, count: int, unit: str) -> str:
-    return f"over {count} {'draws of Φ' if study.name == 'image' else UNITS[unit]}"
+def over_units(study: Study, counts: Sequence[int], unit: str) -> str:
+    span = " to ".join(dict.fromkeys([str(min(counts)), str(max(counts))]))
+    return f"over {span} {'draws of Φ' if study.name == 'image' else UNITS[unit]}"
 
 
 def caption(study: Study) -> str:
     some = groups(study)
-    count = max(len(group.values("psnr_original")) for group in some)
-    if count == 1:
+    counts = [len(group.values("psnr_original")) for group in some]
+    if max(counts) == 1:
         return conditions(study)
-    return f"{conditions(study)}; averages and 95 % intervals {over_units(study, count, some[0].unit)}"
+    return f"{conditions(study)}; averages and 95 % intervals {over_units(study, counts, some[0].unit)}"

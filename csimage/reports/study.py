@@ -9,14 +9,14 @@ from typing import Any
 
 from csimage.errors import listing
 from csimage.io.files import PathLike
-from csimage.methods.forms import PUBLISHED, form_notes
+from csimage.methods.forms import PUBLISHED, form_notes, shown_form
 from csimage.pipeline.comparing import Comparison
 from csimage.pipeline.report import Plottable, label_of, sparsifying_notes
 from csimage.pipeline.settings import SWEPT
 from csimage.reports.columns import OPTIONS, comes_last
 from csimage.reports.summaries import Group, Rows, grouped, paired, summary_row
 
-# For a solver that ran as published, the image study's column `form` names the kind of Φ. Users' programs read it.
+# Without preconditioning, the image study's column `form` names the kind of Φ. Users' programs read it.
 PUBLISHED_ON = {"gaussian": "to the letter", "orthonormal": "orthonormal rows"}
 
 
@@ -63,6 +63,7 @@ class Study(Plottable):
     origin: Origin = field(default_factory=Origin, repr=False, compare=False)
     remarks: list[str] = field(default_factory=list, repr=False)  # on uneven help, and on solvers that diverged
     parameters: dict[str, list[str]] = field(default_factory=dict, repr=False)  # each varied one, and who has it
+    left_out: list[str] = field(default_factory=list, repr=False)  # a sentence for each picture that has failed runs
 
     def summary(self) -> Rows:
         """Average the rows, for each setting and solver.
@@ -164,19 +165,25 @@ def groups(study: Study) -> list[Group]:
         keys = [key for key in ("signal", "M", "K", "snr_db", *names) if key in rows[0]]
         return grouped(rows, [{key: row[key] for key in keys} for row in rows], solvers)
     if study.name == "image":
-        solvers = [(f"{row['solver']}, {variant_of(row)}", f"{label_of(row)}, {variant_of(row)}") for row in rows]
+        solvers = [
+            (f"{row['solver']}, {variant_of(row, stored=True)}", f"{label_of(row)}, {variant_of(row)}") for row in rows
+        ]
     return grouped(rows, [{name: point[name] for name in names} for point in study.asked], solvers)
 
 
-def variant_of(row: dict[str, Any]) -> str:
-    """For a row of the image study: its solver's form, and its Φ where that is not the Gaussian one."""
+def variant_of(row: dict[str, Any], *, stored: bool = False) -> str:
+    """For a row of the image study: its solver's form, and its Φ where that is not the Gaussian one.
+
+    `stored` gives the words that the CSV of differences has always had.
+    """
     form = PUBLISHED if row["form"] in PUBLISHED_ON.values() else row["form"]
+    form = form if stored else shown_form(form)
     return form if row["matrix"] == "gaussian" else f"{form}, {row['matrix']} rows"
 
 
 def caveats(study: Study) -> list[str]:
     """The facts that decide its results without showing in them."""
-    return [*_notes_on_settings(study), *study.remarks]
+    return [*_notes_on_settings(study), *study.remarks, *study.left_out]
 
 
 def _notes_on_settings(study: Study) -> list[str]:
@@ -189,7 +196,7 @@ def _notes_on_settings(study: Study) -> list[str]:
     forms = [(label_of(row), row.get("form")) for row in rows]
     if study.name != "sweep":
         others = form_notes((solver, form) for solver, form in forms if form != PUBLISHED)
-        return [*others, f"{'Any other solver' if others else 'The solvers'} ran {PUBLISHED}."]
+        return [*others, f"{'Any other solver' if others else 'The solvers'} ran {shown_form(PUBLISHED)}."]
     notes = form_notes(forms) + sparsifying_notes(rows)
     fixed = [row for row in rows if not row["random"]]
     if fixed and len({row["seed"] for row in rows}) > 1:

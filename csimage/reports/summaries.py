@@ -70,18 +70,19 @@ class Group:
         return found.within(least if min(values) >= least else -math.inf, most)  # Errors may pass a given peak.
 
 
-def grouped(rows: Rows, settings: Rows, solvers: list[tuple[str, str]]) -> list[Group]:
+def _unit_of(rows: Rows) -> str:
+    if "trial" in rows[0]:
+        return "trial"
+    return "image" if len({row.get("image") for row in rows}) > 1 else "seed"
+
+
+def grouped(rows: Rows, settings: Rows, solvers: list[tuple[str, str]], unit: str = "") -> list[Group]:
     """Each row has its setting, and its solver's name and label, beside it.
 
     Seeds of one picture are no independent pictures. One exact run would make a mean PSNR infinite; then that PSNR is
     pooled in every group, so that they all compare.
     """
-    if "trial" in rows[0]:
-        unit = "trial"
-    elif len({row.get("image") for row in rows}) > 1:
-        unit = "image"
-    else:
-        unit = "seed"
+    unit = unit or _unit_of(rows)
     found: dict[tuple, Group] = {}
     for row, setting, (solver, label) in zip(rows, settings, solvers, strict=True):
         found.setdefault((*setting.values(), solver), Group(setting, solver, label, [], unit)).rows.append(row)

@@ -28,7 +28,7 @@ from csimage.reports.intervals import ROUNDING, Estimate
 from csimage.reports.labels import MEASURES, decibels, share, shows_exact_share
 from csimage.reports.rows import rows_of
 from csimage.reports.study import Study, caveats, groups, variant_of, varied
-from csimage.reports.summaries import PSNRS, Difference, Group, grouped, paired
+from csimage.reports.summaries import PSNRS, UNITS, Difference, Group, grouped, paired
 
 _ACROSS = {"K": "K", "M": "M", "snr_db": "SNR", "lambda": "M/N"}
 MOST_PAIRS = 60  # lines in a table of differences; the CSV has all
@@ -91,7 +91,7 @@ def batch_groups(reports: Sequence[Report]) -> list[Group]:
     """For each solver, its results on the pictures that did not fail."""
     rows = rows_of(reports)
     solvers = [(row.solver, row.shown_name) for row in rows]
-    return grouped([cells(row, SWEEP) for row in rows], [{}] * len(rows), solvers)
+    return grouped([cells(row, SWEEP) for row in rows], [{}] * len(rows), solvers, unit="image")
 
 
 def batch_table(reports: Sequence[Report]) -> Table:
@@ -188,6 +188,9 @@ def _picture_table(study: Study) -> Table:
     names["solver"] = [label_of(group.rows[0]) for group in some]
     if not is_sweep:
         names["form"] = [variant_of(group.rows[0]) for group in some]
+    counts = [len(group.values("psnr_original")) for group in some]
+    if len(set(counts)) > 1:
+        names[UNITS[some[0].unit]] = list(map(str, counts))
     metrics = [metric for metric in _metrics(study) if any(shown_estimate(group, metric) for group in some)]
     columns = names | {_heading(some[0], metric, MEASURES[metric].unit): _column(some, metric) for metric in metrics}
     seconds, iterations = ([group.mean(metric) for group in some] for metric in ("seconds", "iterations"))
@@ -261,7 +264,7 @@ def _difference_table(study: Study, pairs: list[list[Difference]]) -> Table:
         lines.append([*names, *(texts.get(metric, "–") for metric in metrics)])
     names = [*first.setting, "solver", "less"]
     headings = [_heading(first, metric, MEASURES[metric].unit.replace("%", "points")) for metric in metrics]
-    over = over_units(study, max(one.n for one in differences), first.unit)
+    over = over_units(study, [one.n for one in differences], first.unit)
     title = f"Paired differences {over}, with 95 % intervals"
     if study.samples:
         title += f": {signal_conditions(study)}"
@@ -269,7 +272,7 @@ def _difference_table(study: Study, pairs: list[list[Difference]]) -> Table:
     notes = ["* A clear difference, at the 5 % level." if is_any_clear else "There is no clear difference."]
     if any(one.found.low is None for one in differences):
         notes.append("Where the runs allow no interval, a sign test decides.")
-    return Table([*names, *headings], lines, title, len(names), notes, key=f"{_key(study)}-paired")
+    return Table([*names, *headings], lines, title, len(names), [*notes, *study.left_out], key=f"{_key(study)}-paired")
 
 
 def study_tables(study: Study) -> list[Table]:

@@ -152,8 +152,8 @@ def fbp(
     Notes
     -----
     This is Algorithm 1 of [1]_, which :doc:`/docs/algorithms` sets out. The default form is *normalised*. With
-    ``precondition=True`` it is *preconditioned*, as in `csimage.compare`. It is *as published* only with
-    ``normalize=False``, and *whitened* with that and ``precondition=True``.
+    ``precondition=True`` it is *preconditioned*, as in `csimage.compare`. With ``normalize=False`` it runs
+    without any preconditioning, as in the paper. With that and ``precondition=True`` it is *whitened*.
 
     References
     ----------

@@ -16,7 +16,18 @@ from csimage.pipeline.comparing import Comparison
 from csimage.pipeline.report import Report
 from csimage.reports.columns import batch_cells
 from csimage.studies.comparisons import SPARSIFIED, PictureTask, Request
-from csimage.studies.folders import REPORT, SUMMARY, Earlier, Folders, content_digest, digest, earlier_report, source_of
+from csimage.studies.folders import (
+    REPORT,
+    SUMMARY,
+    SUMMARY_TEX,
+    Earlier,
+    Folders,
+    content_digest,
+    digest,
+    earlier_report,
+    source_of,
+)
+from csimage.studies.formats import FORMATS
 from csimage.studies.runner import Outcome, Store, say_resumed
 from csimage.studies.sources import Source
 
@@ -53,8 +64,13 @@ class PictureFolders(Store[PictureTask]):
     draw: Draw
     formats: Sequence[str]
     resume: bool
+    is_batch: bool  # whether it writes summaries
     folders: dict[str, Path] = field(default_factory=dict, init=False)
     _fingerprints: dict[str, dict[str, str]] = field(default_factory=dict, init=False)
+    _earlier: Earlier = field(init=False)
+
+    def __post_init__(self) -> None:
+        self._earlier = Earlier(self.out, "batch")
 
     def tasks(self, requests: Mapping[str, Request], announce: Callable[[Report], None]) -> list[PictureTask]:
         """Gives each picture its folder. One that cannot be opened gets none, and its task will fail.
@@ -87,10 +103,23 @@ class PictureFolders(Store[PictureTask]):
     def _files_of(self, report: Report) -> list[str]:
         return [*_pictures_of(report), *(f"{FIGURE}.{kind}" for kind in self.formats)]
 
+    def _is_of_this_run(self, name: str, report: Report) -> bool:
+        return all(report["fingerprint"].get(key) == self._fingerprints[name][key] for key in ("content", "settings"))
+
     def _is_finished(self, name: str, report: Report) -> bool:
-        if any(report["fingerprint"].get(key) != self._fingerprints[name][key] for key in ("content", "settings")):
-            return False
-        return all(os.path.isfile(self.folders[name] / file) for file in self._files_of(report))
+        has_files = all(os.path.isfile(self.folders[name] / file) for file in self._files_of(report))
+        return has_files and self._is_of_this_run(name, report)
+
+    def _set_aside_other_run(self, name: str) -> None:
+        """Move a picture's results from other settings or another release to `earlier`, with their summaries."""
+        folder = self.folders[name]
+        report = earlier_report(folder)
+        if report is None or self._is_of_this_run(name, report):
+            return
+        files = [*sorted(_pictures_of(report)), *(f"{FIGURE}.{kind}" for kind in FORMATS), REPORT]
+        paths = [SUMMARY, SUMMARY_TEX] if self.is_batch else []
+        paths += [f"{folder.name}/{file}" for file in files]
+        self._earlier.move(self.out, [path for path in paths if self.out / path not in self.protected])
 
     def finished(self, tasks: Sequence[PictureTask]) -> dict[int, Outcome]:
         if not self.resume:
@@ -113,6 +142,8 @@ class PictureFolders(Store[PictureTask]):
         report = _placed(outcome.result, name, self.folders[name]) | {"fingerprint": self._fingerprints[name]}
         files = {**outcome.files, REPORT: json.dumps(report, indent=2, allow_nan=False).encode() + b"\n"}
         try:
+            if self.resume:
+                self._set_aside_other_run(name)
             self._write(self.folders[name], files)
         except InputError as error:
             return Outcome(error=str(error))

@@ -19,10 +19,10 @@ from csimage import limits
 from csimage.bases.tile_basis import OWN, TileBasis, own_basis
 from csimage.docstrings import other_parameters_as_in
 from csimage.engine.parallel import Progress, no_progress
-from csimage.errors import InputError, warn, whole_number
+from csimage.errors import InputError, listing, warn, whole_number
 from csimage.io.pictures import PictureLike
 from csimage.methods.choosing import Choice, Labels, choose
-from csimage.methods.names import at_values
+from csimage.methods.names import at_values, typed_value
 from csimage.pipeline.comparing import check_comparison, compare, usual_solvers
 from csimage.pipeline.options import Options
 from csimage.pipeline.report import caveats_in
@@ -125,9 +125,12 @@ class Sweep:
         arguments = {**arguments, "basis": _named_bases(arguments["basis"])}
         axes = {name: _values(arguments[name], may_be_array=setting.names_file) for name, setting in SWEPT.items()}
         vary = checked_vary(arguments["vary"])
-        for name in vary.keys() & SWEPT.keys() & SolvingSettings.declared().keys():
-            if axes[name] != [None]:
+        for name, setting in SolvingSettings.declared().items():
+            if name in vary and axes.get(name, [None]) != [None]:
                 raise InputError(f"{name} is both set and varied. Give its values in one place.")
+            if name in vary and name not in axes and arguments[name] != setting.default:
+                given = typed_value(arguments[name])
+                warn(f"{name} is both set and varied. The solvers take the varied values, and {given} is not used.")
         _check_runs(len(seeds) * math.prod(map(len, [*axes.values(), *vary.values()])), reading.no_limits)
         settings = _combinations(axes)
         sensors = [sensor_for(SensingSettings.picked({**arguments, **values, "seed": 0})) for values in settings]
@@ -147,6 +150,11 @@ class Sweep:
     @functools.cached_property
     def _varied(self) -> list[str]:
         return [name for name in self.points[0].asked if len({point.asked[name] for point in self.points}) > 1]
+
+    def _described(self, point: _Point, seed: int) -> str:
+        """What tells one of a picture's runs from the others."""
+        parts = [f"{name} {typed_value(point.asked[name])}" for name in self._varied]
+        return " with ".join([*parts, f"seed {seed}"] if len(self.seeds) > 1 else parts)
 
     def _stems(self, folder: str, picture: str, point: _Point, seed: int) -> dict[str, str]:
         """Of the files for one comparison's recoveries."""
@@ -174,8 +182,12 @@ class Sweep:
         runner: Runner,
         pictures: str | None = None,
         stored: Sequence[ForEachPicture] = (),
+        unreadable: Sequence[str] = (),
     ) -> tuple[Study, list[str]]:
-        """`pictures` is a folder for every recovery. Also returns the errors that the runner let pass."""
+        """`pictures` is a folder for every recovery, and `unreadable` are pictures that could not be opened.
+
+        It also returns the errors that the runner let pass.
+        """
         _check_runs(len(sources) * len(self.points) * len(self.seeds), self.points[0].request.reading.no_limits)
         tasks, points = [], []
         runs = itertools.product(enumerate(sources, 1), enumerate(self.points), self.seeds)
@@ -186,6 +198,7 @@ class Sweep:
             tasks.append(PictureTask(source, point.request, seed, stems))
             points.append(point)
         rows, asked, reports, errors = [], [], [], []
+        failed: dict[str, list[str]] = {name: [] for name in unreadable}
         for task, point, outcome in zip(tasks, points, runner.outcomes(tasks), strict=True):
             if outcome.error is None:
                 reports.append(outcome.result)
@@ -195,13 +208,22 @@ class Sweep:
                 asked += [point.asked] * len(point.request.solvers)
             else:
                 errors.append(outcome.error)
+                failed.setdefault(task.source.name, []).append(self._described(point, task.seed))
         for warning in warnings_of(reports):
             warn(warning)
         names = list(dict.fromkeys(row["image"] for row in rows))
         subject = Path(names[0]).name if len(names) == 1 else f"{len(names)} pictures"
         remarks = caveats_in(reports)
         study = Study("sweep", aligned(rows), subject=subject, asked=asked, remarks=remarks, parameters=self.parameters)
-        return study, list(dict.fromkeys(errors))
+        left_out = [_left_out(name, runs if name in names else []) for name, runs in failed.items()]
+        return replace(study, left_out=left_out), list(dict.fromkeys(errors))
+
+
+def _left_out(picture: str, runs: Sequence[str]) -> str:
+    """`runs` are those that failed, unless all did."""
+    if runs:
+        return f"{picture} failed at {listing(runs)}, and is left out there for every solver."
+    return f"{picture} failed, and is left out."
 
 
 def _check_runs(count: int, no_limits: bool) -> None:
@@ -243,7 +265,7 @@ def sweep(
     beta: int | Iterable[int] | None = None,
     k_max: int | None = None,
     eps: float | None = None,
-    precondition: bool = True,
+    precondition: bool | str = True,
     jobs: int | None = None,
     no_limits: bool = False,
     progress: Progress | None = None,

@@ -163,3 +163,13 @@ def test_a_step_above_k_max_is_warned_of_only_among_overcomplete_atoms(face):
     assert small["fbp"].psnr_original > large["fbp"].psnr_original + 2
     with warnings.catch_warnings(action="error"):
         csimage.compare(face, basis="dct", **settings)
+
+
+@pytest.mark.filterwarnings("ignore::csimage.InputWarning")
+@pytest.mark.parametrize("solver", ["omp", "fbp"])
+def test_an_atom_that_phi_sees_only_by_rounding_is_never_chosen(face, solver):
+    phi = np.random.default_rng(0).standard_normal((32, 64))
+    phi -= phi.mean(axis=1, keepdims=True)  # It cannot see a tile's mean.
+    m = csimage.measure(face, phi=phi.astype(np.float32), K=None)
+    tile_means = csimage.recover(m, solver=solver).image.reshape(12, 8, 12, 8).mean(axis=(1, 3))
+    assert np.abs(tile_means).max() < 1e-6

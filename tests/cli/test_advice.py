@@ -27,6 +27,9 @@ def suggested(done, start="For a better picture"):
     return shlex.split(lines[0].partition(": csimage ")[2]) if lines else None
 
 
+ONLY_FBP = "Of those two, only fbp was preconditioned."
+
+
 def scored(K=12, matrix="gaussian", **scores):
     results = [
         {"solver": name, "psnr_sparsified": psnr, "psnr_original": psnr, "exact_fraction": exact}
@@ -45,6 +48,12 @@ def scored(K=12, matrix="gaussian", **scores):
         (scored(a=(30.001, 0.6), b=(30.002, 0.6), c=(9, 0)), "a and b tied for this draw", "error)."),
         (scored(None, "own", a=(30, 0), b=(20, 0)), "a won by PSNR against the original", "error)."),
         (scored(a=(30, 0)), "A higher PSNR is better", "error."),
+        (scored(bp=(31, 0), fbp=(30, 0), c=(40, 0)), "c won", f"bp is 1.00 dB ahead of fbp. {ONLY_FBP}"),
+        (
+            scored(fbp=(None, 1), bp=(30, 0.5)),
+            "fbp won",
+            f"bp is not; fbp has 100 % of the tiles exact, and bp 50.0 %. {ONLY_FBP}",
+        ),
     ],
 )
 def test_the_verdict_names_the_winner_the_measure_and_the_decibel(report, start, end):
@@ -147,3 +156,11 @@ def test_tables_of_a_picture_as_it_is_have_exact_tiles_only_if_there_are_some(cl
     if "--seeds" in more:
         assert ("exact" in Path("csimage-out/sweep.tex").read_text()) == has_exact_tiles
         assert "exact_fraction" in Path("csimage-out/sweep.csv").read_text()
+
+
+def test_the_verdict_goes_by_the_psnr_against_what_was_measured():
+    report = scored(a=(30, 0), b=(31, 0))
+    report["results"][0]["psnr_original"] = 40
+    assert verdict(report).startswith("b won")
+    report["settings"]["K"] = None
+    assert verdict(report).startswith("a won")

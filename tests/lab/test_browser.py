@@ -114,7 +114,7 @@ def test_k_returns_with_m_and_back_undoes_a_setting(visit):
         page.locator("#M").fill(str(M))
         expect(page.locator("#command")).to_contain_text(f"--M {M} --K {K} ")
     page.locator("#precondition").uncheck()
-    expect(page.locator("[data-solver=omp]")).to_contain_text("as published")
+    expect(page.locator("[data-solver=omp]")).to_contain_text("without preconditioning")
     page.go_back()
     expect(page.locator("[data-solver=omp]")).to_contain_text("preconditioned")
 

@@ -58,3 +58,12 @@ def test_the_transforms_are_ranked_as_the_lesson_says_by_a_dictionary_that_never
     scores = {one.title: one.psnrs[KS.index(8)] for one in found.each}
     assert sorted(scores, key=scores.get) == ["Pixels", "Fourier", "Haar", "DCT", "Overcomplete DCT", "Learned"]
     assert "camera" not in found.note and "coins" in found.note
+
+
+def test_an_atom_that_no_patch_uses_is_replaced_by_one_that_is_needed():
+    rng = np.random.default_rng(0)
+    planted = np.linalg.qr(np.column_stack([np.ones(16), rng.standard_normal((16, 12))]))[0].T[1:]
+    patches = np.repeat(planted, 20, axis=0) * rng.uniform(1, 2, (240, 1))
+    # At first several planted atoms share one of ours, and others of ours have no patch.
+    found = ksvd(patches, 13, 1, 12, 1, no_progress)
+    assert np.abs(planted @ found).max(axis=1) == pytest.approx(np.ones(12))

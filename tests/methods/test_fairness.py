@@ -7,6 +7,7 @@ import sys
 import time
 import warnings
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +31,11 @@ def warned(run):
         warnings.simplefilter("always")
         found = run()
     return found, [str(warning.message) for warning in caught]
+
+
+def first_atom(A, y):
+    """A poor answer that is not zero."""
+    return np.eye(A.shape[1])[0]
 
 
 def scaled(A, y, *, alpha=0.1, gain=1.0, normalize=True, eps=1e-6):
@@ -87,7 +93,7 @@ def test_a_whitened_solver_is_told_the_noise_that_it_meets(small):
     def listen(A, y, K, sigma, eps):
         told.append((np.linalg.norm(y), sigma))
         assert K == 5 and eps == pytest.approx(min(1, sigma / np.linalg.norm(y)))
-        return A[0] * 0
+        return first_atom(A, y)
 
     m = csimage.measure(small, K=5, snr=20)
     noise = replace(m, y=m.noise * np.random.default_rng(0).standard_normal((400, 32)), shape=(160, 160))
@@ -113,45 +119,49 @@ def test_on_a_small_whole_picture_the_wrapper_gives_unit_columns(small):
     assert found.results[0].psnr_sparsified > 100
 
 
-def zero(A, y):
-    return A[0] * 0
+def poor(A, y):
+    return first_atom(A, y)
 
 
 def capital(A, y, K=3):
     assert K == 3
-    return A[0] * 0
+    return first_atom(A, y)
 
 
 def with_own_sigma(A, y, sigma=0.5):
     assert sigma == 0.5
-    return A[0] * 0
+    return first_atom(A, y)
 
 
 def with_everything(A, y, k, eps, precondition=False):
-    return A[0] * 0
+    return first_atom(A, y)
 
 
 def with_any_keyword(A, y, **keywords):
     assert keywords == {"precondition": True}
     assert np.linalg.norm(A, axis=0).max() < 0.5
-    return A[0] * 0
+    return first_atom(A, y)
 
 
 @pytest.mark.parametrize(
     ("solvers", "settings", "note", "advice"),
     [
-        (["sp", zero], {"precondition": False}, "sp was told K, and zero was not.", "parameter k"),
-        (["bp", zero], {"snr": 30}, "bp was told the noise level, and zero was not.", "eps"),
-        (["omp", zero], {}, "omp was preconditioned, and zero was not.", ":precondition=yes"),
+        (["sp", poor], {"precondition": False}, "sp was told K, and poor was not.", "parameter k"),
+        (["bp", poor], {"snr": 30}, "bp was told the noise level, and poor was not.", "eps"),
+        (["omp", poor], {}, "omp was preconditioned, and poor was not.", ":precondition=yes"),
         ([capital], {}, "capital was not told K, and keeps its default K = 3.", "no default"),
         ([with_own_sigma], {"snr": 30}, "keeps its default sigma = 0.5.", "no default"),
-        (["bp", zero, with_own_sigma], {}, None, None),
+        (["bp", poor, with_own_sigma], {}, None, None),
         ([capital], {"K": None}, None, None),
         ([csimage.solver(capital, K=3)], {}, None, None),
-        (["sp:k=3", zero], {"precondition": False}, None, None),
-        (["omp", csimage.solver(zero, precondition=False)], {}, None, None),
+        (["sp:k=3", poor], {"precondition": False}, None, None),
+        (["omp", csimage.solver(poor, precondition=False)], {}, None, None),
         (["omp", csimage.solver(with_any_keyword, precondition=True)], {}, None, None),
-        (["sp", with_everything], {"snr": 30}, None, None),
+        (["sp", with_everything], {"snr": 30, "precondition": False}, None, None),
+        (["sp", with_everything], {}, "sp was preconditioned, and with_everything was not.", ":precondition=yes"),
+        (["fbp", csimage.solvers.fbp], {}, "fbp was preconditioned, and fbp-2 was not.", ":precondition=yes"),
+        (["fbp", csimage.solver(csimage.solvers.fbp, precondition=True)], {}, None, None),
+        (["fbp", partial(csimage.solvers.fbp, precondition=True)], {}, None, None),
     ],
 )
 def test_just_an_uneven_contest_gets_a_warning_and_a_note(small, solvers, settings, note, advice):
@@ -172,7 +182,7 @@ def htp(A, y, k):
 
 @pytest.mark.parametrize(
     ("solver", "is_warned"),
-    [(htp, True), (csimage.solver(htp, normalize=True), False), (textbook_omp, False), (zero, False)],
+    [(htp, True), (csimage.solver(htp, normalize=True), False), (textbook_omp, False), (poor, False)],
 )
 def test_a_study_warns_just_of_a_solver_that_unit_columns_would_save(solver, is_warned):
     _, messages = warned(lambda: csimage.study("rates", solvers=solver, K=10, trials=1, signal="cars"))
@@ -192,7 +202,7 @@ def test_a_solver_that_diverges_is_said_to_and_is_never_exact(cli, size):
 
 
 def test_a_poor_answer_is_no_divergence(small):
-    assert warned(lambda: csimage.compare(small, solvers=[zero, lambda A, y: -3 * np.linalg.lstsq(A, y)[0]]))[1] == []
+    assert warned(lambda: csimage.compare(small, solvers=[poor, lambda A, y: -3 * np.linalg.lstsq(A, y)[0]]))[1] == []
 
 
 @pytest.mark.slow
@@ -219,7 +229,7 @@ def test_compiling_is_left_out_of_a_studys_times(monkeypatch):
         ticks[0] += 1
         with clock.compiling():
             ticks[0] += 100
-        return A[0] * 0
+        return first_atom(A, y)
 
     monkeypatch.setattr(time, "perf_counter", lambda: 0.0)
     (row,) = csimage.study("rates", solvers=compiles, N=20, K=2, trials=2, signal="cars", jobs=1).rows

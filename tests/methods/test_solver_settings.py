@@ -85,14 +85,16 @@ def test_each_form_has_its_own_name_and_is_that_call_of_the_solver(face, name, f
     comparison = csimage.compare(face[:8], solvers=name)
     m, (result,) = comparison.measurements, comparison.results
     assert (result.settings["form"], result.preconditioned) == (form, form == "preconditioned")
-    assert comparison.report()["notes"][0].startswith(f"{name} ran {form}")
+    assert comparison.report()["notes"][0].startswith(
+        f"{name} ran {form.replace('as published', 'without preconditioning')}"
+    )
     tiles = csimage.solvers.fbp(m.phi @ m.psi, m.y, **arguments).x @ m.psi.T
     np.testing.assert_allclose(csimage.recover(m, solver=name).image, np.hstack(tiles.reshape(-1, 8, 8)), atol=1e-6)
 
 
 def test_the_adaptive_solver_is_never_said_to_lack_preconditioning(cli):
     out = cli("face.png", "--no-precondition").out
-    assert "fbp ran as published" in out and "fbp-adaptive ran preconditioned" in out
+    assert "fbp ran without preconditioning" in out and "fbp-adaptive ran preconditioned" in out
     assert "not preconditioned" not in out
 
 

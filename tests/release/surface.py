@@ -41,6 +41,7 @@ PRIVATE = {
         "example",
         "origin",
         "remarks",
+        "left_out",
         "parameters",
     },
 }

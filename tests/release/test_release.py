@@ -114,6 +114,8 @@ def test_resuming_over_a_released_report_keeps_its_folder_keys_and_figures(cli, 
     assert Path(now["results"][0]["file"]) == Path("out/picture/omp.png")
     assert now["results"][0]["psnr_original"] == pytest.approx(before["results"][0]["psnr_original"])
     assert len(list(Path("out/picture").iterdir())) == 4
+    assert json.loads(Path("out/earlier/batch-1/picture/report.json").read_text()) == before
+    assert len(list(Path("out/earlier/batch-1/picture").iterdir())) == 4
 
 
 def test_the_report_of_recover_keeps_its_keys_and_figures(cli, stored):

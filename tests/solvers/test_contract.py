@@ -2,6 +2,7 @@
 
 import dataclasses
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from reference import planted
 
 from csimage import InputError, InputWarning, solvers
+from csimage.methods.solver import Solver
 from csimage.methods.table import SPARSE_SOLVERS
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -19,23 +21,34 @@ K = 3
 CLOSE = 0.02  # of the largest coefficient: what a solver that is not exact must reach on easy signals
 
 
+def model_solver():
+    """The one that docs/architecture.md shows."""
+    page = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text(encoding="utf-8")
+    names = {}
+    exec(page.split("```python\n")[1].partition("```")[0], names)
+    return Solver("several", "Several at a time", "", function=names["several"])
+
+
+SOLVERS = SPARSE_SOLVERS | {"several": model_solver()}
+
+
 def caller(solver):
     def call(A, y, k=K, **options):
         return solver.load()(
-            A, y, **{name: value for name, value in (options | {"k": k}).items() if solver.is_told(name)}
+            A, y, **{name: value for name, value in (options | {"k": k}).items() if name in solver.parameters}
         )
 
     return call
 
 
-@pytest.fixture(scope="module", params=SPARSE_SOLVERS)
+@pytest.fixture(scope="module", params=SOLVERS)
 def solve(request):
-    return caller(SPARSE_SOLVERS[request.param])
+    return caller(SOLVERS[request.param])
 
 
-@pytest.fixture(scope="module", params=[name for name, solver in SPARSE_SOLVERS.items() if solver.is_exact])
+@pytest.fixture(scope="module", params=[name for name, solver in SOLVERS.items() if solver.is_exact])
 def solve_exactly(request):
-    return caller(SPARSE_SOLVERS[request.param])
+    return caller(SOLVERS[request.param])
 
 
 def assert_close(found, expected):

@@ -12,6 +12,7 @@ from csimage.measurements import Measurements
 from csimage.methods.binding import Call
 from csimage.methods.caveats import warn_of_k_max
 from csimage.methods.choosing import listed
+from csimage.methods.forms import shown_form
 from csimage.methods.table import find_solver
 from csimage.pipeline.comparing import check_comparison
 from csimage.pipeline.options import Options
@@ -98,6 +99,7 @@ def recovery(query: Query) -> Answer:
             "sparsified": decibels(result.psnr_sparsified),
             "original": decibels(result.psnr_original),
             "exact": share(result.exact_fraction),
+            "form": shown_form(call.form_name or ""),
         },
     }
     solvers = tuple(dict.fromkeys(find_solver(one).name for one in listed(query.text("solvers", name)))) or (name,)

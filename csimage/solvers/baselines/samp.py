@@ -11,6 +11,7 @@ from csimage.errors import whole_number
 from csimage.solvers.baselines.signals import Signals, solve
 from csimage.solvers.baselines.steps import joined, largest, least_squares, norms
 from csimage.solvers.defaults import EPS, support_limit
+from csimage.solvers.parameters import machine_integer
 from csimage.solvers.problem import Problem, Solution, SystemMatrix
 from csimage.solvers.public import matrix_solver
 
@@ -33,7 +34,7 @@ def _pursue(A: np.ndarray, s: Signals, step: int, k_max: int, max_iterations: in
         s.size = np.minimum(s.size + step * ~is_better, k_max)
 
 
-@matrix_solver(step=whole_number, max_iterations=whole_number)
+@matrix_solver(step=machine_integer, max_iterations=whole_number)
 def samp(
     A: ArrayLike | SystemMatrix,
     y: ArrayLike,

@@ -16,7 +16,8 @@ from csimage.engine.clock import has_fine_thread_clock
 from csimage.engine.parallel import Progress, no_progress, worker_count
 from csimage.errors import InputError, one_of, warn, warnings_to, whole_number
 from csimage.io.pictures import PictureLike, as_picture
-from csimage.methods.caveats import Caveat, divergence, noted, uneven_information
+from csimage.methods.binding import PLANTED, Facts
+from csimage.methods.caveats import Caveat, divergence, noted, uneven_contest, zero_answers
 from csimage.methods.choosing import Choice, Labels, labels_for, listed
 from csimage.pipeline.settings import PictureSettings
 from csimage.reports.columns import AVERAGES, PHASE_CURVES, PHASE_POINTS, SINGLE_TRIALS, aligned, as_columns, cells
@@ -122,19 +123,23 @@ def _at_most(name: str, values: Sequence[int], other: str, most: int) -> None:
 
 
 def _signal_study(
-    name: str, grid: Grid, groups: Groups, run: Callable[[Groups], Findings], ensemble: Ensemble, M: int
+    name: str, grid: Grid, groups: Groups, run: Callable[[Groups], Findings], ensemble: Ensemble, Ms: Sequence[int]
 ) -> Study:
-    """`groups` share a panel each. M is the largest that `run` uses."""
+    """`groups` share a panel each. `Ms` are the numbers of measurements that `run` uses."""
     varies = varying({method.at(grid.values).label: method.solver for method in _each_once(groups)}, grid.values)
     groups = {panel: tuple(method.at(grid.values) for method in group) for panel, group in groups.items()}
     chosen = _each_once(groups)
     labels = labels_for([method.label for method in chosen], grid.labels)
+    facts = [Facts(PLANTED, M, K=1, is_noisy=None not in ensemble.snrs) for M in Ms]  # Every trial has some K.
+    for method, at_one_m in itertools.product(chosen, facts):
+        method.check(at_one_m)
     found = run(groups)
     shown = {method.label: labels.get(method.label, method.label) for method in chosen}
-    solvers = [replace(method.solver, label=shown[method.label]) for method in chosen]
-    caveats = uneven_information(solvers, has_k=True, is_noisy=None not in ensemble.snrs)
+    labelled = [replace(method, solver=replace(method.solver, label=shown[method.label])) for method in chosen]
+    caveats = uneven_contest([method.bind(facts[0]) for method in labelled])
     caveats += [divergence(shown[label]) for label in found.diverged]
-    caveats += [scale_caveat(shown[one.label]) for one in chosen if needs_unit_columns(one, ensemble, M)]
+    caveats += [zero_answers(shown[label]) for label in found.zero]
+    caveats += [scale_caveat(shown[one.label]) for one in chosen if needs_unit_columns(one, ensemble, max(Ms))]
 
     if name != "noise" and any(snr is not None and snr < CLEAR_SNR for snr in ensemble.snrs):
         note = "Recovery counts as exact within 1 % of the signal, which this much noise seldom allows."
@@ -171,7 +176,7 @@ def _rates(grid: Grid, runner: Runner) -> Study:
         return curves.rates(runner, _each_once(groups), ensemble, Ms=Ms, Ks=Ks, trials=grid.count("rates"))
 
     groups = usual if grid.solver is None else {"": methods(grid.solver)}
-    return _signal_study("rates", grid, groups, run, ensemble, max(Ms))
+    return _signal_study("rates", grid, groups, run, ensemble, Ms)
 
 
 def _noise(grid: Grid, runner: Runner) -> Study:
@@ -182,7 +187,7 @@ def _noise(grid: Grid, runner: Runner) -> Study:
     def run(groups: Groups) -> Findings:
         return curves.noise(runner, groups[""], ensemble, M=M, K=K, trials=grid.count("noise"))
 
-    return _signal_study("noise", grid, {"": methods(grid.solver or curves.METHODS_UNDER_NOISE)}, run, ensemble, M)
+    return _signal_study("noise", grid, {"": methods(grid.solver or curves.METHODS_UNDER_NOISE)}, run, ensemble, [M])
 
 
 def _phase(grid: Grid, runner: Runner) -> Study:
@@ -199,7 +204,7 @@ def _phase(grid: Grid, runner: Runner) -> Study:
         return phase.phase(runner, counts, ensemble, Ms=Ms)
 
     groups: Groups = {"": methods(grid.solver or phase.METHODS)} | ({} if grid.solver else phase.SWEEPS)
-    return _signal_study("phase", grid, groups, run, ensemble, max(Ms))
+    return _signal_study("phase", grid, groups, run, ensemble, Ms)
 
 
 def _image(grid: Grid, runner: Runner) -> Study:

@@ -83,6 +83,7 @@ def image(
     named = _named(chosen, M, values)
     called = labels_for(list(named), labels)
     solvers = {name: replace(solver, label=called.get(name)) for name, solver in named.items()}
+    Options().check_solvers(solvers.values(), Facts(TILES, M, K=1))  # Every tile has some K.
 
     def request(variant: _Variant, names: Sequence[str]) -> Request:
         suited = tuple(solvers[name] for name in names if variant.suits(solvers[name]))

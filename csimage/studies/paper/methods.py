@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from csimage.errors import InputError
-from csimage.methods.binding import PLANTED, Call, Facts, bind
+from csimage.methods.binding import ANY_M, PLANTED, Call, Facts, bind
+from csimage.methods.checking import check_solver
 from csimage.methods.choosing import Choice, as_solver, distinct, listed
 from csimage.methods.names import at_values, can_vary
 from csimage.methods.solver import Solver
@@ -44,6 +45,7 @@ class Method:
         if not solver.has_steps:
             return method
         own = dict(method.with_steps().settings)
+        method.check(Facts(PLANTED, ANY_M))
         if own["alpha"] >= 1:
             return method.named_by_counts(1)
         return replace(method, label=f"{method.label} {_shares_text(own['alpha'], own.get('beta'))}")
@@ -61,8 +63,12 @@ class Method:
         """The solver is not preconditioned, unless its settings ask for that."""
         return bind(self.with_steps(), facts, {"k_max": k_max, "precondition": False})
 
+    def check(self, facts: Facts) -> None:
+        check_solver(self.with_steps(), facts, {"precondition": False})
+
     def steps(self, M: int) -> tuple[int, int]:
-        options = self.bind(Facts(PLANTED, M)).options
+        self.check(facts := Facts(PLANTED, M))
+        options = self.bind(facts).options
         return options["alpha"], options["beta"]
 
     def named_by_counts(self, M: int) -> Method:

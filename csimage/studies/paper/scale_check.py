@@ -6,8 +6,10 @@ import contextlib
 from dataclasses import replace
 
 from csimage.errors import InputError
-from csimage.methods.caveats import Caveat, chooses_its_form, how_to_set
+from csimage.methods.caveats import Caveat, how_to_set
+from csimage.methods.forms import Form
 from csimage.methods.names import at_values
+from csimage.methods.solver import Solver
 from csimage.studies.paper.methods import Method
 from csimage.studies.paper.trials import Ensemble, Trials
 
@@ -16,9 +18,14 @@ EASY_SPARSITY = 0.1  # of M
 CLEAR_GAIN = 3  # more successes, among those trials
 
 
+def _chooses_its_form(solver: Solver) -> bool:
+    """Whether the solver has a parameter or a setting for its form."""
+    return any(name in solver.parameters or name in dict(solver.settings) for name in Form._fields)
+
+
 def needs_unit_columns(method: Method, ensemble: Ensemble, M: int) -> bool:
     """Whether it mostly fails an easy problem without noise, and does clearly better with them."""
-    if not method.solver.is_users or chooses_its_form(method.solver):
+    if not method.solver.is_users or _chooses_its_form(method.solver):
         return False
     K = max(1, int(EASY_SPARSITY * M))
 

@@ -1,4 +1,4 @@
-"""Trials on planted 1-D signals, as in section 4 of the paper: a fresh Φ for each, and the algorithms as published."""
+"""Trials on planted 1-D signals, as in section 4 of the paper: a fresh Φ for each, and no preconditioning."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from csimage.engine.clock import kernel_seconds, thread_seconds
 from csimage.engine.parallel import Progress
 from csimage.methods.binding import ANY_M, PLANTED, Call, Facts
 from csimage.methods.calling import solve
+from csimage.methods.caveats import is_zero_answer
 from csimage.methods.solver import COMPILED
 from csimage.pipeline.running import warm_up
 from csimage.reports.rows import Row, solver_fields
@@ -49,6 +50,7 @@ class Score(NamedTuple):
     errors: list[float]  # each trial's ‖x − x̂‖² / ‖x‖²
     iterations: float | None
     has_diverged: bool
+    is_all_zeros: bool  # whether every answer was, though y was more than noise
 
 
 def times_whole_calls(chosen: Iterable[Method]) -> bool:
@@ -120,7 +122,8 @@ class Trials(Task):
                     start = clock()
                     found = solve(call, matrix, y, sigma)
                     seconds = clock() - start
-                    outcomes[label].append((_error(found.x, x), seconds, found.iterations, found.diverged))
+                    is_zero = is_zero_answer(found.x, y, sigma).item()
+                    outcomes[label].append((_error(found.x, x), seconds, found.iterations, found.diverged, is_zero))
         return {label: _score(some) for label, some in outcomes.items()}
 
     def row(self, method: Method) -> Row:
@@ -146,10 +149,11 @@ def _error(found: np.ndarray, x: np.ndarray) -> float:
 
 
 def _score(outcomes: Sequence[tuple]) -> Score:
-    errors, seconds, iterations, diverged = zip(*outcomes, strict=True)
+    errors, seconds, iterations, diverged, is_zero = zip(*outcomes, strict=True)
     total = math.fsum(iterations)
     successes = sum(error <= PAPER_EXACT**2 for error in errors)
-    return Score(successes, sum(seconds), list(errors), total if math.isfinite(total) else None, bool(any(diverged)))
+    counted = total if math.isfinite(total) else None
+    return Score(successes, sum(seconds), list(errors), counted, bool(any(diverged)), all(is_zero))
 
 
 Scores = dict[str, Score]
@@ -185,20 +189,21 @@ class Findings(NamedTuple):
     rows: list[Row]
     samples: list[Row]  # each trial, from which intervals and paired differences follow
     diverged: list[str]  # the labels of the methods that did
+    zero: list[str]  # the labels of those that answered all zeros at some setting
     points: list[Row] = []  # what the rows were fitted to, if they were
 
 
 def findings(tasks: Sequence[Trials], results: Sequence[Scores]) -> Findings:
     """Its rows are the averages over all trials of each setting and method."""
     gathered: dict[tuple, tuple[Row, list[Score]]] = {}
-    samples, diverged = [], []
+    samples = []
     for task, result in zip(tasks, results, strict=True):
         for method in task.methods:
             row, score = task.row(method), result[method.label]
             gathered.setdefault((row.signal, row.solver, row.M, row.K, row.snr_db), (row, []))[1].append(score)
             for number, error in zip(task.numbers, score.errors, strict=True):
                 samples.append(replace(row, trial=number, exact_rate=float(error <= PAPER_EXACT**2), anmse=error))
-            if score.has_diverged:
-                diverged.append(method.label)
     rows = [_averaged(row, scores) for row, scores in gathered.values()]
-    return Findings(rows, samples, list(dict.fromkeys(diverged)))
+    diverged = {row.solver: None for row, scores in gathered.values() if any(one.has_diverged for one in scores)}
+    zero = {row.solver: None for row, scores in gathered.values() if all(one.is_all_zeros for one in scores)}
+    return Findings(rows, samples, list(diverged), list(zero))

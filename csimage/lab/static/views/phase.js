@@ -56,5 +56,5 @@ export function draw() {
   if (x <= 1 && y > 0) chart.dot(x, y, 0.55, { fill: ORANGE, stroke: INK, "stroke-width": 2, id: "setting" });
   $("phase-title").textContent = `${$("method").selectedOptions[0]?.text}: share of signals recovered exactly`;
   const trials = columns()[cells - 1]?.trials ?? 0;
-  $("phase-note").textContent = `Signals of length ${N}, a fresh Gaussian Φ for each, the solver as published; ${trials ? `${trials} trials a cell` : "filling in"}`;
+  $("phase-note").textContent = `Signals of length ${N}, a fresh Gaussian Φ for each, without preconditioning; ${trials ? `${trials} trials a cell` : "filling in"}`;
 }

@@ -94,7 +94,7 @@ function showResult({ element, picture, errorMap, answer }) {
   const quality = !sparsified ? `${text.original} against the original` : text.sparsified === "exact" ? "equal to sparsified" : `${text.sparsified} against sparsified`;
   const exact = sparsified && !answer.noisy ? `${text.exact} of tiles exact · ` : "";
   const limit = answer.isTooFew ? "K is over K_max, and has too few measurements" : "K is over K_max: raise that";
-  const remarks = [answer.form, answer.capped ? limit : answer.outlineNote].filter(Boolean).join(" · ");
+  const remarks = [answer.text.form, answer.capped ? limit : answer.outlineNote].filter(Boolean).join(" · ");
   element.querySelector("figcaption p").textContent = `${quality}\n${exact}${Math.round(1000 * seconds)} ms\n${remarks}`;
   picture.draw();
   errorMap.draw();
