@@ -18,6 +18,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 
 from csimage.cli.arguments import parse
+from csimage.engine.processes import shared_workers, stop_workers
 from csimage.errors import InputError
 from csimage.io.files import discard_unfinished
 
@@ -106,7 +107,7 @@ def _run_command(args: Namespace, owns_process: bool) -> int:
 
         has_own_code = ".py:" in (getattr(args, "solver", None) or "")
         containment = own_code.contained(owns_process=owns_process) if has_own_code else contextlib.nullcontext()
-        with console.messages_on_stderr(), containment:
+        with console.messages_on_stderr(), containment, shared_workers():
             return importlib.import_module(f"csimage.cli.{args.command}").run(args)
     except (InputError, MemoryError, BrokenPipeError):
         raise
@@ -145,6 +146,7 @@ def _run_interruptibly(args: Namespace, owns_process: bool) -> int:
                 show_figures(args.figures)  # Windows belong to the main thread.
         except KeyboardInterrupt:
             discard_unfinished()
+            stop_workers()
             show_cursor = "\x1b[?25h\n" if sys.stderr.isatty() else ""
             os.write(2, f"{show_cursor}csimage: stopped.\n".encode())
             os._exit(0 if args.command == "lab" else INTERRUPTED)

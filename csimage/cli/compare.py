@@ -56,7 +56,7 @@ def _compare(args: Namespace, requests: dict[str, Request], store: PictureFolder
     with cluster_from(args) as cluster, progress_bar("Comparing") as progress:
         if is_batch:
             make_folder(args.out)
-        runner = Runner(store=store, jobs=1, cluster=cluster, progress=progress, tolerant=True)
+        runner = Runner(store=store, jobs=args.jobs, cluster=cluster, progress=progress, tolerant=True)
         for name, outcome in zip(requests, runner.outcomes(tasks), strict=True):
             if outcome.error is not None and not is_batch:
                 raise InputError(outcome.error)
@@ -81,7 +81,8 @@ def run(args: Namespace) -> int:
     request = Request(sensor, solvers, options, PictureSettings.picked(vars(args)))
     names = list_pictures(args.images)
     is_batch = len(names) > 1 or os.path.isdir(args.images[0])
-    stored = stored_solvers(args.stored, names, solvers, request.reading)
+    with progress_bar("Checking the stored pictures") as progress:
+        stored = stored_solvers(args.stored, names, solvers, request.reading, progress=progress)
     protected = inputs(args, *(name for name in names if not name.startswith("sample:")), *stored_files(stored))
     for file in (SUMMARY, SUMMARY_TEX) if is_batch else ():
         protected.protect(args.out / file)

@@ -7,7 +7,6 @@ import json
 import logging
 import re
 import sys
-import time
 from collections.abc import Iterator, Sequence
 from contextvars import ContextVar
 from functools import partial
@@ -19,11 +18,14 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from csimage.engine.clock import working_seconds
 from csimage.engine.parallel import Progress
 from csimage.errors import warnings_to
 
 log = logging.getLogger("csimage")
-QUIET_SECONDS = 10
+QUIET_SECONDS = 10  # between two lines of progress
+FIRST_SECONDS = 2  # The first line comes this soon, if at least LONG_WORK seconds are left.
+LONG_WORK = 30
 _results: ContextVar[TextIO | None] = ContextVar("results", default=None)
 
 
@@ -101,15 +103,39 @@ def say_table(
     _Console(file=stream, width=None if stream.isatty() else 10_000).print(table)
 
 
+class _ProgressLines:
+    """Short runs stay silent. The time left follows from the pace since the last line, or since the work began."""
+
+    def __init__(self, label: str) -> None:
+        self._label = label
+        self._since: tuple[float, float] | None = None  # a time, and the share that was done then
+        self._has_spoken = False
+
+    def __call__(self, share: float) -> None:
+        now = working_seconds()
+        then, share_then = self._since = self._since or (now, share)
+        if not share_then < share < 1:
+            return
+        left = (now - then) * (1 - share) / (share - share_then)
+        is_early_notice = not self._has_spoken and now - then > FIRST_SECONDS and left > LONG_WORK
+        if now - then > QUIET_SECONDS or is_early_notice:
+            self._since, self._has_spoken = (now, share), True
+            amount = f"{left:.0f} s" if left < 100 else f"{left / 60:.0f} min"
+            log.info("%s: %.0f %%, about %s left", self._label, 100 * share, amount)
+
+
 @contextlib.contextmanager
 def progress_bar(label: str) -> Iterator[Progress]:
-    """A bar on a terminal. Elsewhere, a line every ten seconds, so that short runs stay silent."""
+    """A bar on a terminal, and elsewhere a line now and then. Both say the time left."""
     if sys.stderr.isatty():
         columns = (
             progress.TextColumn("{task.description}", markup=False),
             progress.BarColumn(),
             progress.TaskProgressColumn(),
             progress.TimeElapsedColumn(),
+            progress.TextColumn("gone,"),
+            progress.TimeRemainingColumn(),
+            progress.TextColumn("left"),
         )
         with progress.Progress(
             *columns,
@@ -120,15 +146,7 @@ def progress_bar(label: str) -> Iterator[Progress]:
             task = bar.add_task(printable(label), total=1)
             yield lambda share: bar.update(task, completed=share)
         return
-    last = time.monotonic()
-
-    def now_and_then(share: float) -> None:
-        nonlocal last
-        if time.monotonic() - last > QUIET_SECONDS:
-            last = time.monotonic()
-            log.info("%s: %.0f %%", label, 100 * share)
-
-    yield now_and_then
+    yield _ProgressLines(label)
 
 
 def show_figures(paths: Sequence[Path]) -> None:

@@ -81,11 +81,12 @@ def run_sweep(args: Namespace) -> int:
     errors = list(unreadable.values())
     if not sources:
         raise InputError(errors[0])
-    stored = sweep.stored(args.stored, sources)
+    with progress_bar("Checking the stored pictures") as progress:
+        stored = sweep.stored(args.stored, sources, progress)
     digests = {source.name: source.identity for source in sources} | stored_files(*stored)
     output = Output("sweep", args, digests, resume=args.resume)
     with cluster_from(args) as cluster, progress_bar("Sweeping") as progress:
-        runner = Runner(store=output.journal, jobs=1, cluster=cluster, progress=progress, tolerant=True)
+        runner = Runner(store=output.journal, jobs=args.jobs, cluster=cluster, progress=progress, tolerant=True)
         study, failures = sweep.run(sources, runner, output.recoveries, stored, list(unreadable))
     for message in errors + failures:
         log.error("%s", message)

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 
 TRIES = 10
 _spent = threading.local()
-_compiling: list[float] = []
+_left_out: list[float] = []
 
 
 @functools.lru_cache(maxsize=1)
@@ -47,12 +47,18 @@ def timed(kernel: Callable[..., object], arguments: tuple) -> None:
     _spent.seconds += clock() - start
 
 
+def leave_out(seconds: float) -> None:
+    """Take time that went on starting up, and not on the work, off `working_seconds`."""
+    if seconds:
+        _left_out.append(seconds)
+
+
 @contextlib.contextmanager
 def compiling() -> Iterator[None]:
     """The two clocks below stand still for what happens inside."""
     wall, own = time.perf_counter(), thread_clock()()
     yield
-    _compiling.append(time.perf_counter() - wall)
+    leave_out(time.perf_counter() - wall)
     _spent.compiling = getattr(_spent, "compiling", 0.0) + thread_clock()() - own
 
 
@@ -62,5 +68,5 @@ def thread_seconds() -> float:
 
 
 def working_seconds() -> float:
-    """A wall clock that leaves out the compiling and loading of kernels."""
-    return time.perf_counter() - sum(_compiling)
+    """A wall clock that leaves out the compiling and loading of kernels, and the start of worker processes."""
+    return time.perf_counter() - sum(_left_out)

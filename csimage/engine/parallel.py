@@ -8,6 +8,7 @@ import numbers
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 from csimage.engine.blas import serial_blas
@@ -24,9 +25,26 @@ def no_progress(_: float) -> None:
     pass
 
 
-def part_of(progress: Progress, index: int, count: int) -> Progress:
-    """The progress of one of several equal parts of the work."""
-    return lambda share: progress((index + share) / count)
+def part_of(progress: Progress, index: int, count: int, span: int = 1) -> Progress:
+    """The progress of one of several equal parts of the work, or of `span` of them from there on."""
+    return lambda share: progress((index + share * span) / count)
+
+
+_step_listener: ContextVar[Progress] = ContextVar("step_listener", default=no_progress)
+
+
+def tell_step(share: float) -> None:
+    """For a solver whose one call may take seconds. Whoever listens on this thread learns how far the call is."""
+    _step_listener.get()(share)
+
+
+@contextlib.contextmanager
+def steps_to(progress: Progress) -> Iterator[None]:
+    token = _step_listener.set(progress)
+    try:
+        yield
+    finally:
+        _step_listener.reset(token)
 
 
 def worker_count(jobs: int | None) -> int:
@@ -38,6 +56,11 @@ def worker_count(jobs: int | None) -> int:
     if isinstance(jobs, numbers.Integral) and jobs < 0:
         return max(1, joblib.cpu_count() + 1 + int(jobs))
     return whole_number("jobs", jobs)
+
+
+def divides_well(tasks: int, workers: int) -> bool:
+    """Whether so many equal tasks leave the workers idle for only a small part of the time."""
+    return tasks % workers == 0 or tasks >= 4 * workers
 
 
 def in_threads(function: Callable[[T], R], tasks: Iterable[T], jobs: int | None) -> Iterator[R]:

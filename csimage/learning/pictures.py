@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -11,7 +11,7 @@ from csimage import limits
 from csimage.engine.parallel import Progress, no_progress, worker_count
 from csimage.errors import InputError, warn, whole_number
 from csimage.io.pictures import PictureLike, split_alpha, to_gray
-from csimage.learning.ksvd import ksvd
+from csimage.learning.ksvd import blocks, ksvd
 from csimage.pipeline.metrics import value_scale
 from csimage.pipeline.settings import PictureSettings
 from csimage.solvers.problem import row_norms
@@ -20,25 +20,35 @@ from csimage.studies.sources import Source, sources_of
 PATCHES, ROUNDS = 36_000, 20
 FEWEST_PER_ATOM = 4  # different patches
 FLAT = 1e-6  # of the peak. A patch that varies less teaches nothing.
+MOST_DOUBLES = 2**26  # values of all patches. More are held in single precision, and so are their residuals.
 READING = 0.2  # of the progress
 
 
-def _patches_of(pixels: np.ndarray, tile: int, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Up to so many, from anywhere in a grey picture, without their means and in units of its peak."""
+def _patches_of(pixels: np.ndarray, tile: int, count: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """Up to so many, from anywhere in a grey picture, without their means and in units of its peak; in blocks."""
     if min(pixels.shape) < tile:
-        return np.empty((0, tile * tile))
+        return
     windows = sliding_window_view(pixels, (tile, tile))
     places = windows.shape[0] * windows.shape[1]
     rows, columns = np.divmod(rng.choice(places, min(count, places), replace=False), windows.shape[1])
-    patches = windows[rows, columns].reshape(-1, tile * tile) / value_scale(pixels)[1]
-    patches -= patches.mean(axis=1, keepdims=True)
-    return patches[row_norms(patches) > FLAT * tile]
+    peak = value_scale(pixels)[1]
+    for block in blocks(len(rows), tile * tile):
+        patches = windows[rows[block], columns[block]].reshape(-1, tile * tile) / peak
+        patches -= patches.mean(axis=1, keepdims=True)
+        yield patches[row_norms(patches) > FLAT * tile]
 
 
 def sampled_patches(greys: Iterable[np.ndarray], pictures: int, tile: int, count: int, seed: int) -> np.ndarray:
     """An equal share from each of so many pictures, which are held one at a time."""
     rng = np.random.default_rng(seed)
-    return np.concatenate([_patches_of(pixels, tile, -(-count // pictures), rng) for pixels in greys])
+    share = -(-count // pictures)
+    is_large = count * tile * tile > MOST_DOUBLES
+    patches, filled = np.empty((share * pictures, tile * tile), np.float32 if is_large else float), 0
+    for pixels in greys:
+        for block in _patches_of(pixels, tile, share, rng):
+            patches[filled : filled + len(block)] = block
+            filled += len(block)
+    return patches[:filled]
 
 
 def _grey(source: Source, reading: PictureSettings) -> np.ndarray:
@@ -80,7 +90,7 @@ def learn_from(
             progress(READING * (index + 1) / len(sources))
 
     patches = sampled_patches(greys(), len(sources), tile, PATCHES, whole_number("seed", seed, 0))
-    different = len(np.unique(patches.round(9), axis=0))
+    different = len({hash((patch.round(9) + 0.0).tobytes()) for patch in patches})  # The sum turns −0 into 0.
     if different < FEWEST_PER_ATOM * atoms:
         raise InputError(
             f"{atoms} atoms need {FEWEST_PER_ATOM * atoms:,} different patches of {tile}×{tile} pixels that are not "

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from csimage.engine.processes import Parallelism
 from csimage.methods.forms import ALWAYS, BEST_OF_BOTH, PRECONDITIONED, PUBLISHED, Form
 from csimage.methods.solver import COMPILED, NUMPY, REQUIRED, Solver
 from csimage.solvers.defaults import EPS, filled_steps, step_sizes
@@ -165,3 +166,14 @@ def bind(solver: Solver, facts: Facts, run_options: Mapping[str, Any]) -> Call:
     if facts.subject == TILES and facts.is_noisy and call.whitens_by_choice and not is_always:
         return replace(call, plain_form=Form(precondition=False, normalize=bool(own.get("normalize"))))
     return call
+
+
+def parallelism_of(solvers: Iterable[Solver]) -> Parallelism:
+    """Where several copies of work that runs these solvers gain from several cores."""
+
+    def parallelism(solver: Solver) -> Parallelism:
+        if solver.is_users:
+            return Parallelism.PROCESSES if solver.is_from_file else Parallelism.CALLER
+        return Parallelism.PROCESSES if solver.code == NUMPY else Parallelism.THREADS
+
+    return max(map(parallelism, solvers), default=Parallelism.THREADS)

@@ -58,7 +58,9 @@ def solver(function: Callable[..., Any], /, **settings: Any) -> Solver:
     if objects and found.is_users:  # They cannot be written into a name or a table.
         with_values(found, dict.fromkeys(objects))  # which checks that it has such parameters
         bound = partial(found.load(), **objects)
-        return with_values(replace(found, function=bound, where=users_solver(bound).where), plain, name)
+        return with_values(
+            replace(found, function=bound, where=users_solver(bound).where, is_from_file=False), plain, name
+        )
     return with_values(found, values, name)
 
 

@@ -168,4 +168,6 @@ def from_file(text: str) -> Solver:
         raise InputError(f"Name the function too, as in {text.strip().removesuffix(':')}:solve.")
     with open_input(path) as stream:
         function = _FromFile(path, stream.read(), name)
-    return replace(users_solver(function, function.kind), name=name, title=name, where=function.digest)
+    return replace(
+        users_solver(function, function.kind), name=name, title=name, where=function.digest, is_from_file=True
+    )

@@ -47,6 +47,7 @@ class Solver:
     settings: tuple[tuple[str, Any], ...] = ()  # those that came with its name
     label: str | None = field(default=None, repr=False)  # what its user calls it in figures and tables
     function: Callable[..., Any] | None = field(default=None, repr=False, compare=False)  # None for one of ours
+    is_from_file: bool = False  # whether a user's function can be loaded again in another process
     needs_tiles: bool = True
     is_baseline: bool = False  # The help and the lab list baselines apart from the others.
 

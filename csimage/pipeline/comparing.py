@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from csimage.docstrings import other_parameters_as_in
 from csimage.engine.parallel import Progress, no_progress, part_of
+from csimage.engine.processes import shared_workers
 from csimage.errors import listing, warn
 from csimage.io.pictures import PictureLike, as_picture, split_alpha
 from csimage.measurements import Measurements
@@ -122,6 +123,7 @@ def _warn_of_needless_sparsifying(sensor: TileSensor, solvers: tuple[Solver, ...
         )
 
 
+@shared_workers()
 def run_comparison(
     original: np.ndarray,
     sensor: Sensor,

@@ -26,7 +26,7 @@ def facts_of(m: Measurements) -> Facts:
 
 @dataclass(frozen=True)
 class Options(SolvingSettings):
-    """The solvers' settings, and the number of threads. The public functions borrow these descriptions.
+    """The solvers' settings, and the number of workers. The public functions borrow these descriptions.
 
     Parameters
     ----------
@@ -42,7 +42,7 @@ class Options(SolvingSettings):
         Whiten the rows and normalise the columns for greedy solvers. Under noise they then run with and without
         that, and each tile takes one answer. "always" runs only the preconditioned form.
     jobs : int, optional
-        The number of threads; by default one for each core. The result does not depend on it.
+        The number of workers; by default one for each core. The result does not depend on it.
     """
 
     jobs: int | None = None

@@ -11,6 +11,7 @@ import numpy as np
 
 from csimage.engine.clock import working_seconds
 from csimage.engine.parallel import Progress, no_progress
+from csimage.engine.processes import shared_workers
 from csimage.measurements import Measurements
 from csimage.methods.binding import Call
 from csimage.methods.caveats import Caveat, divergence, not_measured, zero_answers
@@ -96,12 +97,13 @@ def run(
         warm_up(call.solver)
     picture, tally, seconds = _Picture(m.shape), Tally(), 0.0
     strips = _strips(m, call, jobs, progress, tally)
-    start = clock()
-    for top, rows in strips:
-        seconds += max(0.0, clock() - start)
-        (receive or picture.add)(top, rows.reshape(len(rows), *m.shape[1:]))
-        del rows  # The next strip needs the room.
+    with shared_workers():
         start = clock()
+        for top, rows in strips:
+            seconds += max(0.0, clock() - start)
+            (receive or picture.add)(top, rows.reshape(len(rows), *m.shape[1:]))
+            del rows  # The next strip needs the room.
+            start = clock()
     if call.solver.kind == STORED:
         seconds = math.nan
     return Run(call, picture.pixels, seconds, tally.iterations, tally.has_diverged, tally.has_zero_answers)

@@ -5,31 +5,37 @@ A sparse solver gets y = Ac with A = ΦΨ, for each tile or for the whole pictur
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from csimage.bases.picture_basis import PictureBasis
 from csimage.engine.blas import serial_blas
-from csimage.engine.parallel import Progress, in_threads, worker_count
+from csimage.engine.parallel import Progress, in_threads, part_of, steps_to, worker_count
+from csimage.engine.processes import in_parallel
 from csimage.measurements import Measurements, basis_of, by_channel
-from csimage.methods.binding import Call
+from csimage.methods.binding import Call, parallelism_of
 from csimage.methods.calling import WILDEST, solve
 from csimage.methods.caveats import is_zero_answer
 from csimage.methods.own_code import denoise
+from csimage.methods.solver import COMPILED, Solver
 from csimage.priors.loop.restoring import Strip, restore
 from csimage.priors.loop.window import InverseProblem
 from csimage.sensing.matrices import EMPTY_ROW
 from csimage.sensing.pixels import Pixels
 from csimage.sensing.tiles import Tiles, chunks, from_tiles
+from csimage.solvers.baselines.signals import WORKSPACE
 from csimage.solvers.problem import Solution, SystemMatrix, inverses, row_norms
 
 CHUNKS_IN_STRIP = 24  # About 1.5 megapixels: what `compare` holds as floats at a time.
+USERS_PIECE = 2**17  # entries of A, over all signals of a task. The baselines' tasks are their batches.
 UNEVEN_ROWS = 10  # the largest entry of the strongest row of Φ, against that of the faintest
 ROUNDED_AWAY = 1e-5  # of the longest column. Single precision, or a file with six digits, leaves less of a zero.
 
@@ -42,12 +48,14 @@ class Tally:
     has_diverged: bool = False
     has_zero_answers: bool = False
 
-    def add(self, found: Solution, y: np.ndarray, sigma: float) -> None:
+    def add(self, found: Solution, y: np.ndarray, sigma: float) -> np.ndarray:
+        """Returns the coefficients, tamed."""
         self.counts.append((float(np.sum(found.iterations)), np.size(found.iterations)))
         if np.any(found.diverged):
             self.has_diverged = True
         if np.any(is_zero_answer(found.x, y, sigma)):
             self.has_zero_answers = True
+        return _tamed(found, y)
 
     @property
     def iterations(self) -> float | None:
@@ -63,6 +71,38 @@ def _tamed(found: Solution, y: np.ndarray) -> np.ndarray:
         return found.x
     size = np.abs(found.x)
     return found.x * np.minimum(1, WILDEST * (np.abs(y).max() or 1.0) / np.maximum(size, 1e-100))
+
+
+def _solve_scaled(call: Call, A: SystemMatrix, row_scale: Any, sigma: float, y: np.ndarray) -> Solution:
+    return solve(call, A, y * row_scale, sigma)
+
+
+@dataclass
+class _Meter:
+    """The progress of equal tasks. Only this thread tells of its steps, and the other workers are about as far."""
+
+    tasks: int
+    workers: int
+    progress: Progress
+    done: int = 0
+    told: float = 0.0
+
+    def step(self, share: float) -> None:
+        reached = (self.done + share * min(self.workers, self.tasks - self.done)) / self.tasks
+        if reached > self.told:
+            self.told = reached
+            self.progress(reached)
+
+    def finish_task(self) -> None:
+        self.done += 1
+        self.step(0.0)
+
+
+class _Part(NamedTuple):
+    """One channel of a chunk of tile rows."""
+
+    y: np.ndarray
+    pixels: np.ndarray  # its place in the strip
 
 
 class TileProblem:
@@ -87,7 +127,47 @@ class TileProblem:
 
     def solve(self, call: Call, y: np.ndarray) -> Solution:
         """For measurements of shape (n, M), as the file holds them."""
-        return solve(call, self.matrix, y * self.row_scale, self.sigma)
+        return _solve_scaled(call, self.matrix, self.row_scale, self.sigma, y)
+
+    def _pieces(self, solver: Solver, y: np.ndarray) -> list[np.ndarray]:
+        """A chunk's signals as tasks. These must not depend on the workers, or else the rounding would."""
+        M, N = self.matrix.M, self.matrix.N
+        size = max(1, (USERS_PIECE if solver.is_users else WORKSPACE) // (M * max(M, N)))
+        return np.array_split(y, math.ceil(len(y) / size))
+
+    def _fill_in_threads(
+        self, call: Call, parts: Sequence[_Part], jobs: int | None, tally: Tally, progress: Progress
+    ) -> None:
+        """For kernels, which take a whole chunk at a time."""
+
+        def fill(part: _Part) -> None:
+            self._paste(tally.add(self.solve(call, part.y), part.y, self.sigma), part.pixels)
+
+        for done, _ in enumerate(in_threads(fill, parts, jobs), 1):
+            progress(done / len(parts))
+
+    def _fill_in_pieces(
+        self, call: Call, parts: Sequence[_Part], jobs: int | None, tally: Tally, progress: Progress
+    ) -> None:
+        """For Python code, which is slower and may run in other processes."""
+        pieces = [self._pieces(call.solver, part.y) for part in parts]
+        addresses = [(part, piece) for part, some in enumerate(pieces) for piece in range(len(some))]
+        tasks = [pieces[part][piece] for part, piece in addresses]
+        function = partial(_solve_scaled, call, self.matrix, self.row_scale, self.sigma)
+        solved: dict[int, dict[int, np.ndarray]] = defaultdict(dict)
+        meter = _Meter(len(tasks), worker_count(jobs), progress)
+        answers = in_parallel(function, tasks, jobs, parallelism_of([call.solver]))
+        with contextlib.closing(answers), steps_to(meter.step):
+            for index, found in answers:
+                part, piece = addresses[index]
+                solved[part][piece] = tally.add(found, tasks[index], self.sigma)
+                if len(solved[part]) == len(pieces[part]):
+                    in_order = [x for _, x in sorted(solved.pop(part).items())]
+                    self._paste(np.concatenate(in_order), parts[part].pixels)
+                meter.finish_task()
+
+    def _paste(self, coefficients: np.ndarray, pixels: np.ndarray) -> None:
+        pixels[:] = from_tiles(self.basis.synthesise(coefficients), pixels.shape, self.tiles.tile)
 
     def strips(self, call: Call, jobs: int | None, progress: Progress, tally: Tally) -> Iterator[Strip]:
         height, width = self.tiles.shape
@@ -95,26 +175,23 @@ class TileProblem:
         columns = self.tiles.grid[1]
         y = by_channel(self.m)
         all_chunks = chunks(self.tiles.shape, tile)
-
-        def fill(strip: np.ndarray, top: int, task: tuple[range, int]) -> None:
-            chunk, channel = task
-            target = strip[chunk.start * tile - top : chunk.stop * tile - top, :, channel]
-            signals = y[channel, chunk.start * columns : chunk.stop * columns]
-            found = self.solve(call, signals)
-            tally.add(found, signals, self.sigma)
-            target[:] = from_tiles(self.basis.synthesise(_tamed(found, signals)), target.shape, tile)
-
+        fill = self._fill_in_threads if call.code == COMPILED else self._fill_in_pieces
         for first in range(0, len(all_chunks), CHUNKS_IN_STRIP):
             some = all_chunks[first : first + CHUNKS_IN_STRIP]
             top = some[0].start * tile
             bottom = min(some[-1].stop * tile, height)
             strip = np.empty((bottom - top, width, len(y)))
-            tasks = itertools.product(some, range(len(y)))
+            parts = [
+                _Part(
+                    y[channel, chunk.start * columns : chunk.stop * columns],
+                    strip[chunk.start * tile - top : chunk.stop * tile - top, :, channel],
+                )
+                for chunk, channel in itertools.product(some, range(len(y)))
+            ]
             with serial_blas():
-                for done, _ in enumerate(in_threads(partial(fill, strip, top), tasks, jobs), 1):
-                    progress((first + done / len(y)) / len(all_chunks))
+                fill(call, parts, jobs, tally, part_of(progress, first, len(all_chunks), len(some)))
             yield top, strip
-            del strip
+            del strip, parts
 
 
 class WholeProblem:
@@ -138,8 +215,7 @@ class WholeProblem:
         y = rows.deflate(y) / rows.gain
         sigma = (m.noise or 0.0) * math.sqrt(m.sensing.count) / rows.gain
         found = solve(call, A, y, sigma)
-        tally.add(found, y, sigma)
-        return psi.synthesise(_tamed(found, y))
+        return psi.synthesise(tally.add(found, y, sigma))
 
     def strips(self, call: Call, jobs: int | None, progress: Progress, tally: Tally) -> Iterator[Strip]:
         y = self.m.y.reshape(-1, self.m.sensing.count)

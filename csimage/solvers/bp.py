@@ -257,7 +257,7 @@ def bp(A: ArrayLike | SystemMatrix, y: ArrayLike, *, sigma: ArrayLike = 0.0) -> 
         return B.solve_each(
             partial(primal_dual.minimise, B, norm=norm_of(B)), eps=0.0, sigma=sigma, slack=primal_dual.SLACK
         )
-    problem = Problem(A, y, eps=0.0, sigma=sigma)
+    problem = Problem(A, y, eps=0.0, sigma=sigma, compiled=True)
     matrix, batch = problem.matrix, problem.batch
     # Whitening leaves the solutions of Ax = y as they are and shortens the path, but would bend a noise bound.
     noisy = bool(batch.bound.any())

@@ -177,7 +177,7 @@ def fbp(
             pursuit.pursue, B, alpha=alpha, beta=beta, k_max=support_limit(B.M, k_max), reproject=reproject
         )
         return B.solve_each(pursue, eps=eps)
-    problem = Problem(A, y, eps=eps)
+    problem = Problem(A, y, eps=eps, compiled=True)
     alpha, beta = step_sizes(problem.M, alpha, beta)
     k_max = support_limit(problem.M, k_max)
     # Without a Gram matrix, each iteration multiplies out its own α × α corner of it.

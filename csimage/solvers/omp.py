@@ -114,7 +114,7 @@ def omp(
             raise InputError("order_recursive needs a real matrix. Leave it out for operators and complex numbers.")
         B = matrix_free_system(A, y, normalize=normalize, whiten=precondition)
         return B.solve_each(partial(pursuit.pursue, B, alpha=1, beta=0, k_max=support_limit(B.M, k_max)), eps=eps)
-    problem = Problem(A, y, eps=eps)
+    problem = Problem(A, y, eps=eps, compiled=True)
     pursue = partial(run_omp, k_max=support_limit(problem.M, k_max), recursive=order_recursive)
     normalize = normalize or order_recursive
     if precondition or not single_precision.is_worthwhile(problem):

@@ -16,6 +16,7 @@ from csimage.engine.compiled import aligned, round_up
 from csimage.engine.ranking import POSITIONS
 from csimage.errors import InputError, dimensions, number_array, real_array, warn, whole_number
 from csimage.sensing.matrices import whitener
+from csimage.solvers.kernels.columns import COLUMNS_AT_ONCE, measure_columns, scale_columns
 
 WIDE = 32  # Rows are padded to a multiple of this many numbers: eight AVX2 registers.
 BLOCK = 256  # rows of the Gram matrix at a time
@@ -216,19 +217,37 @@ def prepare(
 class SystemMatrix:
     """The checked A of y = Ax, which for a tile is ΦΨ. It keeps its prepared forms, so that many calls share them."""
 
-    def __init__(self, A: ArrayLike, *, copy: bool = True) -> None:
+    def __init__(self, A: ArrayLike, *, copy: bool = True, compiled: bool = False) -> None:
+        """`compiled` says that the solver has kernels anyway, so that the set-up may use some too."""
         if hasattr(A, "matvec"):
             raise InputError("This solver needs a matrix. Those that take a LinearOperator are fbp, omp and bp.")
         self.A = check_matrix(_real("A", A)).astype(np.float64, order="C", copy=copy)
         self.M, self.N = self.A.shape
         if self.N > POSITIONS // 2:
             raise InputError(f"A has {self.N} columns. The solvers take at most {POSITIONS // 2}.")
-        self._norms, shortest, self._longest = _norms_and_range(self.A.T)
+        self._suits_kernels = (
+            compiled and self.A.flags.carray and self.N >= COLUMNS_AT_ONCE and self.A.size <= SMALL_WORKSPACE
+        )
+        self._norms, shortest, self._longest = self._column_norms()
         if not math.isfinite(self._longest):
             real_array("A", self.A)
         self._has_empty_columns = shortest <= EMPTY * self._longest
         self._kept: dict[Hashable, Any] = {}
         self._lock = threading.Lock()
+
+    def _column_norms(self) -> tuple[np.ndarray, float, float]:
+        """With the least and the largest."""
+        if self._suits_kernels:
+            norms, extremes = np.zeros(self.N), np.empty(2)
+            measure_columns(self.A, norms, extremes)
+            least, most = extremes.tolist()
+            if 1 / SAFE <= least <= most <= SAFE:
+                return norms, least, most
+        return _norms_and_range(self.A.T)
+
+    def __reduce__(self) -> tuple:
+        """A worker process prepares its own forms."""
+        return SystemMatrix, (self.A,)
 
     @property
     def scale(self) -> np.ndarray:
@@ -251,9 +270,12 @@ class SystemMatrix:
         if normalize and self._has_empty_columns:
             scale = inverses(self._norms * (self.scale > 0))
         else:
-            scale = 1 / self._norms if normalize else self.scale
+            scale = np.reciprocal(self._norms) if normalize else self.scale
         B = reused(("matrix", self.M, self.N), self.A.size, lambda: aligned(self.M, round_up(self.N, WIDE)))
-        np.multiply(self.A, scale, out=B[:, : self.N])
+        if self._suits_kernels:
+            scale_columns(self.A, scale, B)
+        else:
+            np.multiply(self.A, scale, out=B[:, : self.N])
         return BareSystem(_NO_ROWS, B, _NO_ROWS, _NO_ROWS, scale, 1.0)
 
 
@@ -263,17 +285,30 @@ Dictionary = SystemMatrix  # the name that released programs import
 class Problem:
     """The checked arguments of one call to a solver."""
 
-    def __init__(self, A: ArrayLike | SystemMatrix, y: ArrayLike, *, eps: ArrayLike, sigma: ArrayLike = 0.0) -> None:
-        self.matrix = A if isinstance(A, SystemMatrix) else SystemMatrix(A, copy=False)
+    def __init__(
+        self,
+        A: ArrayLike | SystemMatrix,
+        y: ArrayLike,
+        *,
+        eps: ArrayLike,
+        sigma: ArrayLike = 0.0,
+        compiled: bool = False,
+    ) -> None:
+        self.matrix = A if isinstance(A, SystemMatrix) else SystemMatrix(A, copy=False, compiled=compiled)
         self.shares_set_up = A is self.matrix
         self.M, self.N = self.matrix.M, self.matrix.N
         signals, self.single = check_signals(_real("y", y), self.M, self.N)
         signals = np.array(signals, np.float64, order="C")
         n = len(signals)
-        self.y_norm, _, longest = _norms_and_range(signals)
-        if not math.isfinite(longest):
-            real_array("y", signals)
-        bound = tolerance("eps", eps, n) * self.y_norm + tolerance("sigma", sigma, n)
+        relative, absolute = tolerance("eps", eps, n), tolerance("sigma", sigma, n)
+        if compiled and n == 1 and 1 / SAFE <= (norm := math.sqrt(np.vdot(signals, signals))) <= SAFE:
+            # Arithmetic on arrays of one number would take a tenth of a small signal's time.
+            self.y_norm, bound = np.array([norm]), np.array(relative * norm + absolute, ndmin=1)
+        else:
+            self.y_norm, _, longest = _norms_and_range(signals)
+            if not math.isfinite(longest):
+                real_array("y", signals)
+            bound = relative * self.y_norm + absolute
         self.batch = Batch(signals, bound, np.zeros((n, self.N)), np.zeros(n), np.zeros(n, np.int64))
 
     @property
@@ -304,7 +339,9 @@ class Problem:
 
     def solution(self, slack: np.ndarray | float = 0.0) -> Solution:
         batch = self.batch
-        converged = batch.residual_norm <= batch.bound + slack
+        converged = batch.residual_norm <= (
+            batch.bound + slack if isinstance(slack, np.ndarray) or slack else batch.bound
+        )
         if self.single:
             return Solution(batch.x[0], batch.residual_norm.item(), batch.iterations.item(), converged.item())
         return Solution(batch.x, batch.residual_norm, batch.iterations, converged)

@@ -11,11 +11,13 @@ from pathlib import Path
 from typing import Any
 
 from csimage import __version__
-from csimage.engine.parallel import Progress, in_threads, no_progress
-from csimage.errors import warn, warnings_to
+from csimage.engine.parallel import Progress, divides_well, in_threads, no_progress, worker_count
+from csimage.engine.processes import Parallelism
+from csimage.errors import InputError, warn, warnings_to
 from csimage.io.encoders import encode, lossless_suffix
 from csimage.io.pictures import to_gray
-from csimage.methods.solver import Solver
+from csimage.methods.binding import parallelism_of
+from csimage.methods.solver import COMPILED, Solver
 from csimage.pipeline.comparing import Comparison, run_comparison
 from csimage.pipeline.metrics import settled_peak
 from csimage.pipeline.options import Options
@@ -23,6 +25,7 @@ from csimage.pipeline.report import Report
 from csimage.pipeline.sensors import Sensor
 from csimage.pipeline.settings import PictureSettings
 from csimage.reports.rows import Row, rows_of
+from csimage.sensing.tiles import CHUNK
 from csimage.studies.folders import content_digest, digest
 from csimage.studies.parallel_compiling import warm_up_all
 from csimage.studies.runner import Outcome, Task
@@ -30,6 +33,7 @@ from csimage.studies.sources import Source
 from csimage.studies.stored import packed
 
 SPARSIFIED = "sparsified"  # stands for that picture among the solvers' names, none of which it can be
+LARGEST_BESIDE_OTHERS = 2**20  # values of a picture that is sensed as a whole, for the sake of memory
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,6 +117,31 @@ class PictureTask(Task):
         for made in in_threads(operator.call, makers, self.request.options.jobs):
             files |= made
         return Outcome(report, files)
+
+    def parallelism(self) -> Parallelism:
+        return parallelism_of(self.request.solvers)
+
+    def uses_workers(self, count: int) -> bool:
+        """A picture's chunks divide among the workers. A small one has too few, if Python code is to solve them."""
+        workers = worker_count(self.request.options.jobs)
+        if workers == 1:
+            return False
+        if self.parallelism() != Parallelism.PROCESSES or not divides_well(count, workers):
+            return True
+        if Path(self.source.name).is_fifo():  # It can be read only once.
+            return True
+        try:
+            with warnings_to(lambda _: None):
+                pixels = self.source.read(self.request.reading, whole=False).pixels
+        except InputError:
+            return True
+        has_kernels = any(solver.code == COMPILED for solver in self.request.solvers)
+        is_one_problem = self.request.sensor.tile is None and not has_kernels
+        return pixels.size > (LARGEST_BESIDE_OTHERS if is_one_problem else CHUNK)
+
+    def on_one_worker(self) -> PictureTask:
+        request = replace(self.request, options=replace(self.request.options, jobs=1))
+        return replace(self, request=request, on_scores=None, may_start_compiler=False)
 
     def for_cluster(self) -> PictureTask:
         options = replace(self.request.options, jobs=self.request.options.jobs or 1)

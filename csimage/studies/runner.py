@@ -1,16 +1,18 @@
-"""The one runner of tasks: those of batches, sweeps, studies and volumes, in threads or on a cluster."""
+"""The one runner of tasks: those of batches, sweeps, studies and volumes, here or on a cluster."""
 
 from __future__ import annotations
 
 import contextlib
 import logging
+from collections import defaultdict
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Generic, TypeVar
 
 from csimage.engine.cluster import Cluster
-from csimage.engine.parallel import Progress, in_threads, no_progress, part_of
+from csimage.engine.parallel import Progress, no_progress, part_of, worker_count
+from csimage.engine.processes import Parallelism, in_parallel
 from csimage.errors import InputError
 
 OUT_OF_MEMORY = "out of memory. Use fewer solvers at a time, or a smaller picture."
@@ -30,6 +32,18 @@ class Task:
 
     def run(self, progress: Progress) -> Outcome:
         raise NotImplementedError
+
+    def parallelism(self) -> Parallelism:
+        """Where it can run beside other tasks."""
+        return Parallelism.THREADS
+
+    def uses_workers(self, count: int) -> bool:
+        """Whether so many tasks like it are better run one at a time, each on all the workers."""
+        return False
+
+    def on_one_worker(self) -> Task:
+        """The same task, for running beside others."""
+        return self
 
     def for_cluster(self) -> Task:
         """With all that a worker needs, which cannot reach our files."""
@@ -72,7 +86,7 @@ def _attempt(numbered: tuple[int, Task], *, tolerant: bool, progress: Progress =
 @dataclass(frozen=True, kw_only=True)
 class Runner:
     store: Store[Any] = field(default_factory=Store)
-    jobs: int | None = None  # tasks at a time; 1 where each uses the threads itself
+    jobs: int | None = None
     cluster: Cluster | None = None
     progress: Progress = no_progress
     tolerant: bool = False  # whether bad input fails only its own task
@@ -109,9 +123,22 @@ class Runner:
     ) -> Generator[tuple[int, Outcome], None, None]:
         attempt = partial(_attempt, tolerant=self.tolerant)
         if self.cluster is not None:
-            yield from self.cluster.map(attempt, ((place, task.for_cluster()) for place, task in waiting))
-        elif self.jobs != 1:
-            yield from in_threads(attempt, waiting, self.jobs)
-        else:
-            for done, numbered in enumerate(waiting, count - len(waiting)):
-                yield attempt(numbered, progress=part_of(progress, done, count))
+            yield from self.cluster.map(attempt, ((number, task.for_cluster()) for number, task in waiting))
+            return
+        done = count - len(waiting)
+
+        def here(numbered: tuple[int, Task]) -> tuple[int, Outcome]:
+            return attempt(numbered, progress=part_of(progress, done, count))
+
+        workers = worker_count(self.jobs)
+        is_one_at_a_time = workers == 1 or len(waiting) < 2 or waiting[0][1].uses_workers(len(waiting))
+        groups = defaultdict(list)
+        for number, task in waiting:
+            if is_one_at_a_time:
+                groups[Parallelism.CALLER].append((number, task))
+            else:
+                groups[task.parallelism()].append((number, task.on_one_worker()))
+        for parallelism, group in groups.items():
+            for _, result in in_parallel(attempt, group, 1 if is_one_at_a_time else workers, parallelism, here=here):
+                done += 1
+                yield result

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from csimage.engine.parallel import Progress, no_progress
 from csimage.errors import InputError, dimensions, listing, warn, warnings_to
 from csimage.io.pictures import split_alpha, to_gray
 from csimage.io.samples import PREFIX
@@ -59,27 +60,31 @@ def _stem(name: str) -> str:
     return Path(name.removeprefix(PREFIX)).stem.casefold()
 
 
+def _starts(stem: str) -> list[str]:
+    """The stem, and then each shorter start of it that ends at a mark such as an underscore."""
+    return [stem, *(stem[: mark.start()] for mark in reversed(list(re.finditer(r"[\W_]", stem))))]
+
+
 def _matched(folder: Path, names: Sequence[str]) -> dict[str, str]:
     """Each picture's file: that of the same stem, or else the one whose name goes on from it, as in house_x4.png."""
     if not folder.is_dir():
         raise InputError(f"--stored {folder}: no such folder. Check its spelling.")
-    stems = [_stem(name) for name in names]
-    if twins := [name for name in names if stems.count(_stem(name)) > 1]:
+    stems = Counter(map(_stem, names))
+    if twins := [name for name in names if stems[_stem(name)] > 1]:
         raise InputError(f"--stored matches by name, and cannot tell {listing(twins)} apart. Rename all but one.")
     candidates = defaultdict(list)
     for file in list_pictures([str(folder)]):
-        owners = [stem for stem in stems if re.match(rf"{re.escape(stem)}($|[\W_])", _stem(file))]
-        if owners:
-            candidates[max(owners, key=len)].append(file)
+        if owner := next((start for start in _starts(_stem(file)) if start in stems), None):
+            candidates[owner].append(file)
     files = {stem: [one for one in some if _stem(one) == stem] or some for stem, some in candidates.items()}
     if missing := [name for name in names if _stem(name) not in files]:
         raise InputError(
             f"{folder} has no recovery of {listing(missing)}. Its file's name must start with the picture's."
         )
-    for name, stem in zip(names, stems, strict=True):
-        if len(files[stem]) > 1:
-            raise InputError(f"{listing(files[stem])} may each be the recovery of {name}. Keep one in {folder}.")
-    return {name: files[stem][0] for name, stem in zip(names, stems, strict=True)}
+    for name in names:
+        if len(some := files[_stem(name)]) > 1:
+            raise InputError(f"{listing(some)} may each be the recovery of {name}. Keep one in {folder}.")
+    return {name: files[_stem(name)][0] for name in names}
 
 
 def _root_mean_square(pixels: np.ndarray) -> float:
@@ -151,15 +156,19 @@ def stored_solvers(
     solvers: Sequence[Solver],
     reading: PictureSettings,
     setting: Mapping[str, Any] | None = None,
+    progress: Progress = no_progress,
 ) -> ForEachPicture:
     """Every file is read and checked, so that a bad one is refused before any work. `setting` is as in `folder_for`."""
     taken = [solver.shown_name for solver in solvers] + [solver.name for solver in solvers]
     stored: dict[str, tuple[Solver, ...]] = dict.fromkeys(pictures, ())
-    for folder in map(Path, folders):
+    for number, folder in enumerate(map(Path, folders)):
         taken.append(name := unused_name(folder.resolve().name or "stored", taken))
         inside = folder_for(folder, setting or {})
-        checked = {picture: _checked(file, picture, reading) for picture, file in _matched(inside, pictures).items()}
-        found = {picture: one for picture, one in checked.items() if one is not None}
+        found = {}
+        for done, (picture, file) in enumerate(_matched(inside, pictures).items(), 1):
+            if (checked := _checked(file, picture, reading)) is not None:
+                found[picture] = checked
+            progress((number + done / len(pictures)) / len(folders))
         _say_what_was_assumed(inside, found)
         for picture, one in found.items():
             stored[picture] += (one.as_solver(name),)

@@ -18,7 +18,8 @@ from numpy.typing import ArrayLike
 from csimage import limits
 from csimage.bases.tile_basis import OWN, TileBasis, own_basis
 from csimage.docstrings import other_parameters_as_in
-from csimage.engine.parallel import Progress, no_progress
+from csimage.engine.parallel import Progress, no_progress, part_of
+from csimage.engine.processes import shared_workers
 from csimage.errors import InputError, listing, warn, whole_number
 from csimage.io.pictures import PictureLike
 from csimage.methods.choosing import Choice, Labels, choose
@@ -162,20 +163,21 @@ class Sweep:
         start = safe_stem("_".join(parts))
         return {solver.name: f"{folder}/{start}_{solver.file_stem}" for solver in point.request.solvers}
 
-    def stored(self, folders: Sequence[str], sources: Sequence[Source]) -> list[ForEachPicture]:
+    def stored(self, folders: Sequence[str], sources: Sequence[Source], progress: Progress) -> list[ForEachPicture]:
         """Other programs' recoveries, for each point. Our solvers' own parameters make no difference to those."""
         sensing = [name for name in self._varied if name in SensingSettings.declared()]
         names = [source.name for source in sources]
 
-        @functools.cache
-        def at(*values: Any) -> ForEachPicture:
-            request = self.points[0].request
-            return stored_solvers(
-                folders, names, request.solvers, request.reading, dict(zip(sensing, values, strict=True))
-            )
+        request = self.points[0].request
+        values = [tuple(point.asked[name] for name in sensing) for point in self.points]
+        different = list(dict.fromkeys(values))
+        found = {}
+        for number, some in enumerate(different):
+            setting, part = dict(zip(sensing, some, strict=True)), part_of(progress, number, len(different))
+            found[some] = stored_solvers(folders, names, request.solvers, request.reading, setting, part)
+        return [found[some] for some in values]
 
-        return [at(*(point.asked[name] for name in sensing)) for point in self.points]
-
+    @shared_workers()
     def run(
         self,
         sources: Sequence[Source],
@@ -323,6 +325,6 @@ def sweep(
     """
     arguments = dict(locals())
     plan, sources = Sweep.over(arguments), sources_of(image)
-    runner = Runner(jobs=1, progress=progress or no_progress)  # Each comparison uses the workers itself.
+    runner = Runner(jobs=jobs, progress=progress or no_progress)
     files = [*(source.name for source in sources if source.given is None), *_values(sampling, may_be_array=True)]
     return with_origin(plan.run(sources, runner)[0], arguments, files)

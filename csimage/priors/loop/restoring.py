@@ -7,7 +7,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from csimage.engine.parallel import Progress, fft_workers, in_threads, no_progress, part_of, workers_for_steps
+from csimage.engine.parallel import (
+    Progress,
+    divides_well,
+    fft_workers,
+    in_threads,
+    no_progress,
+    part_of,
+    workers_for_steps,
+)
 from csimage.priors.loop.tile_windows import TileWindows
 from csimage.priors.loop.whole_windows import WholeWindows
 from csimage.priors.loop.window import InverseProblem, Prior, Windows
@@ -44,7 +52,7 @@ def restore(
         down, across = windows.spans
         tasks = list(itertools.product(down, across, range(channels)))
         # Whole windows divide among the workers best. Where there are too few, the workers share each step instead.
-        side_by_side = workers > 1 and (len(tasks) % workers == 0 or len(tasks) >= 4 * workers)
+        side_by_side = workers > 1 and divides_well(len(tasks), workers)
         solved = enumerate(in_threads(solve, range(len(tasks)), workers if side_by_side else 1), 1)
         for rows in down:
             shape = min(rows.kept.stop, height) - rows.kept.start, width, channels

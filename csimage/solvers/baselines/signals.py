@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from csimage.engine.blas import serial_blas
+from csimage.engine.parallel import tell_step
 from csimage.errors import counted, warn
 from csimage.solvers.baselines.steps import least_squares, norms
 from csimage.solvers.conditioning import conditioned
@@ -70,6 +71,7 @@ class Signals(SimpleNamespace):
         for iteration in range(limit):
             if not len(self.place):
                 return
+            tell_step(iteration / limit)
             yield iteration
             self._shared.iterations[self.place] += 1
             self._leave(self._stops | self.meets_bound() if to_bound else self._stops)

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from csimage import limits
 from csimage.engine.clock import has_fine_thread_clock
 from csimage.engine.parallel import Progress, no_progress, worker_count
+from csimage.engine.processes import shared_workers
 from csimage.errors import InputError, one_of, warn, warnings_to, whole_number
 from csimage.io.pictures import PictureLike, as_picture
 from csimage.methods.binding import PLANTED, Facts
@@ -234,6 +235,7 @@ STUDIES: dict[str, Callable[[Grid, Runner], Study]] = {
 }
 
 
+@shared_workers()
 def run_study(name: str, grid: Grid, runner: Runner) -> Study:
     """Once for each combination of the varied parameters' values. Each warning is given once."""
     points = combinations(checked_vary(grid.vary))
@@ -325,7 +327,7 @@ def study(
     seed : int, default 0
         For every draw.
     jobs : int, optional
-        The number of threads; by default one for each core.
+        The number of workers; by default one for each core.
     progress : callable, optional
         Called now and then with the share of the work that is done, from 0 to 1.
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from csimage.engine.parallel import Progress
+from csimage.engine.processes import Parallelism
 from csimage.reports.rows import Row
 from csimage.solvers.transition import donoho_tanner
 from csimage.studies.paper.methods import Method, methods
@@ -32,6 +33,9 @@ class _Bisection(Task):
     """Finds roughly where a transition is, with trials that the fit does not use."""
 
     setting: Trials
+
+    def parallelism(self) -> Parallelism:
+        return self.setting.parallelism()
 
     def run(self, progress: Progress) -> Outcome:
         low, high = 0, self.setting.M + 1

@@ -14,7 +14,8 @@ import numpy as np
 from csimage.engine.blas import serial_blas
 from csimage.engine.clock import kernel_seconds, thread_seconds
 from csimage.engine.parallel import Progress
-from csimage.methods.binding import ANY_M, PLANTED, Call, Facts
+from csimage.engine.processes import Parallelism
+from csimage.methods.binding import ANY_M, PLANTED, Call, Facts, parallelism_of
 from csimage.methods.calling import solve
 from csimage.methods.caveats import is_zero_answer
 from csimage.methods.solver import COMPILED
@@ -90,6 +91,9 @@ class Trials(Task):
         """By the methods' labels."""
         facts = Facts(PLANTED, self.M, self.K, is_noisy=self.snr is not None)
         return {method.label: method.bind(facts, self.k_max) for method in self.methods}
+
+    def parallelism(self) -> Parallelism:
+        return parallelism_of(method.solver for method in self.methods)
 
     def run(self, progress: Progress) -> Outcome:
         return Outcome(self.scores())
