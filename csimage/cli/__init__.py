@@ -146,7 +146,8 @@ def _run_interruptibly(args: Namespace, owns_process: bool) -> int:
                 show_figures(args.figures)  # Windows belong to the main thread.
         except KeyboardInterrupt:
             discard_unfinished()
-            stop_workers()
+            with contextlib.suppress(KeyboardInterrupt):  # After a second Ctrl-C they end when we do.
+                stop_workers()
             show_cursor = "\x1b[?25h\n" if sys.stderr.isatty() else ""
             os.write(2, f"{show_cursor}csimage: stopped.\n".encode())
             os._exit(0 if args.command == "lab" else INTERRUPTED)

@@ -150,7 +150,7 @@ def add_jobs(group: Any) -> None:
         "--jobs",
         type=INTEGER,
         metavar="N",
-        help="threads (default: every core; -2 leaves one free); results do not depend on it",
+        help="workers (default: every core; -2 leaves one free); results do not depend on it",
     )
 
 
