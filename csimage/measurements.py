@@ -11,7 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csimage.bases.picture_basis import check_name
-from csimage.bases.tile_basis import OWN, TileBasis, check_basis, check_dictionary, default_basis, own_basis
+from csimage.bases.tile_basis import (
+    OWN,
+    TileBasis,
+    basis_across,
+    check_basis,
+    check_dictionary,
+    default_basis,
+    own_basis,
+)
+from csimage.bases.tile_shape import Tile
 from csimage.errors import (
     InputError,
     dimensions,
@@ -28,9 +37,10 @@ from csimage.instruments.table import RawData, checked_setup, instrument_for, is
 from csimage.io.files import PathLike
 from csimage.io.labelled import Labelled, from_array, loaded, with_axes
 from csimage.io.measurement_file import Remarks, read_measurements, write_measurements
+from csimage.sensing.allocation import check_counts
 from csimage.sensing.matrices import check_matrix
 from csimage.sensing.operator import Operator
-from csimage.sensing.tiles import PADDINGS, Tiles, check_layout
+from csimage.sensing.tiles import PADDINGS, Tiles, check_layout, grid
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -47,9 +57,10 @@ class Measurements:
     Attributes
     ----------
     y : ndarray
-        For tiles (tiles, M), with the tiles row by row; for a whole picture (M,). Colour adds a first axis.
+        For tiles (tiles, M), with the tiles row by row; for a whole picture (M,). Colour adds a first axis. With
+        `counts`, each tile's row is as long as the largest count, and is filled up with zeros.
     phi : ndarray or None
-        For tiles (M, tile²), with a tile's pixels row by row. `operator` is there for every kind of Φ.
+        For tiles of N pixels (M, N), with a tile's pixels row by row. `operator` is there for every kind of Φ.
     shape : tuple of int
         That of the picture, without alpha.
     basis : str
@@ -70,10 +81,14 @@ class Measurements:
         The picture's alpha channel, which is carried along and never measured.
     dictionary : ndarray or None
         Your own Ψ, with an atom in each column.
-    M : int
-        The number of measurements of a tile, or of the whole picture.
-    tile : int or None
-        The side of a tile; None if the picture was measured as a whole.
+    counts : ndarray or None
+        For each tile of the grid, the number of first rows of `phi` that measured it; None if all rows measured all.
+    transform_first : bool
+        Whether sparse solvers work on the separable 2-D transform of a picture that was sensed by columns or rows.
+    M : int or float
+        The number of measurements of a tile, or of the whole picture. With `counts` it is their mean.
+    tile : int, tuple of int or None
+        The side of a square tile, or the height and width of an oblong; None if the picture was measured as a whole.
     psi : ndarray
         Ψ for a tile.
     operator : scipy.sparse.linalg.LinearOperator
@@ -103,6 +118,8 @@ class Measurements:
     peak: float | None = None
     alpha: np.ndarray | None = field(default=None, repr=False)
     dictionary: np.ndarray | None = field(default=None, repr=False)
+    counts: np.ndarray | None = field(default=None, repr=False)
+    transform_first: bool = field(default=False, repr=False)
     # No public interface: Φ, which follows from `phi` where that is given; a user's raw data; and how that was read.
     sensing: Operator = field(default=cast(Operator, None), repr=False)
     given: RawData | None = field(default=None, repr=False)
@@ -113,8 +130,15 @@ class Measurements:
             object.__setattr__(self, "sensing", self._checked_tiles())
         else:
             self._check_whole(self.sensing)
-        if self.K is not None and whole_number("K", self.K) > self.M:
-            raise InputError(f"K ({self.K}) cannot exceed M ({self.M}).")
+        if self.K is not None and whole_number("K", self.K) > least_count(self):
+            limit = "M" if self.counts is None else "the least count of a tile"
+            raise InputError(f"K ({self.K}) cannot exceed {limit} ({least_count(self)}).")
+        if self.transform_first and self.counts is not None:
+            raise InputError(
+                "--transform-first mixes the tiles' measurements, so each needs as many. Leave out --allocation."
+            )
+        if self.transform_first:
+            basis_across(basis_of(self), self.shape)
         if self.noise is not None and finite_number("noise", self.noise) < 0:
             raise InputError(f"noise cannot be negative, but is {self.noise}.")
         if self.pad is not None:
@@ -128,16 +152,21 @@ class Measurements:
                 raise InputError(f"value_range {low, high} must rise, and peak ({self.peak}) must be positive.")
 
     def _checked_tiles(self) -> Tiles:
+        """Only the operator knows the shape of an oblong tile. Without one, the tile is a square."""
         phi = np.asarray(self.phi)
-        check_layout(self.shape, self.y.shape, phi.shape)
+        tile = getattr(self.sensing, "tile", None)
+        if not isinstance(tile, tuple):
+            tile = math.isqrt(phi.shape[-1]) if phi.ndim else 0
+        check_layout(self.shape, self.y.shape, phi.shape, tile)
         real_array("y", self.y)
-        check_matrix(phi)
-        tiles = Tiles((self.shape[0], self.shape[1]), phi, self.pad)
+        check_matrix(phi, square=False)
         if self.dictionary is None:
-            check_basis(self.basis, tiles.tile)
-        elif len(check_dictionary(self.dictionary)) != phi.shape[1]:
+            check_basis(self.basis, tile)
+        elif len(check_dictionary(self.dictionary, square=not isinstance(tile, tuple))) != phi.shape[1]:
             raise InputError(f"The basis has {len(self.dictionary)} rows, but a tile has {phi.shape[1]} pixels.")
-        return tiles
+        if self.counts is not None:
+            object.__setattr__(self, "counts", check_counts(self.counts, len(phi), grid(self.shape, tile)))
+        return Tiles((self.shape[0], self.shape[1]), phi, self.pad, tile, self.counts)
 
     def _check_whole(self, operator: Operator) -> None:
         wanted = (*self.shape[2:], *operator.y_shape)
@@ -146,15 +175,16 @@ class Measurements:
         number_array("y", self.y, kinds="fc" if operator.is_complex else "f")
         if self.dictionary is not None:
             raise InputError("A basis of your own is for tiles. For a whole picture, name a wavelet or dct.")
+        if self.counts is not None or self.transform_first:
+            raise InputError("Counts and --transform-first are for tiles, and this Φ senses the whole picture.")
         check_name(self.basis)
 
     @property
-    def M(self) -> int:
-        return self.y.shape[-1]
+    def M(self) -> Any:
+        return self.y.shape[-1] if self.counts is None else float(self.counts.mean())
 
     @property
-    def tile(self) -> int | None:
-        """The side of a tile; None if the picture was sensed as a whole."""
+    def tile(self) -> Tile | None:
         return self.sensing.tile
 
     @property
@@ -176,6 +206,7 @@ class Measurements:
         phi: Any = None,
         *,
         shape: tuple[int, int] | None = None,
+        tile: Tile | str | None = None,
         pixel_order: str = "row",
         basis: str | ArrayLike | None = None,
         pad: str | None = None,
@@ -205,6 +236,8 @@ class Measurements:
             M patterns, for a tile or for the whole picture, as a matrix or a stack.
         shape : tuple of int, optional
             The picture's height and width. `phi` and Walsh patterns need it.
+        tile : int, tuple of int, "column" or "row", optional
+            The part of the picture that `phi` measures at a time. By default a square, of the size that `phi` has.
         pixel_order : {"row", "column"}, default "row"
             How the pixels run in a row of `phi`. MATLAB's order is "column".
         basis : str or array_like, optional
@@ -341,7 +374,10 @@ class Measurements:
         (1824, 16)
         """
         entries = {name: value for name, value in vars(self).items() if name not in ("sensing", "given")}
-        version = max(self.sensing.format_version, 1 if self.dictionary is None else 2)
+        entries["transform_first"] = self.transform_first or None
+        version = max(
+            self.sensing.format_version, 1 if self.dictionary is None else 2, 4 if self.transform_first else 1
+        )
         named = {"operator": self.sensing.kind} if version > 1 else {}
         write_measurements(path, version, entries | named | self.sensing.stored())
 
@@ -376,6 +412,22 @@ def by_channel(m: Measurements) -> np.ndarray:
     return m.y.reshape(-1, *m.sensing.y_shape)
 
 
+def count_taken(m: Measurements) -> int:
+    """The number of all measurements."""
+    return m.y.size if m.counts is None else int(m.counts.sum()) * len(by_channel(m))
+
+
+def with_transform_first(m: Measurements) -> Measurements:
+    if m.K is not None and not m.transform_first:
+        raise InputError("These tiles were sparsified one by one, so leave out --transform-first.")
+    return replace(m, transform_first=True)
+
+
+def least_count(m: Measurements) -> int:
+    """The fewest measurements that any tile has; or M."""
+    return m.M if m.counts is None else int(m.counts.min())
+
+
 def with_operator(m: Measurements, operator: Operator, y: np.ndarray) -> Measurements:
     """The same scene, or a part of it, as another Φ measured it. y has a first axis for the channels."""
     channels = (len(y),) if len(y) > 1 or m.shape[2:] == (1,) else ()
@@ -384,6 +436,7 @@ def with_operator(m: Measurements, operator: Operator, y: np.ndarray) -> Measure
         y=y.reshape(*channels, *operator.y_shape),
         sensing=operator,
         phi=operator.phi,
+        counts=operator.counts,
         shape=operator.shape + channels,
         K=m.K and min(m.K, operator.y_shape[-1]),
         alpha=m.alpha if operator.shape == m.shape[:2] else None,
@@ -402,7 +455,7 @@ def is_simulated(m: Measurements) -> bool:
 
 def one_tile(patterns: Operator, pad: str | None = None) -> Tiles:
     """Dense patterns for a square picture, as the matrix of a tile that is that picture."""
-    return Tiles(patterns.shape, np.asarray(patterns.stored()["phi"], float), pad)
+    return Tiles(patterns.shape, np.asarray(patterns.stored()["phi"], float), pad, patterns.shape[0])
 
 
 def basis_of(m: Measurements) -> TileBasis:
@@ -411,11 +464,11 @@ def basis_of(m: Measurements) -> TileBasis:
     return TileBasis(m.basis, m.tile, m.dictionary)
 
 
-def basis_fields(basis: str | ArrayLike | TileBasis) -> dict[str, Any]:
+def basis_fields(basis: str | ArrayLike | TileBasis, tile: Tile | None = None) -> dict[str, Any]:
     """As `Measurements` and its files hold a basis."""
     if isinstance(basis, str):
         return {"basis": basis.lower(), "dictionary": None}
-    checked = own_basis(basis)
+    checked = own_basis(basis, square=not isinstance(tile, tuple))
     return {"basis": checked.name if checked.own_atoms is None else OWN, "dictionary": checked.own_atoms}
 
 
@@ -436,7 +489,7 @@ def read_instrument(
         phi=operator.phi,
         sensing=operator,
         shape=operator.shape + channels,
-        **basis_fields(default_basis(operator.tile or 1) if basis is None else basis),
+        **basis_fields(default_basis(operator.tile or 1) if basis is None else basis, operator.tile),
         pad=setup.pad if operator.tile else None,
         given=RawData(instrument, data, setup, reading),
         remarks=Remarks((f"Read {'; '.join([reading.summary, *data.notes])}.",), (*warned, *warnings), reading.doubts),

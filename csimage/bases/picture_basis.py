@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from csimage.bases.protocol import Basis
-from csimage.bases.tile_basis import is_wavelet
+from csimage.bases.transforms import is_wavelet
+from csimage.bases.wavelet_level import merge_level, split_level
 from csimage.errors import InputError
-
-Pair = tuple[np.ndarray, np.ndarray]
 
 
 def is_for_whole_picture(name: str) -> bool:
@@ -50,8 +47,8 @@ class PictureBasis(Basis):
         values[0, 0], source = image[0, 0], image  # A picture of one pixel has no level.
         for height, width in self._levels:
             corner = np.s_[:height, :width]
-            self._split(source[corner], between[corner])
-            self._split(between[corner].T, values[corner].T)
+            split_level(self.name, source[corner], between[corner])
+            split_level(self.name, between[corner].T, values[corner].T)
             source = values
         return values.ravel()
 
@@ -65,38 +62,6 @@ class PictureBasis(Basis):
         between = np.empty_like(values)
         for height, width in reversed(self._levels):
             corner = np.s_[:height, :width]
-            self._merge(values[corner].T, between[corner].T)
-            self._merge(between[corner], values[corner])
+            merge_level(self.name, values[corner].T, between[corner].T)
+            merge_level(self.name, between[corner], values[corner])
         return values
-
-    def _split(self, rows: np.ndarray, out: np.ndarray) -> None:
-        """One level along the first axis: the smooth half, an odd row if there is one, and then the details."""
-        half, odd = divmod(len(rows), 2)
-        smooth = out[:half]
-        detail = out[half + odd :]
-        if self.name == "haar":
-            _butterfly((rows[0 : 2 * half : 2], rows[1::2]), (smooth, detail))
-        elif half:
-            import pywt
-
-            smooth[:], detail[:] = pywt.dwt(rows[: 2 * half], self.name, "periodization", axis=0)
-        out[half : half + odd] = rows[2 * half :]
-
-    def _merge(self, rows: np.ndarray, out: np.ndarray) -> None:
-        half, odd = divmod(len(rows), 2)
-        smooth = rows[:half]
-        detail = rows[half + odd :]
-        if self.name == "haar":
-            _butterfly((smooth, detail), (out[0 : 2 * half : 2], out[1::2]))
-        elif half:
-            import pywt
-
-            out[: 2 * half] = pywt.idwt(smooth, detail, self.name, "periodization", axis=0)
-        out[2 * half :] = rows[half : half + odd]
-
-
-def _butterfly(given: Pair, out: Pair) -> None:
-    """Haar's step, which is its own inverse. It is several times as fast as PyWavelets' general one."""
-    for combine, target in zip((np.add, np.subtract), out, strict=True):
-        combine(*given, out=target)
-        target *= math.sqrt(0.5)

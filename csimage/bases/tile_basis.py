@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import pkgutil
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,8 @@ import numpy as np
 from csimage import limits
 from csimage.bases import transforms
 from csimage.bases.protocol import Basis
+from csimage.bases.tile_shape import Tile, area, sides, tile_of
+from csimage.bases.transforms import is_wavelet
 from csimage.engine.blas import serial_blas
 from csimage.errors import InputError, dimensions, real_array
 
@@ -26,7 +28,7 @@ class TileBasis(Basis):
     """A basis, or a dictionary with more or fewer atoms than a tile has pixels: pixels = atoms @ coefficients."""
 
     name: str
-    tile: int
+    tile: Tile
     own_atoms: np.ndarray | None = field(default=None, repr=False)
 
     @property
@@ -72,20 +74,16 @@ def is_power_of_two(value: int) -> bool:
     return value & (value - 1) == 0
 
 
-def default_basis(tile: int) -> str:
-    return "haar" if is_power_of_two(tile) else "dct"
+def fits_wavelets(tile: Tile) -> bool:
+    """A square tile has PyWavelets' pyramid, which needs a power of two. An oblong has ours, which does not."""
+    return isinstance(tile, tuple) or is_power_of_two(tile)
 
 
-def is_wavelet(name: str, *, orthogonal: bool = False) -> bool:
-    if name == "haar":  # PyWavelets takes a moment to import.
-        return True
-    import pywt
-
-    is_known = name in pywt.wavelist(kind="discrete") and name != "dmey"  # That one is only nearly invertible.
-    return is_known and (pywt.Wavelet(name).orthogonal or not orthogonal)
+def default_basis(tile: Tile) -> str:
+    return "haar" if fits_wavelets(tile) else "dct"
 
 
-def check_basis(name: str, tile: int) -> None:
+def check_basis(name: str, tile: Tile) -> None:
     if name in transforms.ANY_TILE:
         return
     if not is_wavelet(name):
@@ -93,8 +91,8 @@ def check_basis(name: str, tile: int) -> None:
             f"{name!r} is neither a file nor a basis that we know. Use haar, {', '.join(transforms.ANY_TILE)}, or an "
             "orthogonal or biorthogonal wavelet of PyWavelets: db2, sym4, bior4.4 and the like."
         )
-    if not is_power_of_two(tile):
-        below = 1 << (tile.bit_length() - 1)
+    if not fits_wavelets(tile):
+        below = 1 << (sides(tile)[0].bit_length() - 1)
         raise InputError(
             f"The {name} basis needs a tile whose side is a power of two, not {tile}×{tile}. "
             f"Use --tile {below} or --tile {2 * below}, or --basis dct, which fits any tile."
@@ -102,7 +100,7 @@ def check_basis(name: str, tile: int) -> None:
 
 
 @functools.lru_cache(maxsize=8)
-def basis_matrix(name: str, tile: int) -> np.ndarray:
+def basis_matrix(name: str, tile: Tile) -> np.ndarray:
     """The atoms of a transform that has a name. Except in `pixels`, atom 0 is the mean."""
     check_basis(name, tile)
     psi = (transforms.ANY_TILE[name](tile) if name in transforms.ANY_TILE else transforms.wavelet(name, tile)).copy()
@@ -110,33 +108,45 @@ def basis_matrix(name: str, tile: int) -> np.ndarray:
     return psi
 
 
-def check_dictionary(atoms: object) -> np.ndarray:
+def check_dictionary(atoms: object, *, square: bool = True) -> np.ndarray:
     """A user's own Ψ as floats, with one atom a column. It may have more atoms than a tile has pixels, or fewer."""
     psi = real_array("the basis", atoms)
-    if psi.ndim != 2 or not psi.any() or math.isqrt(len(psi)) ** 2 != len(psi):
+    if psi.ndim != 2 or not psi.any() or (square and math.isqrt(len(psi)) ** 2 != len(psi)):
         raise InputError(
             f"The basis is {dimensions(psi.shape)}, but it must have one atom in each column, and so a row for each "
-            "pixel of a square tile, such as 64. If its atoms are rows, transpose it."
+            "pixel of a square tile, such as 64. If its atoms are rows, transpose it. For another shape, give --tile."
         )
     return psi.astype(np.float64, order="C")
 
 
-def own_basis(atoms: object, name: str = OWN) -> TileBasis:
+def own_basis(atoms: object, name: str = OWN, *, square: bool = True) -> TileBasis:
+    """Unless it must be for a `square` tile, it is taken for a column's until `basis_for` gives it its shape."""
     if isinstance(atoms, TileBasis):
         return atoms
-    psi = check_dictionary(atoms)
+    psi = check_dictionary(atoms, square=square)
     if psi.shape[1] > limits.ATOMS:
         raise InputError(f"The basis has {psi.shape[1]:,} atoms, and the solvers take {limits.ATOMS:,}. Keep fewer.")
-    return TileBasis(name, math.isqrt(len(psi)), psi)
+    return TileBasis(name, math.isqrt(len(psi)) if square else tile_of(len(psi), 1), psi)
 
 
-def basis_for(given: Any, tile: int) -> TileBasis:
+def basis_for(given: Any, tile: Tile) -> TileBasis:
     """From what a user gave: a name, a matrix, or None for the default."""
     if given is None or isinstance(given, str):
         name = given.lower() if given else default_basis(tile)
         check_basis(name, tile)
         return TileBasis(name, tile)
-    basis = own_basis(given)
-    if basis.tile != tile:
-        raise InputError(f"The basis has {basis.tile**2} rows, but a {tile}×{tile} tile has {tile * tile} pixels.")
-    return basis
+    basis = own_basis(given, square=not isinstance(tile, tuple))
+    if area(basis.tile) != area(tile):
+        size = dimensions(sides(tile))
+        raise InputError(f"The basis has {area(basis.tile)} rows, but a {size} tile has {area(tile)} pixels.")
+    return basis if basis.tile == tile else replace(basis, tile=tile)
+
+
+def basis_across(basis: TileBasis, shape: tuple[int, ...]) -> np.ndarray:
+    """For tiles that are whole columns or rows of a picture of this shape: the same transform, along the other axis."""
+    tile, (height, width) = sides(basis.tile), shape[:2]
+    if tile not in ((height, 1), (1, width)):
+        raise InputError("--transform-first needs tiles that are whole columns or rows: --tile column or --tile row.")
+    if basis.own_atoms is not None or not basis.is_orthonormal:
+        raise InputError("--transform-first needs an orthonormal basis that has a name, such as dct, haar or sym8.")
+    return basis_matrix(basis.name, tile_of(width if tile == (height, 1) else height, 1))

@@ -12,7 +12,7 @@ from pathlib import Path
 from csimage import limits
 from csimage.errors import as_command
 from csimage.methods.table import BEST_FOR_SCENES
-from csimage.pipeline.report import Report
+from csimage.pipeline.report import Report, rate_in
 
 DRAWS = 20
 BEST_MATRIX = "designed"
@@ -46,8 +46,8 @@ def _best_sensing(args: Namespace, reports: Sequence[Report]) -> list[str]:
     is_own = "own" in (settings["matrix"], settings.get("sampling"))
     is_too_large = any(math.prod(report["shape"][:2]) > limits.WHOLE_PIXELS for report in reports)
     if is_own or is_too_large:
-        return [*_flags(args, ("phi", "matrix", "sampling", "M", "rate", "tile")), "--K", "none"]
-    rate = settings["M"] / settings["tile"] ** 2 if settings["tile"] else settings["rate"]
+        return [*_flags(args, ("phi", "matrix", "sampling", "M", "rate", "tile", "allocation")), "--K", "none"]
+    rate = rate_in(settings)
     return ["--matrix", BEST_MATRIX, "--rate", f"{100 * rate:.3g}%"]
 
 

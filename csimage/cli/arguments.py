@@ -15,6 +15,7 @@ from csimage.cli.flags import (
     NUMBER,
     NUMBERS,
     RATE,
+    TILE,
     Parser,
     add_format,
     add_jobs,
@@ -163,6 +164,13 @@ def _recover() -> Parser:
     add("--seed", type=INTEGER, default=0, metavar="N", help="of the random Walsh order (default 0)")
     add("--shape", type=INTEGER, nargs=2, metavar=("H", "W"), help="the picture's height and width")
     add(
+        "--tile",
+        type=TILE,
+        metavar="N|HxW",
+        help="what --phi measures at a time: HxW, column or row (default a square)",
+    )
+    add("--transform-first", action="store_true", help="with columns or rows: sparse solvers work on the 2-D transform")
+    add(
         "--pixel-order",
         choices=("row", "column"),
         help="how pixels run in a row of --phi; MATLAB's is column (default row)",
@@ -273,7 +281,7 @@ Redraw a study of Karahanoglu and Erdogan's paper, as a figure and a CSV.
     add("--signal", metavar="A,B", help="any of gaussian, uniform and cars (constant amplitude, random sign)")
     add("--matrix", type=str.lower, metavar="KIND", help=f"for signals: {', '.join(MATRICES)} (default gaussian)")
     add("--snr", type=NUMBERS, metavar="DB", help="for signals: add white noise; for noise a list (default 5 to 40)")
-    add("--tile", type=INTEGER, metavar="N", help="for image (default 8)")
+    add("--tile", type=TILE, metavar="N|HxW", help="for image: a side (default 8), HxW, column or row")
     parser.names_file(add("--basis", metavar="NAME|FILE", help="for image (default haar)"))
     add("--seed", type=INTEGER, default=0, metavar="N", help="default 0")
     add("--resume", action="store_true", help="always on: the same command picks up an interrupted run")

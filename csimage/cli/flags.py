@@ -50,6 +50,7 @@ def typed(convert: Callable[[str], Any], expected: str) -> Callable[[str], Any]:
 
 
 INTEGER, NUMBER, RATE = typed(*settings.INTEGER), typed(*settings.NUMBER), typed(*settings.RATE)
+TILE = typed(*settings.TILE)
 INTEGERS = typed(lambda text: sorted({int(part) for part in text.split(",")}), "whole numbers with commas between")
 NUMBERS = typed(lambda text: sorted({float(part) for part in text.split(",")}), "numbers with commas between")
 
@@ -106,10 +107,15 @@ def add_sensing(parser: Parser, K: str | None, *, sweeps: bool = False, tiles_on
         helps = {
             "K": "coefficients to keep first (default 3M/8)",
             "matrix": f"{', '.join(MATRICES)} (default gaussian)",
-            "sampling": argparse.SUPPRESS,
+            "tile": "the side of a tile, which must be square here (default 8)",
+            **dict.fromkeys(("sampling", "allocation", "transform_first"), argparse.SUPPRESS),
         }
     declared |= {name: replace(declared[name], help=text) for name, text in helps.items()}
-    about = "With commas these take lists, and make a sweep; all but --phi, --seed and --pad do." if sweeps else None
+    about = (
+        "With commas these take lists, and make a sweep; all but --phi, --seed, --pad and --transform-first do."
+        if sweeps
+        else None
+    )
     group = parser.add_argument_group("sensing", about)
     _add_flags(parser, group, declared, sweeps=sweeps)
     parser.set_defaults(default_K=K)

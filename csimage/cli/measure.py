@@ -9,6 +9,7 @@ from csimage.cli.settings import inputs, picture_from, sensor_from
 from csimage.errors import InputError
 from csimage.io.files import check_writable
 from csimage.io.pictures import to_gray
+from csimage.measurements import count_taken
 from csimage.pipeline.metrics import settled_peak
 from csimage.reports.labels import describe
 
@@ -21,9 +22,10 @@ def run(args: Namespace) -> int:
     check_writable(args.output)
     picture = picture_from(args.image, args, whole=sensor.tile is None)
     pixels = to_gray(picture.pixels) if args.gray else picture.pixels
+    sensor = sensor.for_picture(pixels.shape)
     m = sensor.measure(pixels, peak=settled_peak(picture, args.peak), no_limits=args.no_limits, jobs=args.jobs)
     m.save(args.output)
     for line in (*args.shapes, describe(sensor.settings(m))):
         say(line)
-    say(f"Wrote {m.y.size:,} measurements of {m.shape[1]}×{m.shape[0]} pixels (width × height) to {args.output}")
+    say(f"Wrote {count_taken(m):,} measurements of {m.shape[1]}×{m.shape[0]} pixels (width × height) to {args.output}")
     return 0

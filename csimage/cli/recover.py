@@ -13,7 +13,7 @@ from csimage.errors import InputError, dimensions
 from csimage.instruments.instrument import Setup
 from csimage.instruments.table import open_instrument
 from csimage.io.instrument_files import count_slices
-from csimage.measurements import Measurements, basis_fields, with_peak
+from csimage.measurements import Measurements, basis_fields, count_taken, with_peak, with_transform_first
 from csimage.methods.choosing import as_solver
 from csimage.pipeline.recovering import recover, usual_solver
 from csimage.pipeline.references import fit_reference, on_one_scale, recovery_report
@@ -35,7 +35,7 @@ def _from_measurement_file(args: Namespace) -> Measurements:
     m = Measurements.load(args.file, no_limits=args.no_limits)
     if args.basis is None:
         return m
-    chosen = basis_fields(basis_from(args))
+    chosen = basis_fields(basis_from(args, square=not isinstance(m.tile, tuple)), m.tile)
     if m.K is not None and (chosen["basis"] != m.basis or chosen["dictionary"] is not None):
         raise InputError(f"{args.file} was sparsified in the {m.basis} basis, so leave out --basis.")
     return replace(m, **chosen)
@@ -69,6 +69,7 @@ def run(args: Namespace) -> int:
 
 def _recover_picture(args: Namespace, m: Measurements) -> None:
     options = options_from(args)
+    m = with_transform_first(m) if args.transform_first else m
     check_picture_file(args.output, m)
     reference = None if args.reference is None else fit_reference(picture_from(args.reference, args), m)
     solver = None if args.solver is None else as_solver(args.solver)
@@ -81,7 +82,7 @@ def _recover_picture(args: Namespace, m: Measurements) -> None:
     gain = 1.0
     shift = 0.0
     if m.remarks is None:
-        lines.insert(0, f"Read {m.y.size:,} measurements from a measurement file.")
+        lines.insert(0, f"Read {count_taken(m):,} measurements from a measurement file.")
     if reference is not None:
         reference, m = on_one_scale(reference, m, recovery)
         gain, shift = reference.gain, reference.shift

@@ -32,30 +32,39 @@ _OUTPUT_FLAGS = ("out", "output", "json", "show", "format", "pictures", "no_figu
 _NO_EFFECT = (*_OUTPUT_FLAGS, "resume", "jobs", "scheduler", "words", "figures", "file_flags", "shapes")
 
 
-def _basis(name: str | None, args: Namespace, *, by_file: bool = False) -> Any:
+def _has_square_tiles(args: Namespace) -> bool:
+    tiles = args.tile if isinstance(args.tile, list) else [args.tile]
+    return not any(isinstance(tile, str) for tile in tiles)
+
+
+def _pixels_in_words(count: int, *, square: bool) -> str:
+    return "{0}×{0} pixels".format(math.isqrt(count)) if square else counted(count, "pixel")
+
+
+def _basis(name: str | None, args: Namespace, *, square: bool, by_file: bool = False) -> Any:
     """A name, or the basis in a file. `by_file` names that after its file, to tell it from others."""
     if name is None or "." not in name or not os.path.isfile(split_variable(name)[0]):
         return name
     atoms = read_array(name, no_limits=args.no_limits)
     with blaming(name, "basis"):
-        basis = own_basis(atoms, name if by_file else OWN)
-    size = f"{counted(basis.atoms.shape[1], 'atom')} of {basis.tile}×{basis.tile} pixels"
+        basis = own_basis(atoms, name if by_file else OWN, square=square)
+    size = f"{counted(basis.atoms.shape[1], 'atom')} of {_pixels_in_words(len(basis.atoms), square=square)}"
     args.shapes = (*args.shapes, f"Read {name} as {dimensions(basis.atoms.shape)}: {size}, one in each column.")
     return basis
 
 
-def basis_from(args: Namespace) -> Any:
-    return _basis(args.basis, args)
+def basis_from(args: Namespace, *, square: bool = True) -> Any:
+    return _basis(args.basis, args, square=square and _has_square_tiles(args))
 
 
 def _phi(args: Namespace) -> Any:
     if args.phi is None:
         return None
     patterns = read_patterns(args.phi, no_limits=args.no_limits)
+    square = _has_square_tiles(args)
     with blaming(args.phi, "matrix"):
-        phi = check_matrix(patterns)
-    tile = math.isqrt(phi.shape[1])
-    size = f"{counted(len(phi), 'measurement')} of {tile}×{tile} pixels"
+        phi = check_matrix(patterns, square=square)
+    size = f"{counted(len(phi), 'measurement')} of {_pixels_in_words(phi.shape[1], square=square)}"
     args.shapes = (*args.shapes, f"Read {args.phi} as {dimensions(phi.shape)}: {size}.")
     return phi
 
@@ -68,7 +77,9 @@ def arguments_from(args: Namespace) -> dict[str, Any]:
     """The sensing and solving flags as `sweep` takes them: with their files read, and a list for each swept one."""
     lists = {name: getattr(args, name, None) or [None] for name in SWEPT}
     lists["K"] = args.K or [args.default_K]
-    lists["basis"] = [_basis(name, args, by_file=len(lists["basis"]) > 1) for name in lists["basis"]]
+    lists["basis"] = [
+        _basis(name, args, square=_has_square_tiles(args), by_file=len(lists["basis"]) > 1) for name in lists["basis"]
+    ]
     return vars(args) | lists | {"phi": _phi(args)}
 
 

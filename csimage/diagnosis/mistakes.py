@@ -8,10 +8,11 @@ import numpy as np
 
 from csimage.diagnosis.alignment import Slip, find_slip
 from csimage.diagnosis.leave_one_out import FEWEST_MEASUREMENTS, MOST_MEASUREMENTS, LeaveOneOut, t_statistic
+from csimage.diagnosis.lines import lines_fit_better
 from csimage.diagnosis.outliers import find_outliers, mend_tiles
 from csimage.diagnosis.seams import better_layout
 from csimage.engine.krylov import squared_norm
-from csimage.errors import listing, warn
+from csimage.errors import dimensions, listing, warn
 from csimage.instruments.instrument import KEEPING
 from csimage.instruments.table import RawData
 from csimage.measurements import Measurements, by_channel, with_operator
@@ -169,7 +170,10 @@ def _has_tiles_in_columns(model: LeaveOneOut, y: np.ndarray) -> bool:
 
 def _screen_tiles(m: Measurements, tiles: Tiles) -> Screening:
     y = by_channel(m)
-    one_tile = Patterns((tiles.tile, tiles.tile), tiles.phi)
+    if not (m.given and m.given.setup.tile) and (line := lines_fit_better(tiles, _strongest(y))):
+        read = f"Φ was read as measuring {dimensions(tiles.sides)} tiles"
+        return Screening(m, f"{read}, but y fits whole {line}s far better. If that is so, give --tile {line}.")
+    one_tile = Patterns(tiles.sides, tiles.phi)
     fits = None
     if _can_model(one_tile):
         model = LeaveOneOut(one_tile)

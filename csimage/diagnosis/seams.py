@@ -40,10 +40,10 @@ def _seams(edges: np.ndarray, grid: tuple[int, int], transposed: bool) -> np.nda
 
 
 def better_layout(tiles: Tiles, y: np.ndarray) -> Layout | None:
-    """None if the seams are best as they are. y is (tiles, M)."""
-    if not FEWEST_TILES <= len(y) <= MOST_TILES:
+    """None if the seams are best as they are, or the tiles are not square. y is (tiles, M)."""
+    if isinstance(tiles.tile, tuple) or not FEWEST_TILES <= len(y) <= MOST_TILES:
         return None
-    estimator = tile_estimator(tiles).reshape(-1, tiles.tile, tiles.tile)
+    estimator = tile_estimator(tiles).reshape(-1, *tiles.sides)
     borders = np.stack([estimator[:, 0], estimator[:, -1], estimator[:, :, 0], estimator[:, :, -1]], axis=1)
     edges = np.tensordot(y, borders, 1)
     rows, columns = tiles.grid

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from csimage.bases.tile_shape import TileSetting
 from csimage.io.labelled import Labelled
 from csimage.io.measurement_file import Plan
 from csimage.sensing.operator import Operator, Shape
@@ -21,6 +22,7 @@ class Setup:
     matrix: str | None = None
     plan: Plan | None = None
     shape: Shape | None = None
+    tile: TileSetting | None = None
     pixel_order: str = "row"
     pad: str | None = None
     sampling: str | Labelled | None = None

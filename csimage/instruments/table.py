@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from csimage import limits
+from csimage.bases.tile_shape import checked_tile
 from csimage.errors import InputError, finite_number, number_array, one_of, warnings_to, whole_number
 from csimage.instruments import block_camera, mri, scan, single_pixel
 from csimage.instruments.instrument import Instrument, Reading, Setup
@@ -27,7 +28,7 @@ INSTRUMENTS = (
     mri.INSTRUMENT,
     scan.INSTRUMENT,
 )
-_OPTIONAL = ("pixel_order", "sampling", "pairs", "column", "samples", "maps", "missing", "holes")
+_OPTIONAL = ("tile", "pixel_order", "sampling", "pairs", "column", "samples", "maps", "missing", "holes")
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +120,7 @@ def checked_setup(*, no_limits: bool = False, **fields: Any) -> Setup:
         phi=phi if phi is None or is_implicit(phi) else number_array("Φ", phi),
         plan=None if raw.plan is None else read_plan(raw.plan, no_limits=no_limits),
         shape=shape,
+        tile=None if raw.tile is None else checked_tile("tile", raw.tile),
         pixel_order=one_of("pixel order", raw.pixel_order, ("row", "column")),
         sampling=sampling,
         pairs=bool(raw.pairs),

@@ -12,14 +12,15 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from csimage import limits
+from csimage.bases.tile_shape import area, sides, tile_of
 from csimage.errors import InputError, dimensions, whole_number
 from csimage.io import npy
 from csimage.io.files import PathLike, atomic, blaming, open_input
 from csimage.sensing.kinds import restored
 from csimage.sensing.operator import Operator
-from csimage.sensing.tiles import check_layout, check_tile_sizes
+from csimage.sensing.tiles import Tiles, check_layout, check_tile_sizes, grid
 
-FORMAT, VERSION = "csimage-measurements", 3
+FORMAT, VERSION = "csimage-measurements", 4
 PLAN_FORMAT, PLAN_VERSION = "csimage-plan", 1
 LONGEST_ITEM = 256  # bytes: a name of 64 characters
 _FOREIGN = {
@@ -136,13 +137,21 @@ def _opened(path: PathLike, name: str, newest: int, no_limits: bool) -> Iterator
 def _tile_fields(entries: _Entries, shape: tuple[int, ...]) -> dict[str, Any]:
     entries.require("phi", "tile")
     y, phi = entries.numbers("y") or (), entries.numbers("phi") or ()
-    check_layout(shape, y, phi)
-    tile = entries.small("tile", "iu")
-    if tile < 1 or tile * tile != phi[1]:
-        raise InputError(f"its tile is {tile}×{tile}, but phi is {dimensions(phi)}.")
+    stored = entries.small("tile", "iu", ((), (2,)))
+    tile = tile_of(*sides(stored))
+    if len(phi) == 2 and (min(sides(tile)) < 1 or area(tile) != phi[1]):
+        raise InputError(f"its tile is {dimensions(sides(tile))}, but phi is {dimensions(phi)}.")
+    check_layout(shape, y, phi, tile)
     check_tile_sizes(shape, tile, entries.no_limits)
     matrices = [key for key in ("y", "phi", "dictionary") if entries.numbers(key) is not None]
-    return {key: entries[key].astype(np.float64, order="C", copy=False) for key in matrices}
+    fields = {key: entries[key].astype(np.float64, order="C", copy=False) for key in matrices}
+    if entries.numbers("counts") not in (None, grid(shape, tile)):
+        raise InputError(f"its counts must be {dimensions(grid(shape, tile))}, like its tiles.")
+    return fields | {
+        "sensing": Tiles((shape[0], shape[1]), fields["phi"], None, tile),
+        "counts": entries.get("counts"),
+        "transform_first": bool(entries.small("transform_first", "b")),
+    }
 
 
 def _whole_fields(entries: _Entries, shape: tuple[int, ...]) -> dict[str, Any]:

@@ -26,6 +26,7 @@ class Facts:
     K: int | None = None
     is_noisy: bool = False
     is_overcomplete: bool = False  # whether Ψ has more atoms than pixels
+    is_uneven: bool = False  # whether the tiles have different numbers of measurements, of which M is the least
     has_column_norms: bool = True  # Those of a large operator would take too long to find.
 
     @property
@@ -45,6 +46,11 @@ class Call:
     form: Form | None = None  # None if the solver gets A and y as they are, and has no form to report
     plain_form: Form | None = None  # If this is set, the solver runs in both forms, and each signal takes one answer.
     asks_preconditioning: bool = False  # by its own setting, or else by the run's option
+    run_options: Mapping[str, Any] = field(default_factory=dict)  # as they were given
+
+    def at_count(self, M: int) -> Call:
+        """For the tiles that have M measurements. Some defaults follow from that number."""
+        return bind(self.solver, replace(self.facts, M=M, is_uneven=False), self.run_options)
 
     @property
     def code(self) -> str | None:
@@ -75,8 +81,11 @@ class Call:
         return self.form_name == PRECONDITIONED or self.form == Form(precondition=True, normalize=True)
 
     def reported_options(self) -> dict[str, Any]:
-        """The options that the solver took. Under noise, eps differs from signal to signal, and is None."""
+        """The options that the solver took. One that differs from tile to tile is None, as eps does under noise."""
         options = dict(self.options)
+        if self.facts.is_uneven and options:
+            elsewhere = self.at_count(ANY_M).options
+            options = {name: value if value == elsewhere[name] else None for name, value in options.items()}
         if self.solver.is_told("eps") and options["eps"] is None and not self.facts.is_noisy:
             options["eps"] = EPS
         if self.solver.is_told("precondition"):
@@ -161,7 +170,9 @@ def bind(solver: Solver, facts: Facts, run_options: Mapping[str, Any]) -> Call:
     precondition = run_options["precondition"]
     form = _form(solver, facts, precondition)
     asks_preconditioning = bool(own.get("precondition", precondition) if is_told_form else precondition)
-    call = Call(solver, facts, settings, options, form, asks_preconditioning=asks_preconditioning)
+    call = Call(
+        solver, facts, settings, options, form, asks_preconditioning=asks_preconditioning, run_options=run_options
+    )
     is_always = own.get("precondition", precondition) == ALWAYS
     if facts.subject == TILES and facts.is_noisy and call.whitens_by_choice and not is_always:
         return replace(call, plain_form=Form(precondition=False, normalize=bool(own.get("normalize"))))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from csimage.bases.tile_shape import Tile
 from csimage.docstrings import other_parameters_as_in
 from csimage.engine.parallel import Progress, no_progress, part_of
 from csimage.engine.processes import shared_workers
@@ -23,7 +25,7 @@ from csimage.methods.solver import Solver
 from csimage.methods.table import default_solvers
 from csimage.pipeline.measuring import measure
 from csimage.pipeline.metrics import LOWEST_PSNR, settled_peak
-from csimage.pipeline.options import Options
+from csimage.pipeline.options import Options, facts_of
 from csimage.pipeline.report import Plottable, build_report, metrics_of, solving_settings
 from csimage.pipeline.running import run
 from csimage.pipeline.scoring import Result, Scorer, ScoreSheet
@@ -109,7 +111,7 @@ def check_comparison(
     """Refuse impossible settings before any work is done."""
     chosen = choose(usual_solvers(sensor) if solvers is None else solvers, labels)
     settings = sensor.settings()
-    facts = Facts(WHOLE_PICTURE if sensor.tile is None else TILES, settings["M"] or ANY_M, settings["K"])
+    facts = Facts(WHOLE_PICTURE if sensor.tile is None else TILES, math.ceil(settings["M"] or ANY_M), settings["K"])
     options.check_solvers(chosen, facts)
     return chosen
 
@@ -135,6 +137,7 @@ def run_comparison(
     progress: Progress = no_progress,
 ) -> Comparison:
     colour = split_alpha(original)[0]
+    sensor = sensor.for_picture(colour.shape)
     sparse = None
     if isinstance(sensor, TileSensor):
         _warn_of_needless_sparsifying(sensor, solvers)
@@ -142,6 +145,7 @@ def run_comparison(
         m = sensor.measure(original, peak=peak, no_limits=no_limits, sparse=sparse, jobs=options.jobs)
     else:
         m = sensor.measure(original, peak=peak, no_limits=no_limits)
+    options.check_solvers(solvers, facts_of(m))  # M may be known only now.
     calls = [options.bind(solver, m) for solver in solvers]
     warn_of_k_max(calls)
     caveats = uneven_contest(calls)
@@ -168,13 +172,15 @@ def compare(
     M: int | None = None,
     rate: float | None = None,
     K: Sparsity = "auto",
-    tile: int | None = None,
+    tile: Tile | str | None = None,
     basis: str | ArrayLike | None = None,
     seed: int = 0,
     snr: float | None = None,
     matrix: str | None = None,
     sampling: str | ArrayLike | None = None,
     phi: ArrayLike | None = None,
+    allocation: str | ArrayLike | None = None,
+    transform_first: bool = False,
     pad: str = "edge",
     peak: float | None = None,
     alpha: int | None = None,
@@ -198,7 +204,8 @@ def compare(
         What figures and tables call the solvers, in their order.
     K : int, float, None or "auto", default "auto"
         Keep only the K largest coefficients before measuring. For a whole picture, a number below 1 is a share.
-        None keeps all. "auto" is 3 M / 8 for tiles, as in the FBP paper, and None for the whole picture.
+        None keeps all. "auto" is 3 M / 8 for tiles, as in the FBP paper, and None for the whole picture or an
+        uneven allocation.
     progress : callable, optional
         Called now and then with the share of the work that is done, from 0 to 1.
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from numpy.typing import ArrayLike
 
+from csimage.bases.tile_shape import Tile
 from csimage.io.pictures import PictureLike, as_picture
 from csimage.measurements import Measurements
 from csimage.pipeline.metrics import settled_peak
@@ -17,13 +18,15 @@ def measure(
     M: int | None = None,
     rate: float | None = None,
     K: float | None = None,
-    tile: int | None = None,
+    tile: Tile | str | None = None,
     basis: str | ArrayLike | None = None,
     seed: int = 0,
     snr: float | None = None,
     matrix: str | None = None,
     sampling: str | ArrayLike | None = None,
     phi: ArrayLike | None = None,
+    allocation: str | ArrayLike | None = None,
+    transform_first: bool = False,
     pad: str = "edge",
     peak: float | None = None,
     no_limits: bool = False,
@@ -42,8 +45,8 @@ def measure(
     K : int or float, optional
         Keep only the K largest coefficients before measuring. For a whole picture, a number below 1 is a share.
         None measures the picture as it is, as a camera does.
-    tile : int, optional
-        The side of a tile; by default 8.
+    tile : int, tuple of int, "column" or "row", optional
+        The side of a square tile, by default 8; the height and the width of an oblong; or one whole column or row.
     basis : str or array_like, optional
         "haar", "dct" or an orthogonal wavelet of PyWavelets. For tiles also any other name of `basis`, or your own
         matrix with an atom in each column, as from `learn`. By default Haar, or the DCT if K is None and the tile's
@@ -57,8 +60,14 @@ def measure(
         whole picture "scrambled", "designed", "walsh", "fourier" or "pixels".
     sampling : str or array_like, optional
         For "walsh", "fourier" and "pixels": the name of an order or a mask, or your own.
-    phi : array_like of shape (M, tile²), optional
-        Your own matrix, in place of `M`, `rate`, `tile` and `matrix`.
+    phi : array_like of shape (M, N), optional
+        Your own matrix for tiles of N pixels, in place of `M`, `rate` and `matrix`. They are square, unless `tile`
+        says otherwise.
+    allocation : {"even", "adaptive"}, array_like or path-like, optional
+        "adaptive" spends the same total unevenly, by what each tile's first M / 2 measurements show of its contrast.
+        An array or a file has your own count for each tile, with a row for each row of tiles.
+    transform_first : bool, default False
+        With columns or rows: sparsify and solve in the picture's separable 2-D transform. Φ measures the same.
     pad : {"edge", "zero"}, default "edge"
         What fills the tiles that reach past the picture.
     peak : float, optional
@@ -90,4 +99,6 @@ def measure(
     """
     sensor = sensor_for(SensingSettings.picked(locals()))
     picture = as_picture(image, no_limits=no_limits)
-    return sensor.measure(picture.pixels, peak=settled_peak(picture, peak), no_limits=no_limits)
+    return sensor.for_picture(picture.pixels.shape).measure(
+        picture.pixels, peak=settled_peak(picture, peak), no_limits=no_limits
+    )

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from csimage.bases.tile_shape import Tile, sides
 from csimage.errors import positive_number, warn
 from csimage.io.pictures import Picture, split_alpha
 
@@ -66,13 +67,14 @@ def psnr(error: float, count: int) -> float:
     return max(LOWEST_PSNR, -10 * math.log10(error / count)) if math.isfinite(error) else LOWEST_PSNR
 
 
-def tile_squares(values: np.ndarray, tile: int, peak: float) -> np.ndarray:
+def tile_squares(values: np.ndarray, tile: Tile, peak: float) -> np.ndarray:
     """(tile rows, tile columns, channels): the sum of squares over each tile's pixels, in units of peak²."""
     height, width, channels = np.atleast_3d(values).shape
     scaled = values.reshape(height, -1) / peak
-    bands = (scaled[top : top + tile] for top in range(0, height, tile))
+    down, across = sides(tile)
+    bands = (scaled[top : top + down] for top in range(0, height, down))
     by_column = np.stack([np.einsum("ij,ij->j", band, band) for band in bands])
-    return np.add.reduceat(by_column.reshape(-1, width, channels), np.arange(0, width, tile), axis=1)
+    return np.add.reduceat(by_column.reshape(-1, width, channels), np.arange(0, width, across), axis=1)
 
 
 def settled_peak(picture: Picture, peak: float | None) -> float | None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from csimage.engine.parallel import worker_count
-from csimage.measurements import Measurements
+from csimage.measurements import Measurements, least_count
 from csimage.methods.binding import TILES, WHOLE_PICTURE, Call, Facts, bind
 from csimage.methods.checking import check_solver
 from csimage.methods.solver import Solver
@@ -21,7 +21,9 @@ def facts_of(m: Measurements) -> Facts:
     if m.tile is None:
         return Facts(WHOLE_PICTURE, m.M, m.K, bool(m.noise), has_column_norms=m.sensing.pixels <= SMALL)
     pixels, atoms = m.psi.shape
-    return Facts(TILES, m.M, m.K, bool(m.noise), is_overcomplete=atoms > pixels)
+    return Facts(
+        TILES, least_count(m), m.K, bool(m.noise), is_overcomplete=atoms > pixels, is_uneven=m.counts is not None
+    )
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,15 @@ from csimage.engine.parallel import Progress, no_progress, worker_count
 from csimage.errors import InputError, recorded_warnings, warn
 from csimage.instruments.coils import CoilModel
 from csimage.io.pictures import with_alpha
-from csimage.measurements import Measurements, basis_of, by_channel, is_simulated, one_tile, with_operator
+from csimage.measurements import (
+    Measurements,
+    basis_of,
+    by_channel,
+    is_simulated,
+    one_tile,
+    with_operator,
+    with_transform_first,
+)
 from csimage.methods.caveats import noted, uneven_contest, warn_of_k_max
 from csimage.methods.choosing import Choice, as_solver
 from csimage.methods.forms import form_notes
@@ -106,7 +114,9 @@ def _prepared(
     coils, notes = calibrate(m, sparse=solver.is_sparse)
     if coils is not None:
         m = with_operator(m, coils.operator, coils.y[None])
-    if not is_own:
+    if is_own and m.counts is not None:
+        notes.append("Tiles with counts of their own are not checked, and their noise is not estimated.")
+    if not is_own or m.counts is not None:
         return coils, Findings(m, Validation(None, 0.0)), notes
 
     warm_up(SOLVERS[FOR_SCENES])
@@ -176,6 +186,7 @@ def recover(
     eps: float | None = None,
     precondition: bool | str = True,
     snr: float | None = None,
+    transform_first: bool = False,
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Recovery:
@@ -191,6 +202,8 @@ def recover(
     snr : float, optional
         States the noise on y in dB, in place of what the measurements say. Where neither does, it is estimated from
         held-out measurements, except for sparse solvers on tiles.
+    transform_first : bool, default False
+        For measurements of whole columns or rows: a sparse solver works on the picture's separable 2-D transform.
     progress : callable, optional
         Called now and then with the share of the work that is done, from 0 to 1.
 
@@ -217,7 +230,7 @@ def recover(
     """
     if not isinstance(measurements, Measurements):
         raise InputError("recover needs Measurements, from measure, Measurements.load or Measurements.from_arrays.")
-    m = measurements
+    m = with_transform_first(measurements) if transform_first else measurements
     options = Options.picked(locals())
     if snr is not None:
         m = replace(m, noise=noise_level(m.y, snr) / math.sqrt(1 + 10 ** (-snr / 10)))  # y holds the noise already

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from csimage.bases.tile_shape import as_setting
 from csimage.errors import InputError, dimensions
 from csimage.io.pictures import Picture, split_alpha, to_gray
 from csimage.measurements import Measurements, is_simulated, with_operator
@@ -104,7 +105,7 @@ def recovery_report(m: Measurements, recovery: Recovery, options: Options, refer
     settings: dict[str, object] = {
         "M": m.M,
         "K": m.K,
-        "tile": m.tile,
+        "tile": m.tile and as_setting(m.tile),
         "basis": m.basis,
         "noise": recovery.noise,
         "peak": m.peak,

@@ -7,6 +7,7 @@ import pkgutil
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from csimage.bases.tile_shape import COLUMN, ROW, area, tile_in
 from csimage.methods.forms import form_notes
 from csimage.methods.solver import OWN_CODE
 from csimage.pipeline.scoring import Result
@@ -76,6 +77,11 @@ def solving_settings(shared: Mapping[str, Any], taken: Sequence[Mapping[str, Any
     return {name: next((own[name] for own in taken if name in own), value) for name, value in shared.items()}
 
 
+def rate_in(settings: Mapping[str, Any]) -> Any:
+    """The measurements for each pixel. Settings leave that out where M and the tile say it."""
+    return settings.get("rate") or (settings["tile"] and settings["M"] / area(tile_in(settings["tile"])))
+
+
 def is_noisy(settings: Mapping[str, Any]) -> bool:
     """Under noise no solver's tiles are exact, however good they are, so that their share says nothing."""
     return settings.get("snr") is not None or bool(settings.get("noise"))
@@ -91,7 +97,10 @@ def sparsifying_notes(runs: Sequence[Mapping[str, Any]]) -> list[str]:
     sparsified = [run for run in runs if run["K"] is not None]
     if not sparsified:
         return []
-    part = "tile" if sparsified[0]["tile"] else "picture"
+    tile = sparsified[0]["tile"]
+    part = tile if tile in (COLUMN, ROW) else "tile" if tile else "picture"
+    if sparsified[0].get("transform_first"):
+        part += " of the 2-D transform"
     counts = {run["K"] for run in sparsified}
     K = f"K = {min(counts):,}" if len(counts) == 1 else "K"
     unless = "" if len(sparsified) == len(runs) else ", unless K is none"

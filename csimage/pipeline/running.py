@@ -17,7 +17,7 @@ from csimage.methods.binding import Call
 from csimage.methods.caveats import Caveat, divergence, not_measured, zero_answers
 from csimage.methods.solver import COMPILED, IMAGE, STORED, Solver
 from csimage.pipeline.options import Options
-from csimage.pipeline.solving import Tally, TileProblem, WholeProblem, restored_strips
+from csimage.pipeline.solving import Tally, TileProblem, WholeProblem, regrouped_strips, restored_strips
 from csimage.priors.loop.restoring import Strip
 
 Receiver = Callable[[int, np.ndarray], None]  # It is given the number of a strip's first row, and the strip.
@@ -76,6 +76,8 @@ def _strips(m: Measurements, call: Call, jobs: int | None, progress: Progress, t
         return iter([(0, call.solver.load()())])
     if call.solver.kind == IMAGE:
         return restored_strips(m, call, jobs, progress)
+    if m.counts is not None or m.transform_first or m.tile == (m.shape[0], 1):
+        return regrouped_strips(m, call, jobs, progress, tally)
     problem = WholeProblem(m) if m.tile is None else TileProblem(m, balance_rows=call.asks_preconditioning)
     return problem.strips(call, jobs, progress, tally)
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csimage.bases.tile_basis import TileBasis
+from csimage.bases.tile_shape import sides
 from csimage.engine.compiled import round_up
 from csimage.engine.parallel import worker_count, workers_for_steps
 from csimage.io.pictures import with_alpha
@@ -122,7 +123,7 @@ class Scorer:
         self.value_range, self.peak = m.value_range, m.peak
         self.tile = m.tile or BLOCK
         basis = TileBasis(m.basis, self.tile, m.dictionary)
-        self._sparse = sparse or SparsePicture(pixels, TileScene(basis, m.K, m.pad or "edge"))
+        self._sparse = sparse or SparsePicture(pixels, TileScene(basis, m.K, m.pad or "edge", m.transform_first))
         self._whole = whole_scene(pixels, m.K, m.basis) if m.tile is None and m.K is not None else None
 
     def truth(self, top: int, bottom: int) -> np.ndarray:
@@ -133,7 +134,7 @@ class Scorer:
 
     def pieces(self, top: int, height: int) -> list[tuple[int, int]]:
         """Runs of whole tile rows."""
-        rows = round_up(max(FEWEST_ROWS, PIECE // self.m.shape[1]), self.tile)
+        rows = round_up(max(FEWEST_ROWS, PIECE // self.m.shape[1]), sides(self.tile)[0])
         return [(first, min(first + rows, top + height)) for first in range(top, top + height, rows)]
 
     def sparsified(self) -> tuple[np.ndarray, float]:
@@ -171,7 +172,8 @@ class ScoreSheet:
         errors = tile_squares(piece - truth, tile, scorer.peak)
         floor = 0.0 if scorer.m.tile else FAINTEST_BLOCK
         is_exact = errors <= EXACT**2 * (tile_squares(truth, tile, scorer.peak) + floor**2)
-        exact[top // tile : top // tile + len(is_exact)] = is_exact.all(axis=2)
+        first = top // sides(tile)[0]
+        exact[first : first + len(is_exact)] = is_exact.all(axis=2)
         image[top:bottom] = quantise(piece, scorer.value_range, image.dtype)
         before = np.concatenate([strip.above, strip.rows[max(0, start - HALO) : start]])[-HALO:]
         clipped = np.concatenate([before, piece])

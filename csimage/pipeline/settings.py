@@ -6,11 +6,13 @@ heavy is imported, so that --help is instant.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any, NamedTuple, Self
 
+from csimage.bases.tile_shape import TileSetting, checked_tile
 from csimage.errors import InputError, finite_number, one_of, positive_number, relative_residual, whole_number
 from csimage.sensing.kinds import WHOLE
 from csimage.sensing.matrices import MATRICES, check_snr
@@ -39,10 +41,15 @@ def _parse_sparsity(text: str) -> float | None:
     return float(text) if is_share else int(text)
 
 
+def _parse_tile(text: str) -> TileSetting:
+    return int(text) if re.fullmatch(r"\s*[-+]?[\d_]+\s*", text) else checked_tile("tile", text)
+
+
 TEXT = Syntax(str, "text")
 INTEGER = Syntax(int, "a whole number")
 NUMBER = Syntax(float, "a number")
 RATE = Syntax(_parse_rate, "a share such as 0.25 or 25%")
+TILE = Syntax(_parse_tile, "a side such as 8, a size such as 16x4, column or row")
 _SNR = Syntax(_parse_snr, "a number or none")
 _SPARSITY = Syntax(_parse_sparsity, "a whole number or none, or a share such as 0.2")
 
@@ -124,7 +131,13 @@ class SensingSettings(Settings):
         label="SNR of the measurements (dB)",
         help="add white noise to the measurements",
     )
-    tile: int | None = _count(label="side of a tile", help="the side of a tile (default 8)")
+    tile: Any = _setting(
+        syntax=TILE,
+        metavar="N|HxW",
+        check=checked_tile,
+        label="side of a tile",
+        help="the side of a tile (default 8); or HxW, column or row",
+    )
     matrix: str | None = _setting(
         metavar="KIND",
         label="kind of Φ",
@@ -142,6 +155,15 @@ class SensingSettings(Settings):
         label="basis",
         help="haar (default), dct, a wavelet such as db2; for tiles also bior4.4, pixels, fourier, overcomplete-dct, "
         "or your own matrix",
+    )
+    allocation: Any = _setting(
+        metavar="NAME|FILE",
+        names_file=True,
+        label="allocation",
+        help="even (default); adaptive, which gives detailed tiles more of the total; or your own count for each tile",
+    )
+    transform_first: bool = _setting(
+        default=False, help="with columns or rows: sparse solvers work on the picture's separable 2-D transform"
     )
     phi: Any = _setting(
         metavar="FILE", names_file=True, help="your own matrix, as .npy, .npz, .mat or CSV; it fixes M and the tile"

@@ -17,10 +17,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csimage.bases.picture_basis import PictureBasis
+from csimage.bases.tile_basis import basis_across
+from csimage.bases.tile_shape import area
 from csimage.engine.blas import serial_blas
 from csimage.engine.parallel import Progress, in_threads, part_of, steps_to, worker_count
 from csimage.engine.processes import in_parallel
-from csimage.measurements import Measurements, basis_of, by_channel
+from csimage.measurements import Measurements, basis_of, by_channel, with_operator
 from csimage.methods.binding import Call, parallelism_of
 from csimage.methods.calling import WILDEST, solve
 from csimage.methods.caveats import is_zero_answer
@@ -30,7 +32,7 @@ from csimage.priors.loop.restoring import Strip, restore
 from csimage.priors.loop.window import InverseProblem
 from csimage.sensing.matrices import EMPTY_ROW
 from csimage.sensing.pixels import Pixels
-from csimage.sensing.tiles import Tiles, chunks, from_tiles
+from csimage.sensing.tiles import Tiles, chunks, from_tiles, to_tiles
 from csimage.solvers.baselines.signals import WORKSPACE
 from csimage.solvers.problem import Solution, SystemMatrix, inverses, row_norms
 
@@ -171,10 +173,10 @@ class TileProblem:
 
     def strips(self, call: Call, jobs: int | None, progress: Progress, tally: Tally) -> Iterator[Strip]:
         height, width = self.tiles.shape
-        tile = self.tiles.tile
+        tile = self.tiles.sides[0]
         columns = self.tiles.grid[1]
         y = by_channel(self.m)
-        all_chunks = chunks(self.tiles.shape, tile)
+        all_chunks = chunks(self.tiles.shape, self.tiles.tile)
         fill = self._fill_in_threads if call.code == COMPILED else self._fill_in_pieces
         for first in range(0, len(all_chunks), CHUNKS_IN_STRIP):
             some = all_chunks[first : first + CHUNKS_IN_STRIP]
@@ -192,6 +194,39 @@ class TileProblem:
                 fill(call, parts, jobs, tally, part_of(progress, first, len(all_chunks), len(some)))
             yield top, strip
             del strip, parts
+
+
+def _stacked(m: Measurements, y: np.ndarray) -> Measurements:
+    """Some tiles that have equally many measurements y, as a picture that is one tile wide."""
+    tiles = tiles_of(m)
+    height, width = tiles.sides
+    stack = Tiles((y.shape[1] * height, width), tiles.phi[: y.shape[2]], None, tiles.tile)
+    return with_operator(replace(m, transform_first=False, pad=None), stack, y)
+
+
+def regrouped_strips(
+    m: Measurements, call: Call, jobs: int | None, progress: Progress, tally: Tally
+) -> Iterator[Strip]:
+    """For tiles that cannot be solved a few rows at a time: those with counts of their own, and whole columns."""
+    tiles, y = tiles_of(m), by_channel(m)
+    across = basis_across(basis_of(m), m.shape) if m.transform_first else None
+    counts = np.full(y.shape[1], len(tiles.phi)) if tiles.counts is None else tiles.counts.ravel()
+    solved = np.empty((*y.shape[:2], area(tiles.tile)))
+    done = 0
+    with serial_blas():
+        if across is not None:  # Y = ΦX becomes Φ (X Wᵀ), whose columns are sparse in the basis W.
+            y = across.T @ y
+        for count in np.unique(counts).tolist():
+            places = np.flatnonzero(counts == count)
+            problem = TileProblem(_stacked(m, y[:, places, :count]), balance_rows=call.asks_preconditioning)
+            part = part_of(progress, done, len(counts), len(places))
+            for top, strip in problem.strips(call.at_count(count), jobs, part, tally):
+                some = to_tiles(strip, tiles.tile)
+                solved[:, places[top // tiles.sides[0] :][: some.shape[1]]] = some
+            done += len(places)
+        if across is not None:
+            solved = across @ solved
+    yield 0, from_tiles(solved, (*tiles.shape, len(y)), tiles.tile)
 
 
 class WholeProblem:

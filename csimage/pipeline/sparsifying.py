@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage import limits
 from csimage.bases.picture_basis import PictureBasis
 from csimage.bases.sparsity import largest
-from csimage.bases.tile_basis import TileBasis, basis_for, basis_matrix
+from csimage.bases.tile_basis import TileBasis, basis_across, basis_for, basis_matrix
+from csimage.bases.tile_shape import COLUMN, ROW, Tile, area, checked_tile, sides, tile_in
 from csimage.engine.blas import serial_blas
 from csimage.errors import InputError, finite_number, whole_number
 from csimage.io.pictures import PictureLike, as_picture, split_alpha, with_alpha
 from csimage.pipeline.suitability import warn_of_atoms
-from csimage.sensing.tiles import from_tiles, to_tiles
+from csimage.sensing.tiles import check_tile, from_tiles, to_tiles
 
 REMEMBERED = 2**22  # values of a picture, up to which its scene is kept as floats
 
@@ -28,9 +29,10 @@ class TileScene:
     basis: TileBasis
     K: int | None
     pad: str = "edge"
+    transform_first: bool = False  # whether K counts in each column or row of the separable 2-D transform
 
     @property
-    def tile(self) -> int:
+    def tile(self) -> Tile:
         return self.basis.tile
 
     def tiles(self, pixels: np.ndarray) -> np.ndarray:
@@ -84,13 +86,24 @@ class SparsePicture:
         tiles = to_tiles(pixels, scene.tile, scene.pad)
         if scene.K is None:
             return tiles
+        tops = range(top, top + len(pixels), sides(scene.tile)[0])
+        if scene.transform_first:
+            return self._lines[:, tops.start : tops.start + tiles.shape[1]]
         if not scene.basis.is_orthonormal:
-            return self._approximated(tiles, scene.K, range(top, top + len(pixels), scene.tile))
+            return self._approximated(tiles, scene.K, tops)
         psi = scene.basis.atoms
         with serial_blas():
             coefficients = tiles @ psi
-            coefficients *= self._kept(coefficients, scene.K, range(top, top + len(pixels), scene.tile))
+            coefficients *= self._kept(coefficients, scene.K, tops)
             return np.matmul(coefficients, psi.T, out=tiles)
+
+    @functools.cached_property
+    def _lines(self) -> np.ndarray:
+        """All columns or all rows, sparsified in the 2-D transform, in which each depends on the others."""
+        scene = self.scene
+        across = basis_across(scene.basis, self.pixels.shape)
+        with serial_blas():
+            return across @ scene.basis.keep(across.T @ to_tiles(self.pixels, scene.tile), scene.K or 0)
 
     def _approximated(self, tiles: np.ndarray, K: int, tops: range) -> np.ndarray:
         """A pursuit takes far longer than a transform, so a small picture's is remembered for each row of tiles."""
@@ -127,7 +140,7 @@ def whole_count(K: float, pixels: int) -> int:
     return int(K * pixels + 0.5)
 
 
-def basis(name: str, tile: int = 8) -> np.ndarray:
+def basis(name: str, tile: Tile = 8) -> np.ndarray:
     """Make a basis or a dictionary Ψ for a tile.
 
     Parameters
@@ -135,12 +148,12 @@ def basis(name: str, tile: int = 8) -> np.ndarray:
     name : str
         "pixels", "fourier" (its real form), "dct", "overcomplete-dct", "haar", or another wavelet of PyWavelets, such
         as "db2" or "bior4.4".
-    tile : int, default 8
-        The side of the tile. Wavelets need a power of two.
+    tile : int or tuple of int, default 8
+        The side of a square tile, for which wavelets need a power of two; or the height and the width of an oblong.
 
     Returns
     -------
-    ndarray of shape (tile², atoms)
+    ndarray of shape (pixels, atoms)
         A unit atom in each column, so that a tile's pixels, row by row, are ``Ψ @ coefficients``. Except in "pixels",
         atom 0 is the mean. All are orthonormal but the overcomplete DCT, which has four times as many atoms as pixels,
         and the biorthogonal wavelets.
@@ -155,12 +168,19 @@ def basis(name: str, tile: int = 8) -> np.ndarray:
     >>> np.round(np.ones(4) @ psi, 9).tolist()
     [2.0, 0.0, 0.0, 0.0]
     """
-    limits.check_limit("the tile's side", whole_number("tile", tile), limits.TILE, False)
-    return basis_matrix(str(name).lower(), tile).copy()
+    if (setting := checked_tile("tile", tile)) in (COLUMN, ROW):
+        raise InputError(f"The basis of a {setting} depends on its length. Give the tile as (H, 1) or (1, W).")
+    check_tile(tile_in(setting), no_limits=False)
+    return basis_matrix(str(name).lower(), tile_in(setting)).copy()
 
 
 def sparsify(
-    image: PictureLike, K: float, *, tile: int | None = 8, basis: str | ArrayLike | None = None, pad: str = "edge"
+    image: PictureLike,
+    K: float,
+    *,
+    tile: Tile | str | None = 8,
+    basis: str | ArrayLike | None = None,
+    pad: str = "edge",
 ) -> np.ndarray:
     """Keep only the K largest coefficients of each tile of a picture, or of the whole of it.
 
@@ -170,8 +190,8 @@ def sparsify(
         A picture of shape (H, W) or (H, W, C), or its file. Alpha is left as it is.
     K : int or float
         How many to keep. With ``tile=None``, a number below 1 is a share.
-    tile : int or None, default 8
-        The side of a tile. None takes the coefficients of the whole picture.
+    tile : int, tuple of int, str or None, default 8
+        The tile, as in `measure`. None takes the coefficients of the whole picture.
     basis : str or array_like, optional
         A name as for `basis`, or your own matrix with an atom in each column. Unless it is orthonormal, the K atoms
         are chosen by OMP. By default Haar, or the DCT if the tile's side is no power of two. A whole picture takes
@@ -199,12 +219,13 @@ def sparsify(
     pixels, alpha = split_alpha(as_picture(image).pixels)
     if tile is None and not (basis is None or isinstance(basis, str)):
         raise InputError("A basis of your own is for tiles. Give its tile.")
-    size = pixels.shape[0] * pixels.shape[1] if tile is None else whole_number("tile", tile) ** 2
+    shape = pixels.shape[:2] if tile is None else tile_in(checked_tile("tile", tile), pixels.shape)
+    size = area(shape)
     count = whole_count(K, size) if tile is None else whole_number("K", K)
     if count > size:
         raise InputError(f"K ({count}) cannot exceed the {size} pixels that it is kept of. Lower K.")
     if tile is None:
         return with_alpha(whole_scene(pixels, count, str(basis or "haar").lower()), alpha)
-    chosen = basis_for(basis, tile)
+    chosen = basis_for(basis, shape)
     warn_of_atoms(chosen)
     return with_alpha(TileScene(chosen, count, pad).picture(pixels), alpha)

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from csimage.bases.tile_basis import TileBasis
+from csimage.bases.tile_shape import Tile, sides
 from csimage.engine.blas import serial_blas
 from csimage.errors import counted, dimensions, warn
 from csimage.measurements import Measurements
@@ -38,13 +39,12 @@ def _span(atoms: np.ndarray) -> np.ndarray:
     return directions[:, energies > BARELY_SPANNED**2]
 
 
-def _typical_share(directions: np.ndarray) -> float:
+def _typical_share(directions: np.ndarray, tile: Tile) -> float:
     """Of a typical tile's energy, that which lies along these orthonormal columns."""
     pixels = len(directions)
-    side = math.isqrt(pixels)
-    along_side = NEIGHBOURS ** np.abs(np.subtract.outer(range(side), range(side)))
-    patterns = directions.T.reshape(-1, side, side)
-    varying = np.sum(patterns * (along_side @ patterns @ along_side)) / pixels
+    down, across = (NEIGHBOURS ** np.abs(np.subtract.outer(range(side), range(side))) for side in sides(tile))
+    patterns = directions.T.reshape(-1, *sides(tile))
+    varying = np.sum(patterns * (down @ patterns @ across)) / pixels
     return float(np.sum((_flat(pixels) @ directions) ** 2) + CONTRAST**2 * varying) / (1 + CONTRAST**2)
 
 
@@ -67,7 +67,8 @@ def warn_of_atoms(basis: TileBasis) -> None:
     atoms, tile = basis.atoms, basis.tile
     pixels, count = atoms.shape
     _warn_of_index("the basis", atoms[:, 0], "atom")
-    read = f"The basis is {dimensions(atoms.shape)}, which is read as {counted(count, 'atom')} of {tile}×{tile} pixels"
+    size = dimensions(sides(tile))
+    read = f"The basis is {dimensions(atoms.shape)}, which is read as {counted(count, 'atom')} of {size} pixels"
     may_be_rows = 1 < count <= pixels and math.isqrt(count) ** 2 == count
     if may_be_rows and _has_flat_column(atoms.T) and not _has_flat_column(atoms):
         warn(
@@ -75,7 +76,7 @@ def warn_of_atoms(basis: TileBasis) -> None:
         )
         return
     span = _span(_unit_columns(atoms))
-    if (missed := 1 - _typical_share(span)) > NOTICEABLE:
+    if (missed := 1 - _typical_share(span, tile)) > NOTICEABLE:
         lacks_mean = np.linalg.norm(_flat(pixels) @ span) < FLAT
         what = (
             "a flat tile, so tiles lose their mean"
@@ -100,7 +101,7 @@ def warn_of_measurements(phi: np.ndarray, basis: TileBasis) -> None:
     else:
         atoms = _unit_columns(basis.atoms)
         unseen = atoms[:, (row_norms((rows @ atoms).T) < least) & atoms.any(axis=0)]
-        if unseen.size and (share := _typical_share(_span(unseen))) > NOTICEABLE:
+        if unseen.size and (share := _typical_share(_span(unseen), basis.tile)) > NOTICEABLE:
             warn(
                 f"Φ cannot see {counted(unseen.shape[1], 'atom')} of the basis, which hold {100 * share:.0f} % of a "
                 "typical tile's energy. No sparse solver can recover those. Use another basis, or other patterns."
@@ -109,7 +110,7 @@ def warn_of_measurements(phi: np.ndarray, basis: TileBasis) -> None:
 
 def coherence(m: Measurements) -> dict[str, float | None]:
     """The largest correlation between two columns of ΦΨ, and Welch's lower bound on it for that shape."""
-    if m.phi is None or m.tile is None:
+    if m.phi is None or m.tile is None or m.counts is not None:  # With counts, each tile has a matrix of its own.
         return {"coherence": None, "welch_bound": None}
     with serial_blas():
         A = _unit_columns(m.phi @ m.psi)

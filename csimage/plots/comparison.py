@@ -16,6 +16,7 @@ from csimage.pipeline.comparing import Comparison
 from csimage.pipeline.metrics import LOWEST_PSNR
 from csimage.pipeline.report import is_noisy
 from csimage.pipeline.scoring import BLOCK, Result
+from csimage.pipeline.solving import tiles_of
 from csimage.plots.display import block_means, display_range, error_map, reduction, visible
 from csimage.plots.style import (
     COLUMN,
@@ -36,6 +37,7 @@ from csimage.reports.labels import decibels, describe, share, solver_title
 
 PANEL, GAP, LEFT, TOP, BOTTOM = 3.0, 0.1, 0.5, 1.85, 0.2  # inches
 DPI = 110
+COUNTS = "Measurements of each tile"
 
 
 class _Box(NamedTuple):
@@ -91,6 +93,20 @@ def _against(psnr: float | None, truth: str) -> str:
     return decibels(psnr) if psnr == LOWEST_PSNR else f"{decibels(psnr)} against {truth}"
 
 
+def _about_counts(counts: np.ndarray) -> str:
+    return f"from {counts.min()} (dark) to {counts.max()} (light)\n{counts.mean():.4g} on average"
+
+
+def _counts_picture(comparison: Comparison, shown: tuple[float, float]) -> np.ndarray:
+    """Each pixel has its tile's count, scaled to the range that is shown."""
+    m = comparison.measurements
+    assert m.counts is not None
+    shares = (m.counts - m.counts.min()) / (np.ptp(m.counts) or 1)
+    levels = (shown[0] + shares * (shown[1] - shown[0])).astype(np.float32)
+    rows, columns = (np.arange(length) // side for length, side in zip(m.shape, tiles_of(m).sides, strict=False))
+    return levels[np.ix_(rows, columns)]
+
+
 def _large_error(errors: np.ndarray) -> float:
     """The top of the colour scale, which a few pixels may pass."""
     return float(np.quantile(errors, 0.995)) or float(errors.max())
@@ -107,6 +123,8 @@ def comparison_figure(comparison: Comparison, name: str) -> Figure:
     if sparsified is not None:
         note = _against(comparison.sparsified_psnr, "original")
         columns.append((f"Sparsified, K = {comparison.settings['K']}", note, sparsified, None))
+    if (counts := comparison.measurements.counts) is not None:
+        columns.append((COUNTS, _about_counts(counts), _counts_picture(comparison, shown), None))
     for result in comparison.results:
         heading = safe(result.label or solver_title(result.solver))
         note = _note(result, comparison.settings)
@@ -114,7 +132,12 @@ def comparison_figure(comparison: Comparison, name: str) -> Figure:
     errors = [error for *_, error in columns if error is not None]
     one_level = (shown[1] - shown[0]) / 255
     top_error = max(map(_large_error, errors)) or one_level
-    crop = _crop(shape, comparison.settings["tile"] or BLOCK, sum(errors[1:], errors[0]), factor)
+    crop = _crop(
+        shape,
+        tile if isinstance(tile := comparison.settings["tile"], int) else BLOCK,
+        sum(errors[1:], errors[0]),
+        factor,
+    )
 
     tall = PANEL * float(np.clip(shape[0] / shape[1], 0.4, 1.3))
     heights = (tall, 0.8 * PANEL if tall < 0.8 * PANEL else PANEL, tall)
@@ -183,8 +206,10 @@ def pictures_figure(
     panels = [("Original", original)] if with_original else []
     if comparison.sparsified is not None:
         panels.append((f"Sparsified\n{_against(comparison.sparsified_psnr, 'original')}", comparison.sparsified))
-    panels += [(f"{one.label or one.solver}\n{_note(one, settings)}", one.image) for one in comparison.results]
     shown = display_range(original, comparison.measurements.value_range or (0, 1))
+    if (counts := comparison.measurements.counts) is not None:
+        panels.append((f"{COUNTS}\n{_about_counts(counts)}", _counts_picture(comparison, shown)))
+    panels += [(f"{one.label or one.solver}\n{_note(one, settings)}", one.image) for one in comparison.results]
     rows = -(-len(panels) // 2)
     width = COLUMN if column else 9.0
     tall = (0.62 if column else 0.95) + 0.485 * width * float(np.clip(original.shape[0] / original.shape[1], 0.3, 1.5))

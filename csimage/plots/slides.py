@@ -10,7 +10,7 @@ from csimage.errors import InputError
 from csimage.methods.forms import Form
 from csimage.pipeline.options import Options
 from csimage.pipeline.scoring import Scorer
-from csimage.pipeline.sensors import Sensor, TileSensor
+from csimage.pipeline.sensors import Sensor, TileSensor, WholeSensor, square_sensor
 from csimage.pipeline.solving import tiles_of
 from csimage.plots import lessons as figures
 from csimage.plots import sampling_and_norms
@@ -20,6 +20,7 @@ from csimage.reports.labels import decibels, solver_title
 from csimage.sensing.matrices import MATRICES
 from csimage.solvers.transition import donoho_tanner
 from csimage.teaching import coefficients, denoising, examples, phase_map, samplings, transforms
+from csimage.teaching.coefficients import square_side
 
 FIGURES = (
     "sparsity",
@@ -86,6 +87,8 @@ def slides(
     kinds: tuple[str, ...] = ("png",),
 ) -> dict[str, bytes]:
     """For a grey picture. `at` is the tile to show, and `kinds` are the figures' formats."""
+    if not isinstance(sensor, WholeSensor):
+        sensor = square_sensor(sensor)
     if not isinstance(sensor, TileSensor) or not is_for_whole_picture(sensor.scene.basis.name):
         raise InputError(
             "explain shows tiles in the DCT or an orthogonal wavelet; its figure of transforms has the other bases. "
@@ -106,10 +109,10 @@ def slides(
     sparse, psnr = scorer.sparsified()
     shown, factor = display_range(pixels, scorer.value_range), reduction(pixels.shape, 800)
     pair = visible(pixels, shown, factor), visible(sparse, shown, factor)
-    caption = f"{sensor.K} of {tiles_of(m).tile ** 2} coefficients in each tile: {decibels(psnr)}"
-    bases = list(dict.fromkeys([*(["haar"] if is_power_of_two(tiles_of(m).tile) else []), "dct", m.basis]))
-    mosaic = examples.atom_mosaic(m.basis, tiles_of(m).tile)
-    decay = examples.decay(pixels, tiles_of(m).tile, bases)
+    caption = f"{sensor.K} of {square_side(m) ** 2} coefficients in each tile: {decibels(psnr)}"
+    bases = list(dict.fromkeys([*(["haar"] if is_power_of_two(square_side(m)) else []), "dct", m.basis]))
+    mosaic = examples.atom_mosaic(m.basis, square_side(m))
+    decay = examples.decay(pixels, square_side(m), bases)
 
     square = samplings.square(pair[0], SIDE)
     rings = samplings.zone_plate(SIDE)
@@ -125,7 +128,7 @@ def slides(
     maps = {name: phase_map.whole_map(name, PHASE_TURNS) for name in ("bp", "fbp", "omp")}
     drawn = (
         figures.sparsity_figure(*pair, caption, mosaic, decay, sensor.K, m.basis),
-        figures.coefficients_figure(_coefficient_panels(square, m.basis, tiles_of(m).tile, sensor.K)),
+        figures.coefficients_figure(_coefficient_panels(square, m.basis, square_side(m), sensor.K)),
         figures.transforms_figure(transforms.side_by_side(pixels, peak)),
         figures.tile_figure(pursuit, tiles_of(m).phi, title),
         figures.sinusoids_figure(examples.two_sinusoids()),

@@ -11,6 +11,7 @@ import math
 
 import numpy as np
 
+from csimage.bases.tile_shape import Tile, area, sides
 from csimage.bases.transforms import dct_matrix
 from csimage.errors import fraction, positive_number, whole_number
 from csimage.priors.loop.tile_windows import TileWindow
@@ -34,13 +35,13 @@ def _wiener(image: np.ndarray) -> np.ndarray:
     return mean + np.maximum(variance - noise, 0) / np.maximum(variance, noise) * (image - mean)
 
 
-def _thresholded(image: np.ndarray, tile: int, weight: float) -> np.ndarray:
+def _thresholded(image: np.ndarray, tile: Tile, weight: float) -> np.ndarray:
     """By the universal threshold times the weight, in each tile's DCT."""
-    dct = dct_matrix(tile)
-    coefficients = dct @ to_tiles(image, tile).reshape(-1, tile, tile) @ dct.T
+    down, across = map(dct_matrix, sides(tile))
+    coefficients = down @ to_tiles(image, tile).reshape(-1, *sides(tile)) @ across.T
     sigma = np.median(np.abs(coefficients)) / MEDIAN_SIZE
     coefficients[np.abs(coefficients) < weight * sigma * math.sqrt(2 * math.log(image.size))] = 0
-    return from_tiles((dct.T @ coefficients @ dct).reshape(1, -1, tile * tile), image.shape, tile)
+    return from_tiles((down.T @ coefficients @ across).reshape(1, -1, area(tile)), image.shape, tile)
 
 
 @checks(weight=positive_number, decay=fraction, max_iterations=whole_number)

@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from statistics import fmean
 from typing import Any
 
+from csimage.bases.tile_shape import tiles_in_words
 from csimage.errors import counted, listing
 from csimage.methods.names import typed_value
 from csimage.methods.table import SOLVERS
 from csimage.pipeline.report import is_noisy, label_of
 from csimage.reports.intervals import Estimate
-from csimage.reports.labels import MEASURES, SIGNAL_NAMES, basis_name, matrix_name
+from csimage.reports.labels import ALLOCATIONS, MEASURES, SIGNAL_NAMES, basis_name, matrix_name
 from csimage.reports.study import Study, groups, varied
 from csimage.reports.summaries import UNITS, Group
 
@@ -63,7 +64,7 @@ def _about_k(study: Study) -> list[str]:
 def _about_budget(study: Study) -> list[str]:
     counts = {row["M"] for row in study.rows}
     if len(counts) == 1:
-        return [f"M = {min(counts):,}"]
+        return [f"M = {round(min(counts), 2):,}"]
     if {"M", "rate"} & set(varied(study)):
         return []
     rates = [row["rate"] for row in study.rows]
@@ -84,13 +85,17 @@ def conditions(study: Study) -> str:
 
     parts = []
     if tile := shared("tile"):
-        parts.append(f"{tile}×{tile} tiles")
+        parts.append(tiles_in_words(tile))
     elif not any(row["tile"] for row in study.rows):
         parts.append("sensed as a whole")
     if matrix := shared("matrix"):
         parts.append(f"{matrix_name(matrix)} Φ")
     if sampling := shared("sampling"):
         parts.append(f"{sampling} sampling")
+    if allocation := ALLOCATIONS.get(shared("allocation")):
+        parts.append(allocation)
+    if shared("transform_first"):
+        parts.append("transform first")
     parts += _about_budget(study) + _about_k(study)
     if shared("basis") and any(map(_uses_basis, study.rows)):
         parts.append(basis_name(shared("basis")))

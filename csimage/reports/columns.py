@@ -13,7 +13,9 @@ LATER_METRICS = ("iterations", "mse", "code")
 COHERENCE = ("coherence", "welch_bound")
 PARAMETERS = "parameters"  # In a layout, it stands for a column for each of the solver's other parameters.
 
-_ON_PICTURES = ("label", *LATER_METRICS, *COHERENCE, PARAMETERS)
+LATER_SETTINGS = ("allocation", "transform_first")  # These follow the parameters of all solvers.
+
+_ON_PICTURES = ("label", *LATER_METRICS, *COHERENCE, PARAMETERS, *LATER_SETTINGS)
 SWEEP = (
     *("image", "matrix", "M", "rate", "K", "snr", "seed", "solver", *METRICS),
     *("tile", "basis", "sampling", "pad", "peak", *OPTIONS, "preconditioned", "random", "gray", "page", "form"),
@@ -65,13 +67,14 @@ def cells(row: Row, layout: Sequence[str]) -> dict[str, Any]:
 
 def comes_last(column: str) -> bool:
     """Whether a summary lists this column after its own."""
-    return column in (*LATER_METRICS, *COHERENCE) or column not in (*_TAKEN, *OPTIONS)
+    return column in (*LATER_METRICS, *COHERENCE, *LATER_SETTINGS) or column not in (*_TAKEN, *OPTIONS)
 
 
 def aligned(lines: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
     """The lines, each with every column that any of them has."""
     lines = list(lines)
-    columns = dict.fromkeys(column for line in lines for column in line)
+    present = dict.fromkeys(column for line in lines for column in line)
+    columns = dict.fromkeys(sorted(present, key=lambda column: column in LATER_SETTINGS))
     return [columns | dict(line) for line in lines]
 
 
@@ -91,9 +94,9 @@ def batch_cells(report: Report) -> dict[str, Any]:
         add(row, cells(row, METRICS))
     for row in rows:
         add(row, cells(row, ["preconditioned"]))
-    line.update(report["settings"])
+    line.update({name: value for name, value in report["settings"].items() if name not in LATER_SETTINGS})
     for row in rows:
         add(row, options_in(row.parameters, row.code) | cells(row, ["form", "label"]))
     for row in rows:
         add(row, cells(row, [*LATER_METRICS, PARAMETERS]))
-    return line | cells(rows[0], COHERENCE)
+    return line | cells(rows[0], [*COHERENCE, *LATER_SETTINGS])

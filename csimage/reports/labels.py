@@ -6,9 +6,10 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from csimage.bases.tile_shape import COLUMN, ROW, tiles_in_words
 from csimage.methods.table import SOLVERS
 from csimage.pipeline.metrics import LOWEST_PSNR
-from csimage.pipeline.report import is_noisy
+from csimage.pipeline.report import is_noisy, rate_in
 
 
 class Measure(NamedTuple):
@@ -28,6 +29,7 @@ MEASURES = {
     "exact_rate": Measure("exact\nrecoveries", "%", 100, 1),
 }
 SIGNAL_NAMES = {"gaussian": "Gaussian", "uniform": "uniform", "cars": "constant-amplitude"}
+ALLOCATIONS = {"adaptive": "adaptive sampling", "own": "supplied counts"}
 _PROPER_NAMES = ("gaussian", "bernoulli", "hadamard", "walsh", "fourier", "haar", "toeplitz")
 
 
@@ -65,18 +67,24 @@ def basis_name(basis: str) -> str:
 
 
 def describe(settings: dict, *, any_size: bool = False) -> str:
-    """`any_size` leaves out the counts that follow from the size of a whole picture."""
+    """`any_size` leaves out the counts that follow from a picture's size."""
     tile, M, K, snr = settings["tile"], settings["M"], settings["K"], settings["snr"]
     matrix = matrix_name(settings["matrix"])
     if tile:
-        sensing = f"{tile}×{tile} tiles, M = {M} of {tile * tile} ({matrix} Φ, seed {settings['seed']})"
+        budget = f"M = {M:.4g} of {round(M / rate_in(settings))}"
+        if any_size and tile in (COLUMN, ROW):
+            budget = f"about {100 * rate_in(settings):.3g} %"
+        uneven = ALLOCATIONS.get(settings.get("allocation", ""))
+        budget += f" on average, {uneven}" if uneven else ""
+        sensing = f"{tiles_in_words(tile).capitalize()}, {budget} ({matrix} Φ, seed {settings['seed']})"
     else:
         sampling = f", {settings['sampling']} sampling" if settings["sampling"] else ""
         budget = ("about " if any_size else f"M = {M:,} or ") + f"{100 * settings['rate']:.3g} %"
         sensing = f"Whole picture, {budget} ({matrix} Φ{sampling}, seed {settings['seed']})"
-    kept = "sparsified" if any_size and not tile else f"K = {K or 0:,}"
+    kept = "sparsified" if any_size and tile in (None, COLUMN, ROW) else f"K = {K or 0:,}"
     return (
         sensing
         + (", not sparsified" if K is None else f", {kept} in the {basis_name(settings['basis'])}")
+        + (", transform first" if settings.get("transform_first") else "")
         + ("" if snr is None else f", SNR {snr:g} dB")
     )

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from csimage.methods.forms import Form
-from csimage.pipeline.report import METRICS, Report, metric_in
+from csimage.pipeline.report import METRICS, Report, metric_in, rate_in
 from csimage.pipeline.sensors import is_random
 
 
@@ -34,7 +34,9 @@ class Row:
     gray: bool = False
     page: int | None = None
     peak: float | None = None
-    tile: int | None = None
+    tile: int | str | None = None
+    allocation: str | None = None
+    transform_first: bool = False
     rate: float | None = None
     snr: float | None = None
     basis: str | None = None
@@ -79,7 +81,6 @@ def solver_fields(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 def _row(report: Report, result: Mapping[str, Any]) -> Row:
     settings = report["settings"]
-    tile = settings["tile"]
     sensing = {name: settings.get(name) for name in ("matrix", "M", "K", "snr", "seed", "basis", "sampling", "pad")}
     ran: dict[str, Any] = {name: result.get(name) for name in ("solver", "label", "code", "preconditioned")}
     scores: dict[str, Any] = {name: metric_in(report, result, name) for name in (*METRICS, "iterations", "mse")}
@@ -90,8 +91,10 @@ def _row(report: Report, result: Mapping[str, Any]) -> Row:
         **sensing,
         image=report.get("image"),
         peak=settings["peak"],
-        tile=tile,
-        rate=settings["M"] / tile**2 if tile else settings.get("rate"),
+        tile=settings["tile"],
+        allocation=settings.get("allocation"),
+        transform_first=settings.get("transform_first", False),
+        rate=rate_in(settings),
         random="matrix" in settings and is_random(settings),
         coherence=report.get("coherence"),
         welch_bound=report.get("welch_bound"),

@@ -150,7 +150,7 @@ def varied(study: Study) -> list[str]:
     names = list(study.parameters)
     for name in [name for name in SWEPT if name not in names] if study.name == "sweep" else ():
         values = {point[name] for point in study.asked}
-        if name in ("tile", "sampling"):  # None only says that this kind of Φ has no use for it.
+        if name in ("tile", "sampling", "allocation"):  # None only says that this kind of Φ has no use for it.
             values.discard(None)
         if len(values) > 1:
             names.append(name)
@@ -198,6 +198,9 @@ def _notes_on_settings(study: Study) -> list[str]:
         others = form_notes((solver, form) for solver, form in forms if form != PUBLISHED)
         return [*others, f"{'Any other solver' if others else 'The solvers'} ran {shown_form(PUBLISHED)}."]
     notes = form_notes(forms) + sparsifying_notes(rows)
+    transformed = {row["transform_first"] for row in rows}
+    if len(transformed) > 1:
+        notes.append("With columns and rows, the sparse solvers worked on the 2-D transform.")
     fixed = [row for row in rows if not row["random"]]
     if fixed and len({row["seed"] for row in rows}) > 1:
         kinds = listing(list(dict.fromkeys(f"{row['matrix']} {row['sampling'] or 'Φ'}" for row in fixed)))

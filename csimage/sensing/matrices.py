@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from csimage.bases.tile_basis import is_power_of_two
+from csimage.bases.tile_shape import Tile, area
 from csimage.engine.blas import serial_blas
 from csimage.errors import InputError, dimensions, finite_number, one_of, real_array
 
@@ -65,9 +66,9 @@ MATRICES: dict[str, Callable[[np.random.Generator, int, int], np.ndarray]] = {
 }
 
 
-def sensing_matrix(kind: str, M: int, tile: int, seed: int) -> np.ndarray:
-    """Φ, of shape (M, N = tile²)."""
-    return MATRICES[one_of("matrix", kind, MATRICES)](np.random.default_rng(seed), M, tile * tile)
+def sensing_matrix(kind: str, M: int, tile: Tile, seed: int) -> np.ndarray:
+    """Φ, with a column for each of the tile's pixels."""
+    return MATRICES[one_of("matrix", kind, MATRICES)](np.random.default_rng(seed), M, area(tile))
 
 
 def _gram_schmidt(rows: np.ndarray) -> np.ndarray:
@@ -78,19 +79,22 @@ def _gram_schmidt(rows: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray((Q * signs).T)
 
 
-def check_matrix(phi: object) -> np.ndarray:
-    """A user's Φ as M×N floats, from that, from N×M, or from a stack of square patterns."""
+def check_matrix(phi: object, *, square: bool = True) -> np.ndarray:
+    """A user's Φ as M×N floats, from that, from N×M, or from a stack of patterns. `square` is said of the tile."""
     if hasattr(phi, "rmatmat"):
         phi = phi.rmatmat(np.eye(phi.shape[0])).T  # type: ignore[attr-defined]
     matrix = np.atleast_2d(real_array("Φ", phi))
-    if matrix.ndim == 3 and matrix.shape[1] in matrix.shape[::2]:
+    if matrix.ndim == 3 and not square:
+        matrix = matrix.reshape(len(matrix), -1)
+    elif matrix.ndim == 3 and matrix.shape[1] in matrix.shape[::2]:
         stack = matrix if matrix.shape[1] == matrix.shape[2] else np.moveaxis(matrix, 2, 0)
         matrix = stack.reshape(len(stack), -1) if len(stack) <= stack[0].size else matrix
     N = max(matrix.shape)
-    if matrix.ndim != 2 or matrix.size == 0 or math.isqrt(N) ** 2 != N:
+    if matrix.ndim != 2 or matrix.size == 0 or (square and math.isqrt(N) ** 2 != N):
         raise InputError(
             f"Φ is {dimensions(matrix.shape)}, but it must be M×N with M ≤ N, where N is the number of pixels in a "
-            "square tile, such as 64 or 1089. To recover from patterns that cover the whole picture, N must be H·W."
+            "square tile, such as 64 or 1089. To recover from patterns that cover the whole picture, N must be H·W. "
+            "For whole columns, give --tile column; for another rectangle, --tile HxW."
         )
     if not matrix.any():
         raise InputError("Φ is all zeros, so it measures nothing.")
@@ -127,3 +131,20 @@ def whitener(A: np.ndarray) -> np.ndarray:
     left, values, _ = np.linalg.svd(balanced, full_matrices=False)
     keep = values > DEPENDENT * values[0]
     return (left[:, keep] / values[keep]).T * balance
+
+
+def ordered_whitener(A: np.ndarray) -> np.ndarray:
+    """A lower triangular W such that W A has orthonormal rows, by Gram-Schmidt. So it also whitens any first rows of A.
+
+    A row that depends on those before it becomes zeros.
+    """
+    W, rows = np.zeros((len(A), len(A))), np.zeros(A.shape)
+    for index, given in enumerate(A):
+        row, weights = given.copy(), np.eye(1, len(A), index)[0]
+        for _ in range(2):  # The second pass takes out what rounding left.
+            parts = rows[:index] @ row
+            row -= parts @ rows[:index]
+            weights -= parts @ W[:index]
+        if (length := np.linalg.norm(row)) > DEPENDENT * np.linalg.norm(given):
+            rows[index], W[index] = row / length, weights / length
+    return W

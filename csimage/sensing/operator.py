@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from csimage import limits
+from csimage.bases.tile_shape import Tile
 from csimage.engine.krylov import squared_norm
 from csimage.errors import InputError, dimensions
 from csimage.sensing.projection import Geometry, OrthogonalRows, Projector, choose_geometry
@@ -42,8 +43,9 @@ class Operator(ABC):
     estimate_steps: int = 12  # of conjugate gradients, which carry what the measurements say across the picture
     has_low_frequencies: bool = False  # whether its measurements are sure to settle the lowest ones
     is_dense: bool = False  # whether `gram` is quick
-    tile: int | None = None  # Where Φ is block diagonal: the side of a square tile,
-    phi: np.ndarray | None = None  # and the matrix that measures each one.
+    tile: Tile | None = None  # Where Φ is block diagonal: the shape of a tile,
+    phi: np.ndarray | None = None  # the matrix that measures each one,
+    counts: np.ndarray | None = None  # and the number of its first rows that each one gets, unless all get all.
     format_version: int = 2  # of the first measurement files that hold this kind
 
     @abstractmethod

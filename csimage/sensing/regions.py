@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from csimage.sensing.matrices import whitener
+from csimage.sensing.matrices import ordered_whitener, whitener
 
 
 class TileMatrix:
@@ -17,17 +16,21 @@ class TileMatrix:
     A tile at the picture's edge has fewer unknowns than Φ has columns, since its padding follows from the rest.
     """
 
-    def __init__(self, phi: np.ndarray, height: int, width: int, pad: str | None, *, noisy: bool) -> None:
-        tile = math.isqrt(phi.shape[1])
-        weights = phi.reshape(-1, tile, tile).copy()
+    def __init__(
+        self, patterns: np.ndarray, height: int, width: int, pad: str | None, *, noisy: bool, in_order: bool
+    ) -> None:
+        """`patterns` are Φ's rows in the tile's shape. `in_order` is for tiles that each have only its first rows."""
+        weights = patterns.copy()
         if pad == "edge":
             weights[:, height - 1] += weights[:, height:].sum(axis=1)
             weights[:, :, width - 1] += weights[:, :, width:].sum(axis=2)
-        effective = weights[:, :height, :width].reshape(len(phi), -1)
+        effective = weights[:, :height, :width].reshape(len(patterns), -1)
         self.shape = height, width
-        self.whitener = whitener(effective)
+        self.whitener = ordered_whitener(effective) if in_order else whitener(effective)
         self.noise_gain = np.zeros(len(self.whitener))  # each row's noise, for unit noise on y
-        if noisy:  # Turn the rows so that their noises are independent.
+        if noisy and in_order:  # The rows cannot be turned, so their noises are taken for independent.
+            self.noise_gain = np.linalg.norm(self.whitener, axis=1)
+        elif noisy:  # Turn the rows so that their noises are independent.
             rotation, self.noise_gain, _ = np.linalg.svd(self.whitener, full_matrices=False)
             self.whitener = rotation.T @ self.whitener
         self.rows = self.whitener @ effective
@@ -42,6 +45,10 @@ class Region:
     columns: slice
     matrix: TileMatrix
     z: np.ndarray
+    taken: np.ndarray | None = None  # which entries of z were measured, unless all were
+
+    def only_taken(self, values: np.ndarray) -> np.ndarray:
+        return values if self.taken is None else values * self.taken
 
     def _view(self, image: np.ndarray) -> np.ndarray:
         part = image[self.rows, self.columns]
@@ -50,7 +57,7 @@ class Region:
 
     def measure(self, image: np.ndarray) -> np.ndarray:
         rows = self.matrix.single if image.dtype == np.float32 else self.matrix.rows
-        return self._view(image).reshape(len(self.z), -1) @ rows.T
+        return self.only_taken(self._view(image).reshape(len(self.z), -1) @ rows.T)
 
     def add(self, image: np.ndarray, tiles: np.ndarray) -> None:
         view = self._view(image)

@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 
 from csimage import limits
 from csimage.bases.tile_basis import OWN, TileBasis, own_basis
+from csimage.bases.tile_shape import COLUMN, ROW, Tile, checked_tile
 from csimage.docstrings import other_parameters_as_in
 from csimage.engine.parallel import Progress, no_progress, part_of
 from csimage.engine.processes import shared_workers
@@ -31,6 +32,7 @@ from csimage.pipeline.sensors import sensor_for
 from csimage.pipeline.settings import SWEPT, PictureSettings, SensingSettings, SolvingSettings
 from csimage.reports.columns import SWEEP, aligned, as_columns, cells
 from csimage.reports.study import Study
+from csimage.sensing.allocation import ADAPTIVE, EVEN
 from csimage.sensing.kinds import WHOLE
 from csimage.studies.comparisons import PictureTask, Request, safe_stem, warnings_of
 from csimage.studies.record import with_origin
@@ -73,21 +75,26 @@ def _values(given: Any, *, may_be_array: bool = False) -> list[Any]:
     return list({_label(value): value for value in values}.values())
 
 
-def _named_bases(given: Any) -> Any:
+def _tiles(given: Any) -> list[Any]:
+    """A pair of numbers is two sides to sweep over. An oblong goes inside a list."""
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def _named_bases(given: Any, *, square: bool) -> Any:
     """Several of a user's own go by their files' names, or else by numbers. One alone is just "own"."""
     if not isinstance(given, list | tuple):
         return given
     places = [place for place, one in enumerate(given) if isinstance(one, TileBasis) or np.ndim(one) == 2]
     named = list(given)
     for number, place in enumerate(places, 1):
-        basis = own_basis(given[place], f"{OWN} {number}")
+        basis = own_basis(given[place], f"{OWN} {number}", square=square)
         named[place] = basis if len(places) > 1 else replace(basis, name=OWN)
     return named
 
 
-def _applicable(point: dict[str, Any], matrices: list[Any]) -> dict[str, Any]:
+def _applicable(point: dict[str, Any], axes: Mapping[str, list[Any]]) -> dict[str, Any]:
     """Where kinds of Φ are mixed, a setting goes to those that have a use for it."""
-    wholes = [WHOLE.get(str(matrix).lower()) for matrix in matrices]
+    wholes = [WHOLE.get(str(matrix).lower()) for matrix in axes["matrix"]]
     kind = WHOLE.get(str(point["matrix"]).lower())
     point = dict(point)
     if any(wholes) and not all(wholes):
@@ -95,14 +102,21 @@ def _applicable(point: dict[str, Any], matrices: list[Any]) -> dict[str, Any]:
             raise InputError("M and K count for a tile or for the whole picture, by the matrix. Give a rate, and no K.")
         point["K"] = None
         if kind:
-            point["tile"] = None
+            point["tile"] = point["allocation"] = None
     if any(other and other.samplings for other in wholes) and not (kind and kind.samplings):
         point["sampling"] = None
+    names = [one.lower() if isinstance(one, str) else one and "own" for one in map(_label, axes["allocation"])]
+    if point["K"] == "auto" and set(names) - {None, EVEN}:  # An even allocation is then not sparsified either.
+        point["K"] = None
+    if len(names) > 1 and not kind and point["allocation"] is None:
+        point["allocation"] = EVEN
+    if len(names) > 1 and str(_label(point["allocation"])).lower() not in ("none", EVEN, ADAPTIVE):
+        point["M"] = point["rate"] = None  # A user's own counts fix those.
     return point
 
 
 def _combinations(axes: dict[str, list[Any]]) -> list[dict[str, Any]]:
-    applicable = (_applicable(point, axes["matrix"]) for point in combinations(axes))
+    applicable = (_applicable(point, axes) for point in combinations(axes))
     points = list({tuple(map(_label, point.values())): point for point in applicable}.values())
     growing = [one for one in points if None in (one["alpha"], one["beta"]) or one["beta"] < one["alpha"]]
     if growing and len(growing) < len(points):
@@ -123,7 +137,12 @@ class Sweep:
         """From the arguments of `sweep`."""
         reading = PictureSettings.picked(arguments)
         seeds = _seed_list(arguments["seed"], arguments["seeds"], reading.no_limits)
-        arguments = {**arguments, "basis": _named_bases(arguments["basis"])}
+        tiles = [tile if tile is None else checked_tile("tile", tile) for tile in _tiles(arguments["tile"])]
+        arguments = {
+            **arguments,
+            "basis": _named_bases(arguments["basis"], square=not any(isinstance(tile, str) for tile in tiles)),
+            "tile": tiles,
+        }
         axes = {name: _values(arguments[name], may_be_array=setting.names_file) for name, setting in SWEPT.items()}
         vary = checked_vary(arguments["vary"])
         for name, setting in SolvingSettings.declared().items():
@@ -134,7 +153,14 @@ class Sweep:
                 warn(f"{name} is both set and varied. The solvers take the varied values, and {given} is not used.")
         _check_runs(len(seeds) * math.prod(map(len, [*axes.values(), *vary.values()])), reading.no_limits)
         settings = _combinations(axes)
-        sensors = [sensor_for(SensingSettings.picked({**arguments, **values, "seed": 0})) for values in settings]
+        if arguments["transform_first"] and {COLUMN, ROW} & set(tiles):  # It goes to the points that have a use for it.
+            uses = [{"transform_first": values["tile"] in (COLUMN, ROW)} for values in settings]
+        else:
+            uses = [{}] * len(settings)
+        sensors = [
+            sensor_for(SensingSettings.picked({**arguments, **values, **use, "seed": 0}))
+            for values, use in zip(settings, uses, strict=True)
+        ]
         hardest = min(sensors, key=lambda sensor: (sensor.tile is not None, sensor.K is not None))
         named = usual_solvers(hardest) if arguments["solvers"] is None else arguments["solvers"]
         solvers = choose(named, arguments["labels"])
@@ -257,10 +283,12 @@ def sweep(
     matrix: str | Iterable[str] | None = None,
     seeds: int | Iterable[int] = 1,
     seed: int = 0,
-    tile: int | Iterable[int] | None = None,
+    tile: int | str | Iterable[Tile | str] | None = None,
     basis: str | Sequence[Any] | ArrayLike | None = None,
     sampling: str | Sequence[str] | ArrayLike | None = None,
     phi: ArrayLike | None = None,
+    allocation: str | Sequence[Any] | ArrayLike | None = None,
+    transform_first: bool = False,
     pad: str = "edge",
     peak: float | None = None,
     alpha: int | Iterable[int] | None = None,
@@ -293,8 +321,10 @@ def sweep(
         The kind of Φ, as in `measure`. Tiles and whole pictures can be mixed, given a rate and no K.
     seeds : int or list of int, default 1
         How many seeds to use, from `seed` on; or the seeds themselves.
-    tile : int or list of int, optional
-        The side of a tile; by default 8.
+    tile : int, str or list, optional
+        The tile, as in `measure`. ``(16, 4)`` is two sides here, so give one oblong as ``"16x4"`` or ``[(16, 4)]``.
+    allocation : str, array_like or list of those, optional
+        As in `measure`. If any is uneven, no picture is sparsified unless `K` says so.
     basis : str, array_like or list of those, optional
         The basis, as in `measure`. Several arrays are called "own 1", "own 2" and so on.
     sampling : str, array_like or list of those, optional
@@ -326,5 +356,9 @@ def sweep(
     arguments = dict(locals())
     plan, sources = Sweep.over(arguments), sources_of(image)
     runner = Runner(jobs=jobs, progress=progress or no_progress)
-    files = [*(source.name for source in sources if source.given is None), *_values(sampling, may_be_array=True)]
+    files = [
+        *(source.name for source in sources if source.given is None),
+        *_values(sampling, may_be_array=True),
+        *_values(allocation, may_be_array=True),
+    ]
     return with_origin(plan.run(sources, runner)[0], arguments, files)

@@ -8,6 +8,7 @@ from csimage.bases.picture_basis import PictureBasis
 from csimage.bases.sparsity import largest
 from csimage.bases.tile_basis import basis_matrix
 from csimage.engine.blas import serial_blas
+from csimage.measurements import Measurements
 from csimage.sensing.tiles import from_tiles, grid, to_tiles
 
 
@@ -36,3 +37,9 @@ def whole_decay(pixels: np.ndarray, tile: int, bases: list[str]) -> dict[str, np
 def most_contrast(pixels: np.ndarray, tile: int) -> tuple[int, int]:
     """The row and column of the tile whose pixels vary most."""
     return divmod(int(to_tiles(pixels, tile)[0].var(axis=1).argmax()), grid(pixels.shape, tile)[1])
+
+
+def square_side(m: Measurements) -> int:
+    """The lab and `explain` have only square tiles."""
+    assert isinstance(m.tile, int)
+    return m.tile

@@ -19,6 +19,7 @@ from csimage.pipeline.sensors import TileSensor
 from csimage.pipeline.solving import TileProblem, tiles_of
 from csimage.sensing.tiles import grid, to_tiles
 from csimage.solvers import Step, trace
+from csimage.teaching.coefficients import square_side
 
 SURVEYED = ("fbp", "omp", "bp")
 SURVEYED_PIXELS = 2**17  # About so many are surveyed, to keep up with a slider.
@@ -73,7 +74,7 @@ def inside_tile(
 ) -> Pursuit:
     """Both pursuits on one tile of a grey picture, exactly as `recover` runs them."""
     problem = TileProblem(m, balance_rows=options.precondition)
-    size = tiles_of(m).tile
+    size = square_side(m)
     scene = sensor.scene.tiles(tile_at(pixels, size, row, column, sensor.scene.pad))[0, 0]
     measured = m.y[row * tiles_of(m).grid[1] + column]
     y = measured * problem.row_scale
@@ -123,7 +124,7 @@ class Survey:
 
 def survey(pixels: np.ndarray, sensor: TileSensor, m: Measurements, options: Options) -> Survey:
     rows, columns = tiles_of(m).grid
-    size = tiles_of(m).tile
+    size = square_side(m)
     some = range(0, rows, max(1, rows * columns * size**2 // SURVEYED_PIXELS))
     places = np.concatenate([row * columns + np.arange(columns) for row in some])
     problem = TileProblem(m, balance_rows=options.precondition)

@@ -16,6 +16,7 @@ import csimage
 COUNT = int(os.environ.get("CSIMAGE_COMMANDS", 60))
 PICTURES = ["grey.png", "colour.png", "deep.png", "one", "two", "grey.png colour.png"]
 TILED = ["", "--M 40", "--tile 4", "--rate 40% --basis dct", "--matrix bernoulli", "--tile 6 --basis dct --pad zero"]
+TILED += ["--tile 8x2", "--tile column", "--tile row --transform-first --basis db2", "--allocation adaptive"]
 WHOLE = ["--matrix scrambled", "--matrix fourier --rate 0.4", "--matrix pixels", "--matrix designed --rate 30%"]
 ANYWHERE = ["fbp", "bp", "fbp:k_max=5", "mine.py:solve", "linear", "least-squares", "tv"]
 FOR_TILES = [

@@ -11,6 +11,7 @@ from csimage.plots.display import visible
 from csimage.reports.labels import solver_title
 from csimage.solvers import bp
 from csimage.teaching import examples
+from csimage.teaching.coefficients import square_side
 
 
 def _pursuit(pursuit: examples.Pursuit, by_bp: np.ndarray) -> Answer:
@@ -51,14 +52,14 @@ def _chosen_tile(query: Query) -> tuple[Scene, examples.Pursuit, Answer]:
     if row is None or column is None:
         row, column = map(int, chosen)
     how = reason if chosen == [row, column] else None
-    about = {"row": row, "column": column, "tile": tiles_of(m).tile, "M": m.M, "how": how, "noisy": bool(m.noise)}
+    about = {"row": row, "column": column, "tile": square_side(m), "M": m.M, "how": how, "noisy": bool(m.noise)}
     shares = {name: f"{100 * survey.share(name):.0f} %" for name in survey.exact}
     pursuit = examples.inside_tile(pixels, scene.sensor, m, options, row, column)
     return scene, pursuit, about | {"shares": shares, "surveyed": survey.extent}
 
 
 def _tile_picture(scene: Scene, pursuit: examples.Pursuit, x: np.ndarray) -> str:
-    return data_url(visible((pursuit.synthesis @ x).reshape(scene.sensor.tile, -1), scene.item.shown))
+    return data_url(visible((pursuit.synthesis @ x).reshape(square_side(scene.measurements), -1), scene.item.shown))
 
 
 def tile(query: Query) -> Answer:
@@ -69,7 +70,7 @@ def tile(query: Query) -> Answer:
         "picture": Raster(visible(scene.truth.pixels, scene.item.shown)),
         "pixels": _tile_picture(scene, pursuit, pursuit.truth),
         "coefficients": signed_url(
-            pursuit.truth.reshape(tiles_of(m).tile, tiles_of(m).tile), max(sizes[-2], 1e-3 * sizes[-1])
+            pursuit.truth.reshape(square_side(m), square_side(m)), max(sizes[-2], 1e-3 * sizes[-1])
         ),
         "phi": signed_url(tiles_of(m).phi, float(np.abs(tiles_of(m).phi).max())),
     }

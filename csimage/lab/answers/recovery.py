@@ -19,10 +19,10 @@ from csimage.pipeline.options import Options
 from csimage.pipeline.report import METRICS, finite_or_none
 from csimage.pipeline.running import run
 from csimage.pipeline.scoring import Result, ScoreSheet
-from csimage.pipeline.solving import tiles_of
 from csimage.plots.display import error_map, visible
 from csimage.reports.labels import decibels, share
 from csimage.solvers.transition import donoho_tanner
+from csimage.teaching.coefficients import square_side
 
 ERROR_SCALE = 1 / 8  # Error maps saturate at this share of the picture's range, whatever the settings.
 
@@ -58,7 +58,7 @@ def _failures(result: Result, *, noisy: bool) -> Answer:
 
 def _is_too_few(m: Measurements) -> bool:
     """Whether K is past the phase transition of ℓ1, so that a larger K_max alone would not help."""
-    N = tiles_of(m).tile ** 2
+    N = square_side(m) ** 2
     return m.M < N and bool((m.K or 0) / m.M > donoho_tanner(np.array([m.M / N]))[0])
 
 
@@ -93,7 +93,7 @@ def recovery(query: Query) -> Answer:
         "capped": bool(notes),
         "isTooFew": _is_too_few(m),
         "form": call.form_name or "",
-        "tile": tiles_of(m).tile,
+        "tile": square_side(m),
         "sparsified": m.K is not None,
         "text": {
             "sparsified": decibels(result.psnr_sparsified),

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csimage import limits
+from csimage.bases.tile_shape import Tile
 from csimage.engine.clock import has_fine_thread_clock
 from csimage.engine.parallel import Progress, no_progress, worker_count
 from csimage.engine.processes import shared_workers
@@ -68,7 +69,7 @@ class Grid:
     page: int | None = None
     peak: float | None = None
     pictures: str | None = None  # the folder for every recovery
-    tile: int | None = None
+    tile: Any = None
     basis: Any = None
     seed: int = 0
     no_limits: bool = False
@@ -280,7 +281,7 @@ def study(
     matrix: str | None = None,
     snr: float | Iterable[float] | None = None,
     image: PictureLike | None = None,
-    tile: int | None = None,
+    tile: Tile | str | None = None,
     basis: str | ArrayLike | None = None,
     peak: float | None = None,
     seed: int = 0,
@@ -318,8 +319,8 @@ def study(
         For signals: add white noise this many dB below y. Only "noise" takes a list, which is by default 5 to 40.
     image : array_like, str or path-like, optional
         For "image": the picture; by default "sample:camera".
-    tile : int, optional
-        For "image": the side of a tile; by default 8.
+    tile : int, tuple of int, "column" or "row", optional
+        For "image": as in `measure`; by default 8.
     basis : str or array_like, optional
         For "image": as in `measure`; by default "haar".
     peak : float, optional

@@ -14,7 +14,7 @@ from csimage.methods.forms import PUBLISHED
 from csimage.methods.solver import Solver
 from csimage.pipeline.options import Options
 from csimage.pipeline.report import caveats_in
-from csimage.pipeline.sensors import tile_sensor
+from csimage.pipeline.sensors import make_sensor
 from csimage.pipeline.settings import PictureSettings
 from csimage.reports.columns import IMAGE_STUDY, cells
 from csimage.reports.rows import Row
@@ -77,7 +77,7 @@ def image(
 
     `pictures` is a folder for recoveries, and `values` are those of the varied parameters.
     """
-    M = len(tile_sensor(**sensing).phi)
+    M = make_sensor(**sensing).for_picture(source.read(reading, whole=False).pixels.shape).settings()["M"]
     chosen = given or methods(METHODS)
     varies = varying({one.named_by_counts(M).at(values).label: one.solver for one in chosen}, values)
     named = _named(chosen, M, values)
@@ -88,7 +88,7 @@ def image(
     def request(variant: _Variant, names: Sequence[str]) -> Request:
         suited = tuple(solvers[name] for name in names if variant.suits(solvers[name]))
         options = Options(precondition=variant.precondition, jobs=1)
-        return Request(tile_sensor(**sensing, matrix=variant.matrix), suited, options, reading)
+        return Request(make_sensor(**sensing, matrix=variant.matrix), suited, options, reading)
 
     tasks = []
     for variant in _VARIANTS:
