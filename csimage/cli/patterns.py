@@ -10,7 +10,8 @@ from csimage.cli.settings import inputs
 from csimage.errors import whole_number
 from csimage.instruments.projector import PLAN, Display, check_room, write_patterns
 from csimage.io.measurement_file import Plan, showings
-from csimage.pipeline.sensors import WholeSensor, make_sensor
+from csimage.pipeline.sensor_choice import make_sensor
+from csimage.pipeline.sensors import WholeSensor
 from csimage.sensing.scrambled import Signs
 
 

@@ -22,7 +22,7 @@ from csimage.io.samples import locate
 from csimage.methods.choosing import listed, names_a_file
 from csimage.methods.names import split_settings
 from csimage.pipeline.options import Options
-from csimage.pipeline.sensors import Sensor, sensor_for
+from csimage.pipeline.sensor_choice import Sensor, sensor_for
 from csimage.pipeline.settings import SWEPT, SensingSettings, Settings
 from csimage.sensing.matrices import check_matrix
 from csimage.studies.folders import source_of

@@ -16,7 +16,8 @@ from csimage.lab.picture_store import Item, PictureStore
 from csimage.measurements import Measurements
 from csimage.pipeline.options import Options
 from csimage.pipeline.scoring import Scorer
-from csimage.pipeline.sensors import TileSensor, tile_sensor
+from csimage.pipeline.sensor_choice import tile_sensor
+from csimage.pipeline.sensors import TileSensor
 from csimage.pipeline.sparsifying import SparsePicture
 
 TILES = (4, 8, 16)

@@ -29,7 +29,8 @@ from csimage.pipeline.options import Options, facts_of
 from csimage.pipeline.report import Plottable, build_report, metrics_of, solving_settings
 from csimage.pipeline.running import run
 from csimage.pipeline.scoring import Result, Scorer, ScoreSheet
-from csimage.pipeline.sensors import Sensor, Sparsity, TileSensor, sensor_for
+from csimage.pipeline.sensor_choice import Sensor, sensor_for
+from csimage.pipeline.sensors import Sparsity, TileSensor
 from csimage.pipeline.settings import SensingSettings
 from csimage.pipeline.sparsifying import SparsePicture
 from csimage.pipeline.suitability import coherence

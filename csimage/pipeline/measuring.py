@@ -8,7 +8,7 @@ from csimage.bases.tile_shape import Tile
 from csimage.io.pictures import PictureLike, as_picture
 from csimage.measurements import Measurements
 from csimage.pipeline.metrics import settled_peak
-from csimage.pipeline.sensors import sensor_for
+from csimage.pipeline.sensor_choice import sensor_for
 from csimage.pipeline.settings import SensingSettings
 
 

@@ -10,7 +10,8 @@ from csimage.errors import InputError
 from csimage.methods.forms import Form
 from csimage.pipeline.options import Options
 from csimage.pipeline.scoring import Scorer
-from csimage.pipeline.sensors import Sensor, TileSensor, WholeSensor, square_sensor
+from csimage.pipeline.sensor_choice import Sensor, square_sensor
+from csimage.pipeline.sensors import TileSensor, WholeSensor
 from csimage.pipeline.solving import tiles_of
 from csimage.plots import lessons as figures
 from csimage.plots import sampling_and_norms

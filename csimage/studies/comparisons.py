@@ -22,7 +22,7 @@ from csimage.pipeline.comparing import Comparison, run_comparison
 from csimage.pipeline.metrics import settled_peak
 from csimage.pipeline.options import Options
 from csimage.pipeline.report import Report
-from csimage.pipeline.sensors import Sensor
+from csimage.pipeline.sensor_choice import Sensor
 from csimage.pipeline.settings import PictureSettings
 from csimage.reports.rows import Row, rows_of
 from csimage.sensing.tiles import CHUNK

@@ -28,7 +28,7 @@ from csimage.methods.names import at_values, typed_value
 from csimage.pipeline.comparing import check_comparison, compare, usual_solvers
 from csimage.pipeline.options import Options
 from csimage.pipeline.report import caveats_in
-from csimage.pipeline.sensors import sensor_for
+from csimage.pipeline.sensor_choice import sensor_for
 from csimage.pipeline.settings import SWEPT, PictureSettings, SensingSettings, SolvingSettings
 from csimage.reports.columns import SWEEP, aligned, as_columns, cells
 from csimage.reports.study import Study

@@ -14,7 +14,7 @@ from csimage.methods.forms import PUBLISHED
 from csimage.methods.solver import Solver
 from csimage.pipeline.options import Options
 from csimage.pipeline.report import caveats_in
-from csimage.pipeline.sensors import make_sensor
+from csimage.pipeline.sensor_choice import make_sensor
 from csimage.pipeline.settings import PictureSettings
 from csimage.reports.columns import IMAGE_STUDY, cells
 from csimage.reports.rows import Row
