@@ -20,13 +20,14 @@ if TYPE_CHECKING:
     from csimage.measurements import Measurements
     from csimage.methods.choosing import solver
     from csimage.methods.own_code import denoiser
-    from csimage.pipeline.comparing import Comparison, compare
+    from csimage.pipeline.comparing import Comparison
     from csimage.pipeline.measuring import measure
     from csimage.pipeline.recovering import Recovery, recover
     from csimage.pipeline.scoring import Result
     from csimage.pipeline.sparsifying import basis, sparsify
     from csimage.reports.study import Study
     from csimage.studies.paper.grids import study
+    from csimage.studies.single import compare
     from csimage.studies.sweeps import sweep
 
 __version__ = "0.6.0"
@@ -59,7 +60,8 @@ _HOMES = {
     "io.pictures": ("read_image",),
     "learning.pictures": ("learn",),
     "measurements": ("Measurements",),
-    "pipeline.comparing": ("Comparison", "compare"),
+    "pipeline.comparing": ("Comparison",),
+    "studies.single": ("compare",),
     "pipeline.measuring": ("measure",),
     "methods.choosing": ("solver",),
     "methods.own_code": ("denoiser",),

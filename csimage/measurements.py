@@ -20,7 +20,7 @@ from csimage.bases.tile_basis import (
     default_basis,
     own_basis,
 )
-from csimage.bases.tile_shape import Tile
+from csimage.bases.tile_shape import Tile, area, row_by_row
 from csimage.errors import (
     InputError,
     dimensions,
@@ -239,7 +239,7 @@ class Measurements:
         tile : int, tuple of int, "column" or "row", optional
             The part of the picture that `phi` measures at a time. By default a square, of the size that `phi` has.
         pixel_order : {"row", "column"}, default "row"
-            How the pixels run in a row of `phi`. MATLAB's order is "column".
+            How the pixels run in a row of `phi`, and in an atom of your own `basis`. MATLAB's order is "column".
         basis : str or array_like, optional
             The basis for sparse solvers, as in `measure`.
         pad : {"edge", "zero"}, optional
@@ -482,6 +482,10 @@ def read_instrument(
     if reading.is_one_tile:  # `phi`, `tile` and measurement files present such patterns as a block camera's.
         operator = one_tile(operator, setup.pad)
         y = y[None]
+    bases = basis_fields(default_basis(operator.tile or 1) if basis is None else basis, operator.tile)
+    atoms = bases["dictionary"]
+    if setup.pixel_order == "column" and operator.tile and atoms is not None and len(atoms) == area(operator.tile):
+        bases["dictionary"] = row_by_row(atoms.T, operator.tile).T
     came_with_channels = operator.tile and data.values.shape == y.shape
     channels = (len(y),) if len(y) > 1 or came_with_channels else ()
     return Measurements(
@@ -489,7 +493,7 @@ def read_instrument(
         phi=operator.phi,
         sensing=operator,
         shape=operator.shape + channels,
-        **basis_fields(default_basis(operator.tile or 1) if basis is None else basis, operator.tile),
+        **bases,
         pad=setup.pad if operator.tile else None,
         given=RawData(instrument, data, setup, reading),
         remarks=Remarks((f"Read {'; '.join([reading.summary, *data.notes])}.",), (*warned, *warnings), reading.doubts),

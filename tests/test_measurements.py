@@ -42,7 +42,7 @@ def altered(tmp_path, **changes):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"version": 4, "y": None}, "version 4.*Upgrade"),
+        ({"version": 5, "y": None}, "version 5.*Upgrade"),
         ({"format": None}, "not a csimage measurement file"),
         ({"phi": None}, "lacks phi"),
         ({"shape": [10**9, 10**9, 3]}, "3×6×24"),

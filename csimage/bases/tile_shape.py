@@ -6,6 +6,8 @@ import math
 import re
 from typing import Any
 
+import numpy as np
+
 from csimage.errors import InputError, whole_number
 
 Tile = int | tuple[int, int]  # the side of a square, or the height and the width of an oblong
@@ -54,3 +56,8 @@ def tile_in(setting: TileSetting, shape: tuple[int, ...] = ()) -> Tile:
 
 def tiles_in_words(setting: TileSetting) -> str:
     return f"{setting}s" if setting in (COLUMN, ROW) else "{}×{} tiles".format(*sides(tile_in(setting)))
+
+
+def row_by_row(patterns: np.ndarray, tile: Tile) -> np.ndarray:
+    """For patterns in rows, whose pixels run column by column, as MATLAB's do."""
+    return patterns.reshape(len(patterns), *sides(tile)[::-1]).swapaxes(1, 2).reshape(len(patterns), -1)

@@ -105,7 +105,7 @@ def _run_command(args: Namespace, owns_process: bool) -> int:
         importlib.import_module("csimage.engine.compiled")
         from csimage.cli import console, own_code
 
-        has_own_code = ".py:" in (getattr(args, "solver", None) or "")
+        has_own_code = any(".py:" in str(getattr(args, flag, "")) for flag in ("solver", "signal", "metric"))
         containment = own_code.contained(owns_process=owns_process) if has_own_code else contextlib.nullcontext()
         with console.messages_on_stderr(), containment, shared_workers():
             return importlib.import_module(f"csimage.cli.{args.command}").run(args)

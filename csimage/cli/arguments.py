@@ -21,11 +21,13 @@ from csimage.cli.flags import (
     add_jobs,
     add_labels,
     add_out,
+    add_pixel_order,
     add_reading,
     add_sensing,
     add_solving,
     add_vary,
     add_workers,
+    add_zoom,
     typed,
     width_by_height,
 )
@@ -94,8 +96,16 @@ def _compare() -> Parser:
         action="append",
         default=[],
         metavar="DIR",
-        help="score another program's recoveries too, matched to the pictures by name; may be repeated",
+        help="score another program's recoveries too, matched to the pictures by name: a folder, or a quoted pattern",
     )
+    parser.add_argument(
+        "--metric",
+        action="append",
+        default=[],
+        metavar="FILE.py:NAME",
+        help="one more score, by your own function (original, recovery) -> number; this and --stored may be repeated",
+    )
+    add_zoom(parser)
     add_out(parser)
     add_format(parser, pictures=True)
     parser.add_argument("--json", action="store_true", help="print a line of JSON for each picture, not a table")
@@ -170,11 +180,7 @@ def _recover() -> Parser:
         help="what --phi measures at a time: HxW, column or row (default a square)",
     )
     add("--transform-first", action="store_true", help="with columns or rows: sparse solvers work on the 2-D transform")
-    add(
-        "--pixel-order",
-        choices=("row", "column"),
-        help="how pixels run in a row of --phi; MATLAB's is column (default row)",
-    )
+    add_pixel_order(parser)
     add("--column", metavar="A,B", help="the columns that hold readings or heights, by name or by number from 1")
     add(
         "--samples",
@@ -277,16 +283,17 @@ Redraw a study of Karahanoglu and Erdogan's paper, as a figure and a CSV.
     )
     add("--N", type=INTEGER, metavar="N", help="the signals' length (default 256; for phase 250, or 100 when quick)")
     add("--M", type=INTEGERS, metavar="N", help="measurements; for rates and phase a list, such as 75,125,175")
-    add("--K", type=INTEGERS, metavar="N", help="sparsity; for rates a list, such as 30,35,40")
-    add("--signal", metavar="A,B", help="any of gaussian, uniform and cars (constant amplitude, random sign)")
+    add("--K", type=INTEGERS, metavar="N", help="sparsity; for rates a list, such as 30,35,40 or 10:45:5")
+    add("--signal", metavar="A,B", help="gaussian, uniform, cars (±1), binary (ones), or your own FILE.py:NAME")
     add("--matrix", type=str.lower, metavar="KIND", help=f"for signals: {', '.join(MATRICES)} (default gaussian)")
     add("--snr", type=NUMBERS, metavar="DB", help="for signals: add white noise; for noise a list (default 5 to 40)")
     add("--tile", type=TILE, metavar="N|HxW", help="for image: a side (default 8), HxW, column or row")
     parser.names_file(add("--basis", metavar="NAME|FILE", help="for image (default haar)"))
+    add_pixel_order(parser)
     add("--seed", type=INTEGER, default=0, metavar="N", help="default 0")
     add("--resume", action="store_true", help="always on: the same command picks up an interrupted run")
     add_workers(parser)
-    add_reading(parser, without=["gray"])
+    add_reading(parser, without=["gray", "luma"])
     return parser
 
 

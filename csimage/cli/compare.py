@@ -4,29 +4,26 @@ from __future__ import annotations
 
 import os
 from argparse import Namespace
+from pathlib import Path
 
 from csimage.cli import printing
 from csimage.cli.console import before_writing, log, progress_bar, say, say_json
 from csimage.cli.settings import cluster_from, figure_formats, inputs, is_sweep, options_from, sensor_from
-from csimage.errors import InputError, warn
+from csimage.errors import InputError, listing, warn
 from csimage.io.files import check_writable, make_folder
-from csimage.pipeline.comparing import Comparison, check_comparison
+from csimage.methods.choosing import labelled
+from csimage.pipeline.comparing import check_comparison
 from csimage.pipeline.report import Report
 from csimage.pipeline.settings import PictureSettings
 from csimage.reports.latex import latex_tables
 from csimage.reports.summary_table import batch_summary
+from csimage.studies.batch_gallery import gallery_files
 from csimage.studies.batches import FIGURE, PictureFolders
-from csimage.studies.comparisons import Request
+from csimage.studies.comparisons import Request, own_metrics
 from csimage.studies.folders import SUMMARY, SUMMARY_TEX, list_pictures
 from csimage.studies.runner import Runner
+from csimage.studies.sources import Source
 from csimage.studies.stored import stored_files, stored_solvers
-
-
-def _draw(comparison: Comparison, title: str, kind: str) -> bytes:
-    """matplotlib takes longer to import than a small picture to recover, so it waits until the table is printed."""
-    from csimage.plots.comparison import comparison_file
-
-    return comparison_file(comparison, title, kind)
 
 
 class _Announcer:
@@ -71,34 +68,54 @@ def _compare(args: Namespace, requests: dict[str, Request], store: PictureFolder
     return reports
 
 
+def _galleries(
+    args: Namespace, reports: list[Report], reading: PictureSettings, store: PictureFolders
+) -> dict[str, bytes]:
+    if not store.formats:
+        return {}
+    if any(Path(report["image"]).resolve().parent == args.out.resolve() for report in reports):
+        if not args.json:
+            with before_writing():
+                say("There is no gallery, since it would lie among the pictures, and be taken for one of them.")
+        return {}
+    try:
+        return gallery_files(reports, reading, args.zoom, store.formats)
+    except InputError as error:  # as for a picture that came through a pipe
+        warn(f"There is no gallery, since a picture could not be read again: {error}")
+        return {}
+
+
 def run(args: Namespace) -> int:
     if is_sweep(args):
         from csimage.cli.experiment import run_sweep
 
         return run_sweep(args)
     sensor, options = sensor_from(args), options_from(args)
-    solvers = check_comparison(sensor, args.solver, options, args.labels)
-    request = Request(sensor, solvers, options, PictureSettings.picked(vars(args)))
+    solvers, labels = labelled(check_comparison(sensor, args.solver, options), args.labels, args.stored)
+    request = Request(sensor, solvers, options, PictureSettings.picked(vars(args)), own_metrics(args.metric, solvers))
     names = list_pictures(args.images)
     is_batch = len(names) > 1 or os.path.isdir(args.images[0])
+    sources = [Source(name, "") for name in names]
     with progress_bar("Checking the stored pictures") as progress:
-        stored = stored_solvers(args.stored, names, solvers, request.reading, progress=progress)
+        stored = stored_solvers(args.stored, sources, solvers, request.reading, labels=labels, progress=progress)
     protected = inputs(args, *(name for name in names if not name.startswith("sample:")), *stored_files(stored))
     for file in (SUMMARY, SUMMARY_TEX) if is_batch else ():
         protected.protect(args.out / file)
     check_writable(args.out / SUMMARY)
-    store = PictureFolders(args.out, protected, _draw, figure_formats(args), args.resume, is_batch)
+    store = PictureFolders(args.out, protected, args.zoom, figure_formats(args), args.resume, is_batch)
     reports = _compare(args, {name: request.with_solvers(stored[name]) for name in names}, store, is_batch)
     good = [report for report in reports if "error" not in report]
     args.figures = [store.folders[report["image"]] / f"{FIGURE}.png" for report in good]
     if not good:
         return 2
+    galleries: dict[str, bytes] = {}
     if is_batch:
         store.write_summary(reports)
-        store.write_latex(SUMMARY_TEX, latex_tables([batch_summary(reports)]).encode())
+        galleries = _galleries(args, reports, request.reading, store)
+        store.write_for_paper(latex_tables([batch_summary(reports)]).encode(), galleries)
     if not args.json and is_batch:
         printing.print_batch(reports, args)
-        say(f"Wrote a folder for each picture, {args.out / SUMMARY} and {SUMMARY_TEX}")
+        say(f"Wrote a folder for each picture, {listing([args.out / SUMMARY, SUMMARY_TEX, *galleries])}")
     elif not args.json:
         folder = args.figures[0].parent
         if args.no_figure:

@@ -18,7 +18,7 @@ from csimage.cli.settings import (
     file_digests,
     inputs,
 )
-from csimage.errors import InputError, as_command
+from csimage.errors import InputError, as_command, counted
 from csimage.pipeline.report import METRICS, finite_or_none
 from csimage.reports.study import Origin, Study
 from csimage.studies.folders import digest, list_pictures, source_of
@@ -45,8 +45,12 @@ class Output:
     def write(self, study: Study) -> str:
         """Returns a line that says what it wrote."""
         names = self._files.write(study, self._origin, self._formats, self.journal.files)
+        panels = [name for name in names if name.startswith(f"{study.name}-") and name.endswith(".tex")]
+        names = [name for name in names if not name.startswith(tuple(panel[:-3] for panel in panels))]
         if self.recoveries:
             names.append(self.recoveries)
+        if panels:
+            names.append(f"and {counted(len(panels), 'panel')} with captions")
         return f"Wrote {', '.join(names)} in {self._files.folder}"
 
 
@@ -69,9 +73,10 @@ def run(args: Namespace) -> int:
 
 
 def run_sweep(args: Namespace) -> int:
-    sweep = Sweep.over(
-        arguments_from(args) | {"solvers": args.solver, "seeds": 1 if args.seeds is None else args.seeds}
-    )
+    if args.zoom is not None:
+        raise InputError("A sweep's figure has curves and no pictures, so it has no use for --zoom. Leave it out.")
+    renamed = {"solvers": args.solver, "metrics": args.metric, "seeds": 1 if args.seeds is None else args.seeds}
+    sweep = Sweep.over(arguments_from(args) | renamed)
     sources, unreadable = [], {}
     for name in list_pictures(args.images):
         try:
@@ -82,7 +87,7 @@ def run_sweep(args: Namespace) -> int:
     if not sources:
         raise InputError(errors[0])
     with progress_bar("Checking the stored pictures") as progress:
-        stored = sweep.stored(args.stored, sources, progress)
+        stored = sweep.stored(sources, progress)
     digests = {source.name: source.identity for source in sources} | stored_files(*stored)
     output = Output("sweep", args, digests, resume=args.resume)
     with cluster_from(args) as cluster, progress_bar("Sweeping") as progress:

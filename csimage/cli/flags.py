@@ -7,13 +7,16 @@ import os
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from decimal import Decimal
 from pathlib import Path
 from typing import Any, NoReturn
 
+from csimage import limits
 from csimage.errors import InputError
 from csimage.methods.names import parsed_value
 from csimage.pipeline import settings
 from csimage.pipeline.settings import PictureSettings, SensingSettings, Setting, SolvingSettings
+from csimage.pipeline.showing import Zoom
 from csimage.sensing.matrices import MATRICES
 from csimage.studies.formats import FORMATS
 
@@ -50,9 +53,33 @@ def typed(convert: Callable[[str], Any], expected: str) -> Callable[[str], Any]:
 
 
 INTEGER, NUMBER, RATE = typed(*settings.INTEGER), typed(*settings.NUMBER), typed(*settings.RATE)
+
+
+def expanded(text: str) -> list[str]:
+    """The values of a list with commas between them. A:B or A:B:STEP stands for the numbers from A to B, with both."""
+    values = []
+    for part in (part.strip() for part in text.split(",")):
+        if not re.fullmatch(r"-?\d*\.?\d+%?(:-?\d*\.?\d+%?){1,2}", part):
+            values.append(part)
+            continue
+        unit = "%" if "%" in part else ""
+        first, last, step = map(Decimal, [*part.replace("%", "").split(":"), "1"][:3])
+        count = int((last - first) // step) + 1 if step and (last - first) * step >= 0 else 0
+        if count < 1 or (count == 1 and first != last):
+            raise argparse.ArgumentTypeError(
+                f"{part} is no range. Write A:B or A:B:STEP, with the step last, as in 10:40:5."
+            )
+        if count > limits.RUNS:
+            raise argparse.ArgumentTypeError(
+                f"The range {part} has {count:,} values, and a list may have {limits.RUNS:,}."
+            )
+        values += [f"{first + index * step}{unit}" for index in range(count)]
+    return values
+
+
 TILE = typed(*settings.TILE)
-INTEGERS = typed(lambda text: sorted({int(part) for part in text.split(",")}), "whole numbers with commas between")
-NUMBERS = typed(lambda text: sorted({float(part) for part in text.split(",")}), "numbers with commas between")
+INTEGERS = typed(lambda text: sorted({int(part) for part in expanded(text)}), "whole numbers with commas between")
+NUMBERS = typed(lambda text: sorted({float(part) for part in expanded(text)}), "numbers with commas between")
 
 
 def width_by_height(text: str) -> tuple[int, int]:
@@ -66,9 +93,10 @@ def _list_of(setting: Setting, *, several: bool) -> Callable[[str], list[Any]]:
     def converted(text: str) -> list[Any]:
         if setting.names_file and os.path.exists(text.rpartition(":")[0] or text):
             return [text]  # A file's name may hold commas.
-        if "," in text and not several:
+        parts = [part.strip() for part in text.split(",")] if setting.names_file else expanded(text)
+        if len(parts) > 1 and not several:
             raise argparse.ArgumentTypeError(f"this command takes one value, not the list {text!r}")
-        return [convert(part.strip()) for part in text.split(",")]
+        return [convert(part) for part in parts]
 
     return converted
 
@@ -94,7 +122,7 @@ def _add_flags(parser: Parser, group: Any, declared: dict[str, Setting], *, swee
                 parser.names_file(added)
 
 
-def add_reading(parser: Parser, without: Iterable[str] = ("gray", "peak")) -> None:
+def add_reading(parser: Parser, without: Iterable[str] = ("gray", "luma", "peak")) -> None:
     declared = {name: setting for name, setting in PictureSettings.declared().items() if name not in without}
     _add_flags(parser, parser.add_argument_group("reading"), declared)
 
@@ -112,12 +140,13 @@ def add_sensing(parser: Parser, K: str | None, *, sweeps: bool = False, tiles_on
         }
     declared |= {name: replace(declared[name], help=text) for name, text in helps.items()}
     about = (
-        "With commas these take lists, and make a sweep; all but --phi, --seed, --pad and --transform-first do."
+        "Numbers and names may be lists, such as 8,16 or 10:40:5, and then make a sweep; but --seed and --pad not."
         if sweeps
         else None
     )
     group = parser.add_argument_group("sensing", about)
     _add_flags(parser, group, declared, sweeps=sweeps)
+    add_pixel_order(group)
     parser.set_defaults(default_K=K)
     if sweeps:
         group.add_argument("--seeds", type=INTEGER, metavar="N", help="sweep over this many seeds, from --seed on")
@@ -134,7 +163,10 @@ class _Vary(argparse.Action):
 
     def __call__(self, parser: Any, namespace: Any, text: Any, flag: str | None = None) -> None:
         name, _, listed = (part.strip() for part in text.partition("="))
-        name, values = name.replace("-", "_"), [value.strip() for value in listed.split(",")]
+        try:
+            name, values = name.replace("-", "_"), expanded(listed)
+        except argparse.ArgumentTypeError as error:
+            raise argparse.ArgumentError(self, str(error)) from None
         if not (name.isidentifier() and all(values)):
             raise argparse.ArgumentError(self, f"expected NAME=A,B, such as k_max=8,12, not {text!r}")
         if name in (namespace.vary or {}):
@@ -149,6 +181,20 @@ def add_vary(parser: Parser) -> None:
 
 def add_labels(parser: Parser) -> None:
     parser.add_argument("--labels", metavar="A,B", help="what figures and tables call the solvers, in their order")
+
+
+def add_zoom(parser: Parser) -> None:
+    parser.add_argument(
+        "--zoom",
+        type=typed(lambda text: Zoom.of([int(part) for part in text.split(",")]), "ROW,COLUMN or ROW,COLUMN,SIZE"),
+        metavar="ROW,COLUMN[,SIZE]",
+        help="the middle and the side of the enlarged detail (default: where the errors are largest)",
+    )
+
+
+def add_pixel_order(group: Any) -> None:
+    about = "how pixels run in --phi and in the atoms of --basis; MATLAB's is column (default row)"
+    group.add_argument("--pixel-order", choices=("row", "column"), help=about)
 
 
 def add_jobs(group: Any) -> None:
@@ -172,7 +218,9 @@ def add_out(parser: Parser) -> None:
 
 
 def add_format(parser: Parser, *, pictures: bool = False) -> None:
-    about = "pdf or svg also writes each figure as vectors, with real fonts (default png)"
+    about = (
+        "pdf or svg also writes each figure as vectors, and each of its panels as a file with a caption (default png)"
+    )
     parser.add_argument("--format", type=str.lower, choices=FORMATS, default="png", help=about)
     if pictures:
         parser.add_argument("--pictures", action="store_true", help="in a sweep or a study, write every recovery too")

@@ -8,7 +8,6 @@ from csimage.cli.console import say
 from csimage.cli.settings import inputs, picture_from, sensor_from
 from csimage.errors import InputError
 from csimage.io.files import check_writable
-from csimage.io.pictures import to_gray
 from csimage.measurements import count_taken
 from csimage.pipeline.metrics import settled_peak
 from csimage.reports.labels import describe
@@ -21,7 +20,7 @@ def run(args: Namespace) -> int:
         raise InputError(f"{args.output}: a measurement file's name ends in .npz.")
     check_writable(args.output)
     picture = picture_from(args.image, args, whole=sensor.tile is None)
-    pixels = to_gray(picture.pixels) if args.gray else picture.pixels
+    pixels = picture.pixels
     sensor = sensor.for_picture(pixels.shape)
     m = sensor.measure(pixels, peak=settled_peak(picture, args.peak), no_limits=args.no_limits, jobs=args.jobs)
     m.save(args.output)

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from csimage.cli import advice
 from csimage.cli.console import say, say_table
 from csimage.pipeline.report import Report, is_one_draw, metric_in, sparsifying_notes
+from csimage.reports.captions import batch_conditions
 from csimage.reports.labels import decibels, describe
 from csimage.reports.study import Study
 from csimage.reports.text_tables import Table, batch_table, results_table, study_tables
@@ -59,7 +60,7 @@ def print_report(report: Report, args: Namespace) -> None:
 
 def print_batch(reports: Sequence[Report], args: Namespace) -> None:
     done = [report for report in reports if "error" not in report]
-    _print_lines([*args.shapes, describe(done[0]["settings"])])
+    _print_lines([*args.shapes, batch_conditions(done)])
     _print_table(batch_table(reports))
     _print_next_commands(done, args)
 

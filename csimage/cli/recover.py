@@ -6,6 +6,7 @@ from argparse import Namespace
 from dataclasses import asdict, fields, replace
 from typing import Any
 
+from csimage.bases.tile_shape import as_setting
 from csimage.cli.console import log, progress_bar, say, say_json
 from csimage.cli.printing import print_results
 from csimage.cli.settings import basis_from, inputs, options_from, picture_from
@@ -28,6 +29,8 @@ def _is_set(value: object) -> bool:
 
 def _from_measurement_file(args: Namespace) -> Measurements:
     flags = [flag for flag in (*SETUP, "peak", "axes", "slice") if flag != "seed" and _is_set(getattr(args, flag))]
+    if args.basis is not None and "pixel_order" in flags:
+        flags.remove("pixel_order")
     if flags:
         raise InputError(
             f"--{flags[0].replace('_', '-')} is for your own measurements, with --phi, --matrix or --plan."
@@ -35,7 +38,8 @@ def _from_measurement_file(args: Namespace) -> Measurements:
     m = Measurements.load(args.file, no_limits=args.no_limits)
     if args.basis is None:
         return m
-    chosen = basis_fields(basis_from(args, square=not isinstance(m.tile, tuple)), m.tile)
+    args.tile = m.tile and as_setting(m.tile)  # for the shape of the atoms
+    chosen = basis_fields(basis_from(args), m.tile)
     if m.K is not None and (chosen["basis"] != m.basis or chosen["dictionary"] is not None):
         raise InputError(f"{args.file} was sparsified in the {m.basis} basis, so leave out --basis.")
     return replace(m, **chosen)
@@ -69,6 +73,8 @@ def run(args: Namespace) -> int:
 
 def _recover_picture(args: Namespace, m: Measurements) -> None:
     options = options_from(args)
+    if args.resize is not None and args.reference is None:
+        raise InputError("--resize is for the picture of --reference. Leave it out.")
     m = with_transform_first(m) if args.transform_first else m
     check_picture_file(args.output, m)
     reference = None if args.reference is None else fit_reference(picture_from(args.reference, args), m)

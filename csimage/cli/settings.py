@@ -8,9 +8,13 @@ import math
 import os
 from argparse import Namespace
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from csimage.bases.tile_basis import OWN, own_basis
+from csimage.bases.tile_shape import COLUMN, ROW, area, row_by_row, tile_in
 from csimage.engine.cluster import Cluster
 from csimage.errors import InputError, counted, dimensions
 from csimage.io.arrays import read_array, split_variable
@@ -22,13 +26,14 @@ from csimage.io.samples import locate
 from csimage.methods.choosing import listed, names_a_file
 from csimage.methods.names import split_settings
 from csimage.pipeline.options import Options
+from csimage.pipeline.reading import as_asked, what_was_done
 from csimage.pipeline.sensor_choice import Sensor, sensor_for
-from csimage.pipeline.settings import SWEPT, SensingSettings, Settings
+from csimage.pipeline.settings import SWEPT, PictureSettings, SensingSettings, Settings
 from csimage.sensing.matrices import check_matrix
 from csimage.studies.folders import source_of
 from csimage.studies.formats import formats
 
-_OUTPUT_FLAGS = ("out", "output", "json", "show", "format", "pictures", "no_figure")
+_OUTPUT_FLAGS = ("out", "output", "json", "show", "format", "pictures", "no_figure", "zoom")
 _NO_EFFECT = (*_OUTPUT_FLAGS, "resume", "jobs", "scheduler", "words", "figures", "file_flags", "shapes")
 
 
@@ -49,12 +54,28 @@ def _basis(name: str | None, args: Namespace, *, square: bool, by_file: bool = F
     with blaming(name, "basis"):
         basis = own_basis(atoms, name if by_file else OWN, square=square)
     size = f"{counted(basis.atoms.shape[1], 'atom')} of {_pixels_in_words(len(basis.atoms), square=square)}"
-    args.shapes = (*args.shapes, f"Read {name} as {dimensions(basis.atoms.shape)}: {size}, one in each column.")
-    return basis
+    read = f"Read {name} as {dimensions(basis.atoms.shape)}: {size}, one in each column."
+    if args.pixel_order == "column":
+        read += " Their pixels run column by column."
+    elif args.pixel_order is None and split_variable(name)[0].lower().endswith(".mat"):
+        read += " Their pixels are taken to run row by row. For those of MATLAB's im2col, give --pixel-order column."
+    args.shapes = (*args.shapes, read)
+    return replace(basis, own_atoms=np.ascontiguousarray(_in_our_order(basis.atoms.T, args).T))
 
 
-def basis_from(args: Namespace, *, square: bool = True) -> Any:
-    return _basis(args.basis, args, square=square and _has_square_tiles(args))
+def _in_our_order(patterns: np.ndarray, args: Namespace) -> np.ndarray:
+    """Patterns in rows, with their pixels row by row. In a column or a row the two orders are one."""
+    if args.pixel_order != "column" or getattr(args, "shape", None):  # An instrument sees to its own.
+        return patterns
+    asked = args.tile[0] if isinstance(args.tile, list) else args.tile
+    if asked in (COLUMN, ROW):
+        return patterns
+    tile = tile_in(asked) if isinstance(asked, str) else math.isqrt(patterns.shape[1])
+    return row_by_row(patterns, tile) if area(tile) == patterns.shape[1] else patterns
+
+
+def basis_from(args: Namespace) -> Any:
+    return _basis(args.basis, args, square=_has_square_tiles(args))
 
 
 def _phi(args: Namespace) -> Any:
@@ -66,7 +87,7 @@ def _phi(args: Namespace) -> Any:
         phi = check_matrix(patterns, square=square)
     size = f"{counted(len(phi), 'measurement')} of {_pixels_in_words(phi.shape[1], square=square)}"
     args.shapes = (*args.shapes, f"Read {args.phi} as {dimensions(phi.shape)}: {size}.")
-    return phi
+    return phi if np.ndim(patterns) == 3 else _in_our_order(phi, args)
 
 
 def is_sweep(args: Namespace) -> bool:
@@ -98,10 +119,9 @@ def options_from(args: Namespace) -> Options:
 def figure_formats(args: Namespace) -> tuple[str, ...]:
     if not args.no_figure:
         return formats(args.format)
-    if args.show or args.format != "png":
-        raise InputError(
-            f"--no-figure draws nothing for {'--show' if args.show else '--format'}. Leave out one of them."
-        )
+    for flag, is_given in (("--show", args.show), ("--format", args.format != "png"), ("--zoom", args.zoom)):
+        if is_given:
+            raise InputError(f"--no-figure draws nothing for {flag}. Leave out one of them.")
     return ()
 
 
@@ -111,7 +131,14 @@ def effective_flags(args: Namespace) -> dict[str, Any]:
 
 
 def picture_from(name: str, args: Namespace, *, whole: bool = False) -> Picture:
-    return as_picture(name, page=args.page, no_limits=args.no_limits, whole=whole)
+    """As the reading flags ask. If it was reduced, a line in `args.shapes` says so."""
+    reading = PictureSettings.picked(vars(args) | {"peak": None})
+    given = as_picture(name, page=args.page, no_limits=args.no_limits, whole=whole and reading.resize is None)
+    picture = as_asked(given, reading)
+    if what_was_done(given, reading)["resize"]:
+        sizes = ("{1}×{0}".format(*one.pixels.shape) for one in (given, picture))
+        args.shapes = (*args.shapes, "Reduced {} from {} to {} pixels (width × height).".format(name, *sizes))
+    return picture
 
 
 def file_digests(args: Namespace, *names: str | None) -> dict[str, str]:
@@ -123,15 +150,17 @@ def inputs(args: Namespace, *names: str | None) -> Inputs:
     return Inputs(input_files(args, *names))
 
 
+def own_code_in(args: Namespace) -> list[str]:
+    """Each FILE.py:NAME among the solvers, the signals and the metrics."""
+    lists = [getattr(args, flag, None) or [] for flag in ("solver", "signal", "metric")]
+    return [name for given in lists for name in listed(given) if names_a_file(name)]
+
+
 def input_files(args: Namespace, *names: str | None) -> list[Any]:
     """These, and every file that a flag names."""
     flags = [getattr(args, flag) for flag in args.file_flags]
     flags = [name for given in flags for name in (given if isinstance(given, list) else [given])]
-    own = [
-        split_settings(name)[0].rpartition(":")[0]
-        for name in listed(getattr(args, "solver", None) or "")
-        if names_a_file(name)
-    ]
+    own = [split_settings(name)[0].rpartition(":")[0] for name in own_code_in(args)]
     paths: list[Any] = []
     for name in filter(None, [*names, *flags, *own]):
         path = split_variable(name)[0]

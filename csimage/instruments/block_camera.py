@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from csimage import limits
-from csimage.bases.tile_shape import area, sides, tile_in
+from csimage.bases.tile_shape import area, row_by_row, sides, tile_in
 from csimage.errors import InputError, counted, dimensions, real_array
 from csimage.instruments.instrument import Instrument, Reading, Setup
 from csimage.io.labelled import Labelled
@@ -28,7 +28,7 @@ def _tiles(setup: Setup, shape: Shape) -> Tiles:
         size = dimensions(sides(tile))
         raise InputError(f"Φ is {dimensions(np.shape(setup.phi))}, but a {size} tile has {area(tile)} pixels.")
     if setup.pixel_order == "column" and np.ndim(setup.phi) != 3:
-        matrix = matrix.reshape(len(matrix), *sides(tile)[::-1]).swapaxes(1, 2).reshape(len(matrix), -1)
+        matrix = row_by_row(matrix, tile)
     return Tiles(shape, matrix, setup.pad, tile)
 
 

@@ -47,6 +47,13 @@ def decode_npy(stream: BinaryIO, page: int, check: HeaderCheck) -> Decoded:
     if len(shape) == 2 or (len(shape) == 3 and shape[2] <= 4):
         check(shape[0], shape[1], 1)
         return Decoded(read_npy(stream))
+    is_batch_of_one = len(shape) == 4 and shape[0] == 1
+    if is_batch_of_one and shape[3] <= 4:
+        check(shape[1], shape[2], 1)
+        return Decoded(read_npy(stream)[0])
+    if (is_batch_of_one and shape[1] in (1, 3)) or (len(shape) == 3 and shape[0] == 1):  # as from PyTorch
+        check(shape[-2], shape[-1], 1)
+        return Decoded(np.moveaxis(read_npy(stream).reshape(shape[-3:]), 0, 2).copy())
     raise InputError(f"an array of shape {dimensions(shape)} is no picture. Save it as H×W, or H×W×3 for colour.")
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
@@ -9,10 +10,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from csimage import limits
 from csimage.engine.parallel import Progress, no_progress, worker_count
-from csimage.errors import InputError, warn, whole_number
+from csimage.errors import InputError, dimensions, warn, whole_number
 from csimage.io.pictures import PictureLike, split_alpha, to_gray
 from csimage.learning.ksvd import blocks, ksvd
 from csimage.pipeline.metrics import value_scale
+from csimage.pipeline.reading import as_asked
 from csimage.pipeline.settings import PictureSettings
 from csimage.solvers.problem import row_norms
 from csimage.studies.sources import Source, sources_of
@@ -51,11 +53,28 @@ def sampled_patches(greys: Iterable[np.ndarray], pictures: int, tile: int, count
     return patches[:filled]
 
 
+def _is_table_of_patches(rows: np.ndarray) -> bool:
+    """In a flattened patch, pixels that are one side apart are neighbours, and so more alike than nearer ones."""
+    count, pixels = rows.shape
+    side = math.isqrt(pixels)
+    if side < 4 or side * side != pixels or count < 2 * pixels:
+        return False
+    some = rows[:: 1 + count // 1000].astype(float)
+    a_side_apart, nearer = (np.abs(some[:, lag:] - some[:, :-lag]).mean() for lag in (side, side // 2))
+    return bool(a_side_apart < 0.85 * nearer)
+
+
 def _grey(source: Source, reading: PictureSettings) -> np.ndarray:
     picture = source.read(reading, whole=False)
     for note in picture.notes:
         warn(note)
-    return split_alpha(to_gray(picture.pixels))[0]
+    grey = split_alpha(to_gray(as_asked(picture, reading).pixels))[0]
+    if _is_table_of_patches(grey) or _is_table_of_patches(grey.T):
+        warn(
+            f"{source.name} is {dimensions(grey.shape)}, and is read as one picture. It looks like a table of patches. "
+            "Give the pictures that those came from."
+        )
+    return grey
 
 
 def _check_sizes(atoms: int, tile: int, K: int, no_limits: bool) -> None:

@@ -158,6 +158,8 @@ def bind(solver: Solver, facts: Facts, run_options: Mapping[str, Any]) -> Call:
     own = dict(solver.settings)
     if not solver.is_sparse:
         return Call(solver, facts, own)
+    if str(own.get("k_max")).upper() == "K":
+        own["k_max"] = facts.K
     options = _options(solver, facts, {**run_options, **own})
     is_told_form = solver.is_told("precondition")
     for_the_form = Form._fields if is_told_form else solver.form_settings

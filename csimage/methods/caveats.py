@@ -110,9 +110,14 @@ def uneven_contest(calls: Sequence[Call]) -> list[Caveat]:
 def not_measured(call: Call) -> list[Caveat]:
     """For another program's recovery."""
     solver = call.solver
-    caveats = [Caveat(f"{solver.name} is another program's: csimage scored its pictures, and did not measure them.")]
+    caveats = [
+        Caveat(f"{solver.shown_name} is another program's: csimage scored its pictures, and did not measure them.")
+    ]
+    if solver.doubt:
+        note = f"A picture of {solver.shown_name} may be scored unfairly. {solver.doubt}"
+        caveats.append(Caveat(note, "It is scored as it is."))
     if call.facts.K is not None:
-        note = f"Our solvers had measurements of a sparsified picture, which {solver.name} presumably had not."
+        note = f"Our solvers had measurements of a sparsified picture, which {solver.shown_name} presumably had not."
         caveats.append(Caveat(note, "--K none measures the picture as it is."))
     return caveats
 

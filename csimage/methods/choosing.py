@@ -128,7 +128,19 @@ def labels_for(names: Sequence[str], labels: Labels) -> dict[str, str]:
     return dict(zip(names, words, strict=True))
 
 
-def choose(choices: Choice | Iterable[Choice], labels: Labels = None) -> tuple[Solver, ...]:
-    solvers = distinct(map(as_solver, listed(choices)))
-    called = labels_for([solver.name for solver in solvers], labels)
-    return tuple(replace(solver, label=called[solver.name]) if called else solver for solver in solvers)
+def choose(choices: Choice | Iterable[Choice]) -> tuple[Solver, ...]:
+    return distinct(map(as_solver, listed(choices)))
+
+
+def labelled(
+    solvers: Sequence[Solver], labels: Labels, stored: Sequence[Any] = ()
+) -> tuple[tuple[Solver, ...], list[str]]:
+    """The solvers with their labels; and the labels of the stored recoveries, if those were given too."""
+    names = [solver.name for solver in solvers]
+    if isinstance(labels, Iterable) and not isinstance(labels, Mapping):
+        labels = labels.split(",") if isinstance(labels, str) else list(labels)
+        if len(labels) > len(names):
+            names += [f"stored {number}" for number in range(1, len(stored) + 1)]
+    words = list(labels_for(names, labels).values())
+    own = tuple(replace(solver, label=words[number]) if words else solver for number, solver in enumerate(solvers))
+    return own, words[len(solvers) :]

@@ -29,7 +29,7 @@ def _checked_call(
         answer = solver.load()(*arguments, **options)
     except (Exception, SystemExit) as error:
         implicit = " On a whole picture, A is a SciPy LinearOperator." if hasattr(arguments[0], "matvec") else ""
-        raise InputError(f"{who} raised {_described(error)}.{implicit}") from error
+        raise InputError(f"{who} raised {described(error)}.{implicit}") from error
     iterations = getattr(answer, "iterations", None)
     answer = getattr(answer, "x", answer)
     try:
@@ -74,7 +74,7 @@ def _for_signal(value: Any, index: int) -> Any:
     return float(value[index]) if isinstance(value, np.ndarray) else value
 
 
-def _described(error: BaseException) -> str:
+def described(error: BaseException) -> str:
     """The error, and the line of the user's code at which it arose."""
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename != __file__]
     own = [frame for frame in frames if frame.filename == frames[0].filename]
@@ -155,7 +155,7 @@ def _executed(key: str, path: str, source: bytes) -> types.ModuleType:
         exec(compile(source, path, "exec"), vars(module))
     except (Exception, SystemExit) as error:
         del sys.modules[key]
-        raise InputError(f"{path} cannot be loaded: {_described(error)}.") from error
+        raise InputError(f"{path} cannot be loaded: {described(error)}.") from error
     finally:
         sys.path.remove(folder)
     return module

@@ -20,6 +20,11 @@ REQUIRED = inspect.Parameter.empty  # the default of a parameter that has none
 _TOLD_IF_REQUIRED = ("K", "eps", "sigma", "k_max")  # In a user's function, such a parameter keeps any default it has.
 
 
+def file_stem(name: str) -> str:
+    """A solver's name, in characters that every file system takes."""
+    return re.sub(r"[^\w.=+-]", "_", name.replace("/", "-"))
+
+
 @functools.cache
 def _keyword_defaults(function: Callable[..., Any]) -> Mapping[str, Any]:
     parameters = inspect.signature(function).parameters.values()
@@ -62,6 +67,8 @@ class Solver:
     acronym: str = ""  # in the paper's figures, where that is not its name in capitals
     compiler: str = ""  # MODULE:FUNCTION that compiles only the kernels that no other solver has
 
+    doubt: str = ""  # for a stored picture: why its score may mislead
+
     # Tags of image solvers.
     has_prior: bool = True  # whether it has any use for the noise level, or for a scan's tilt
     blends: bool = False  # whether, on a sparse scan, it is blended with a thin plate where that predicts better
@@ -81,8 +88,7 @@ class Solver:
 
     @property
     def file_stem(self) -> str:
-        """Its name, in characters that every file system takes."""
-        return re.sub(r"[^\w.=+-]", "_", self.name.replace("/", "-"))
+        return file_stem(self.name)
 
     def load(self) -> Callable[..., Any]:
         """Its function. One of ours is imported here, so that listing the table imports none."""
@@ -117,5 +123,7 @@ class Solver:
     @property
     def needs_k(self) -> bool:
         """Whether it cannot run unless the problem has a sparsity K."""
+        if str(dict(self.settings).get("k_max")).upper() == "K":
+            return True
         told = [name for name in ("k", "K") if self.is_told(name) and name not in dict(self.settings)]
         return any(not self.is_users or self.parameters[name] is REQUIRED for name in told)

@@ -1,46 +1,50 @@
-"""`compare`: measure a picture, recover it with several solvers, and score each."""
+"""A comparison: measure a picture, recover it with several solvers, and score each."""
 
 from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterable
+import pkgutil
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from csimage.bases.tile_shape import Tile
-from csimage.docstrings import other_parameters_as_in
 from csimage.engine.parallel import Progress, no_progress, part_of
 from csimage.engine.processes import shared_workers
 from csimage.errors import listing, warn
-from csimage.io.pictures import PictureLike, as_picture, split_alpha
+from csimage.io.files import PathLike
+from csimage.io.pictures import split_alpha
 from csimage.measurements import Measurements
 from csimage.methods.binding import ANY_M, TILES, WHOLE_PICTURE, Facts
 from csimage.methods.caveats import noted, uneven_contest, warn_of_k_max
-from csimage.methods.choosing import Choice, Labels, choose
+from csimage.methods.choosing import Choice, choose
+from csimage.methods.own_functions import OwnFunction
 from csimage.methods.solver import Solver
 from csimage.methods.table import default_solvers
-from csimage.pipeline.measuring import measure
-from csimage.pipeline.metrics import LOWEST_PSNR, settled_peak
+from csimage.pipeline.metrics import LOWEST_PSNR
 from csimage.pipeline.options import Options, facts_of
-from csimage.pipeline.report import Plottable, build_report, metrics_of, solving_settings
+from csimage.pipeline.report import build_report, metrics_of, solving_settings
 from csimage.pipeline.running import run
 from csimage.pipeline.scoring import Result, Scorer, ScoreSheet
-from csimage.pipeline.sensor_choice import Sensor, sensor_for
-from csimage.pipeline.sensors import Sparsity, TileSensor
-from csimage.pipeline.settings import SensingSettings
+from csimage.pipeline.sensor_choice import Sensor
+from csimage.pipeline.sensors import TileSensor
+from csimage.pipeline.showing import Plottable, Zoom, view
 from csimage.pipeline.sparsifying import SparsePicture
 from csimage.pipeline.suitability import coherence
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
 class Comparison(Plottable):
     """Several solvers' recoveries of one picture, as `compare` returns them.
 
-    ``comparison["fbp"]`` is that solver's `Result`. In a notebook it shows itself as a table and a figure.
+    ``comparison["fbp"]`` is that solver's `Result`, and iterating gives each in turn. In a notebook it shows itself as
+    a table and a figure.
 
     Attributes
     ----------
@@ -58,6 +62,10 @@ class Comparison(Plottable):
         One for each solver, in their order.
     caveats : tuple of str
         What makes the contest uneven, and which solvers diverged. The report's notes have them too.
+    name : str
+        The picture's file, or "picture" for an array.
+    rows : list of dict
+        One for each solver, with the columns of a sweep, so ``pandas.DataFrame(comparison.rows)`` makes a table.
 
     Examples
     --------
@@ -74,13 +82,83 @@ class Comparison(Plottable):
     settings: dict[str, Any]
     results: tuple[Result, ...]
     caveats: tuple[str, ...] = field(default=(), repr=False)
+    name: str = field(default="picture", repr=False)
 
     @functools.cached_property
     def _coherence(self) -> dict[str, float | None]:
         return coherence(self.measurements)
 
-    def __getitem__(self, solver: str) -> Result:
+    def __getitem__(self, solver: str | int) -> Result:
+        if isinstance(solver, int):
+            return self.results[solver]
         return {result.solver: result for result in self.results}[solver]
+
+    def __iter__(self) -> Iterator[Result]:
+        return iter(self.results)
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+    def __contains__(self, solver: object) -> bool:
+        return any(solver is result or solver == result.solver for result in self.results)
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        return pkgutil.resolve_name("csimage.reports.columns:comparison_cells")({"image": self.name} | self.report())
+
+    def plot(self, *, zoom: tuple[int, ...] | None = None) -> Figure:
+        """Draw the pictures, an enlarged detail of each, and their errors.
+
+        Parameters
+        ----------
+        zoom : tuple of int, optional
+            The row and the column of the detail's middle, and optionally its side. By default it lies where the
+            errors are largest.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            It is made without pyplot, and leaves matplotlib's settings as they are.
+
+        Examples
+        --------
+        >>> import csimage
+        >>> figure = csimage.compare("sample:coins", solvers="omp").plot(zoom=(50, 100, 40))
+        >>> figure.savefig("comparison.png")
+        """
+        return view("comparison:comparison_figure")(self, "Comparison", self._zoom(zoom))
+
+    def _zoom(self, given: Any) -> Zoom | None:
+        if given is None:
+            return None
+        (zoom := Zoom.of(given)).check(self.original.shape)
+        return zoom
+
+    def save(self, folder: PathLike, *, format: str = "png", zoom: tuple[int, ...] | None = None) -> list[Path]:
+        """Write what the command writes: each picture, the figure and the report.
+
+        Parameters
+        ----------
+        folder : str or path-like
+            Where to write. Other files of the same names are moved to ``earlier`` in it.
+        format : {"png", "pdf", "svg"}, default "png"
+            The last two write the figure as vectors too, and each of its panels with a LaTeX caption.
+        zoom : tuple of int, optional
+            As in `plot`.
+
+        Returns
+        -------
+        list of pathlib.Path
+            The files.
+
+        Examples
+        --------
+        >>> import csimage
+        >>> comparison = csimage.compare("sample:coins", solvers="omp")
+        >>> print(*[path.name for path in comparison.save("results")])
+        comparison.png sparsified.png omp.png report.json
+        """
+        return pkgutil.resolve_name("csimage.studies.single:save")(self, Path(folder), format, self._zoom(zoom))
 
     def report(self) -> dict[str, Any]:
         """Gather the settings and the scores, as ``--json`` prints them.
@@ -106,13 +184,14 @@ def usual_solvers(sensor: Sensor) -> tuple[str, ...]:
     return default_solvers(tiled=sensor.tile is not None, sparsified=sensor.K is not None)
 
 
-def check_comparison(
-    sensor: Sensor, solvers: Choice | Iterable[Choice] | None, options: Options, labels: Labels = None
-) -> tuple[Solver, ...]:
+def check_comparison(sensor: Sensor, solvers: Choice | Iterable[Choice] | None, options: Options) -> tuple[Solver, ...]:
     """Refuse impossible settings before any work is done."""
-    chosen = choose(usual_solvers(sensor) if solvers is None else solvers, labels)
+    chosen = choose(usual_solvers(sensor) if solvers is None else solvers)
     settings = sensor.settings()
-    facts = Facts(WHOLE_PICTURE if sensor.tile is None else TILES, math.ceil(settings["M"] or ANY_M), settings["K"])
+    # M and K may wait for the picture's size. Of K, it only matters here that there is one.
+    facts = Facts(
+        WHOLE_PICTURE if sensor.tile is None else TILES, math.ceil(settings["M"] or ANY_M), settings["K"] and 1
+    )
     options.check_solvers(chosen, facts)
     return chosen
 
@@ -126,6 +205,11 @@ def _warn_of_needless_sparsifying(sensor: TileSensor, solvers: tuple[Solver, ...
         )
 
 
+def _own_score(metric: OwnFunction, original: np.ndarray, result: Result) -> float:
+    """It gets floats, since whole numbers would wrap around in a difference."""
+    return float(metric.numbers(1, original.astype(float), split_alpha(result.image)[0].astype(float))[0])
+
+
 @shared_workers()
 def run_comparison(
     original: np.ndarray,
@@ -135,6 +219,7 @@ def run_comparison(
     *,
     peak: float | None = None,
     no_limits: bool = False,
+    metrics: Sequence[OwnFunction] = (),
     progress: Progress = no_progress,
 ) -> Comparison:
     colour = split_alpha(original)[0]
@@ -157,84 +242,8 @@ def run_comparison(
         sheet = ScoreSheet(scorer)
         done = run(m, call, jobs=options.jobs, progress=part_of(progress, index, len(calls)), receive=sheet.add)
         result = sheet.result(label=call.solver.label, **done.described())
-        results.append(result)
+        results.append(replace(result, metrics={one.name: _own_score(one, colour, result) for one in metrics}))
         caveats += replace(done, has_diverged=done.has_diverged or result.psnr_sparsified == LOWEST_PSNR).caveats()
     taken = [call.reported_options() for call in calls if not call.solver.is_users]
     settings = sensor.settings(m) | solving_settings(options.filled_in(m), taken) | {"peak": m.peak}
     return Comparison(original, sparsified, sparsified_psnr, m, settings, tuple(results), tuple(noted(caveats)))
-
-
-@other_parameters_as_in(measure, Options)
-def compare(
-    image: PictureLike,
-    *,
-    solvers: Choice | Iterable[Choice] | None = None,
-    labels: Labels = None,
-    M: int | None = None,
-    rate: float | None = None,
-    K: Sparsity = "auto",
-    tile: Tile | str | None = None,
-    basis: str | ArrayLike | None = None,
-    seed: int = 0,
-    snr: float | None = None,
-    matrix: str | None = None,
-    sampling: str | ArrayLike | None = None,
-    phi: ArrayLike | None = None,
-    allocation: str | ArrayLike | None = None,
-    transform_first: bool = False,
-    pad: str = "edge",
-    peak: float | None = None,
-    alpha: int | None = None,
-    beta: int | None = None,
-    k_max: int | None = None,
-    eps: float | None = None,
-    precondition: bool | str = True,
-    jobs: int | None = None,
-    no_limits: bool = False,
-    progress: Progress | None = None,
-) -> Comparison:
-    """Measure a picture, recover it with each of several solvers, and score the recoveries.
-
-    Parameters
-    ----------
-    solvers : str, callable or list of those, optional
-        Solvers' names, your own functions ``(A, y) -> x``, and denoisers. A name may carry settings, as in "fbp:10/7".
-        For tiles by default fbp, bp and fbp-adaptive, or with ``K=None`` fbp, bp and shrink. For the whole picture
-        least-squares, tv and shrink, or with a K fbp and bp.
-    labels : str or list of str, optional
-        What figures and tables call the solvers, in their order.
-    K : int, float, None or "auto", default "auto"
-        Keep only the K largest coefficients before measuring. For a whole picture, a number below 1 is a share.
-        None keeps all. "auto" is 3 M / 8 for tiles, as in the FBP paper, and None for the whole picture or an
-        uneven allocation.
-    progress : callable, optional
-        Called now and then with the share of the work that is done, from 0 to 1.
-
-    Returns
-    -------
-    Comparison
-        With a `Result` for each solver.
-
-    See Also
-    --------
-    measure : The first step, and the parameters for sensing.
-    recover : The second step, and the parameters for solving.
-    sweep : Compare over several settings, seeds or pictures.
-
-    Examples
-    --------
-    >>> import csimage
-    >>> comparison = csimage.compare("sample:coins", M=32, K=12, solvers=["fbp", "bp"])
-    >>> for result in comparison.results:
-    ...     print(f"{result.solver}: {result.exact_fraction:.1f} of the tiles exact")
-    fbp: 0.8 of the tiles exact
-    bp: 0.6 of the tiles exact
-    """
-    arguments = locals()
-    sensor = sensor_for(SensingSettings.picked(arguments))
-    options = Options.picked(arguments)
-    chosen = check_comparison(sensor, solvers, options, labels)
-    picture = as_picture(image, no_limits=no_limits)
-    peak = settled_peak(picture, peak)
-    progress = progress or no_progress
-    return run_comparison(picture.pixels, sensor, chosen, options, peak=peak, no_limits=no_limits, progress=progress)

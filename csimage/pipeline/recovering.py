@@ -33,8 +33,8 @@ from csimage.methods.solver import Solver
 from csimage.methods.table import FOR_SCENES, SOLVERS, default_solver
 from csimage.pipeline.options import Options, facts_of
 from csimage.pipeline.parallel_mri import calibrate
-from csimage.pipeline.report import Plottable
 from csimage.pipeline.running import run, warm_up
+from csimage.pipeline.showing import Plottable
 from csimage.pipeline.solving import tiles_of
 from csimage.pipeline.suitability import warn_of_atoms, warn_of_measurements
 from csimage.sensing.matrices import noise_level

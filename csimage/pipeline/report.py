@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-import pkgutil
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from csimage.bases.tile_shape import COLUMN, ROW, area, tile_in
 from csimage.methods.forms import form_notes
@@ -14,39 +13,8 @@ from csimage.pipeline.scoring import Result
 from csimage.pipeline.sensors import is_random
 from csimage.pipeline.settings import SolvingSettings
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 Report = dict[str, Any]
 METRICS = ("psnr_sparsified", "psnr_original", "ssim_original", "exact_fraction", "seconds")
-
-
-class Plottable:
-    """A record that can draw itself. Drawing is a later layer's job, so its functions are looked up by name."""
-
-    def plot(self) -> Figure:
-        """Draw the figure of these results.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            It is made without pyplot, and leaves matplotlib's settings as they are.
-
-        Examples
-        --------
-        >>> import csimage
-        >>> figure = csimage.compare("sample:coins", solvers="omp").plot()
-        >>> figure.savefig("comparison.png")
-        """
-        return view("records:figure")(self)
-
-    def _repr_html_(self) -> str:
-        return view("records:html")(self)
-
-
-def view(name: str) -> Any:
-    """A function in `plots`, as MODULE:FUNCTION."""
-    return pkgutil.resolve_name(f"csimage.plots.{name}")
 
 
 def finite_or_none(value: float | None) -> float | None:
@@ -57,9 +25,14 @@ def metrics_of(result: Result) -> dict[str, Any]:
     entry: dict[str, Any] = {"solver": result.solver}
     entry |= {name: finite_or_none(getattr(result, name)) for name in METRICS}
     entry |= {"preconditioned": result.preconditioned, "settings": dict(result.settings)}
+    own = {name: finite_or_none(value) for name, value in result.metrics.items()}
     if result.label is not None:
         entry["label"] = result.label
-    return entry | {"iterations": result.iterations, "mse": finite_or_none(result.mse), "code": result.code}
+    return (
+        entry
+        | {"iterations": result.iterations, "mse": finite_or_none(result.mse), "code": result.code}
+        | ({"metrics": own} if own else {})
+    )
 
 
 def label_of(entry: Mapping[str, Any]) -> str:

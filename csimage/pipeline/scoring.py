@@ -15,6 +15,7 @@ from csimage.engine.parallel import worker_count, workers_for_steps
 from csimage.io.pictures import with_alpha
 from csimage.measurements import Measurements
 from csimage.pipeline.metrics import EXACT, psnr, quantise, squared_error, tile_squares
+from csimage.pipeline.showing import view
 from csimage.pipeline.sparsifying import SparsePicture, TileScene, whole_scene
 from csimage.pipeline.ssim import WINDOW, ssim_sum
 from csimage.sensing.tiles import grid
@@ -27,7 +28,7 @@ HALO = WINDOW - 1  # the rows that the SSIM windows of two pieces share
 
 @dataclass(frozen=True)
 class Result:
-    """One solver's recovery and its scores, in a `Comparison`. A PSNR without error is infinite.
+    """One solver's recovery and its scores, in a `Comparison`. In a notebook it shows its picture.
 
     Attributes
     ----------
@@ -38,7 +39,7 @@ class Result:
     psnr_sparsified : float or None
         In dB against the K-sparse picture, neither clipped nor rounded, as in the FBP paper. None without a K.
     psnr_original : float
-        In dB against the input, after clipping and before rounding.
+        In dB against the input, after clipping and before rounding. A PSNR without error is infinite.
     ssim_original : float or None
         The same for SSIM. None for a picture narrower than its 7×7 window.
     exact : ndarray of bool
@@ -59,6 +60,8 @@ class Result:
         The mean squared error behind `psnr_original`, in the input's units.
     code : str or None
         What the solver ran as, which decides its time: "compiled", "NumPy" or "user's".
+    metrics : dict
+        Your own scores, by their functions' names.
 
     Examples
     --------
@@ -82,6 +85,10 @@ class Result:
     iterations: float | None = field(default=None, repr=False)
     mse: float = field(default=0.0, repr=False)
     code: str | None = field(default=None, repr=False)
+    metrics: dict[str, float] = field(default_factory=dict, repr=False)
+
+    def _repr_html_(self) -> str:
+        return view("records:html")(self)
 
 
 class _Sums(NamedTuple):

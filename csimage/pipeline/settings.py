@@ -202,12 +202,19 @@ class PictureSettings(Settings):
     page: int | None = _count(help="the page, frame or band to use, from 1 (default 1)")
     no_limits: bool = _setting(default=False, help="accept input past the limits on size")
     gray: bool = _setting(default=False, help="turn colour into grey first")
+    luma: bool = _setting(default=False, help="the same, but as the Y of YCbCr, from 16 to 235, as in MATLAB")
+    resize: int | None = _count(help="reduce the picture first, so that its longer side is N")
     peak: float | None = _setting(
         syntax=NUMBER,
         metavar="P",
         check=positive_number,
         help="the peak for PSNR, such as 4095 for 12-bit data (default: the data type's range)",
     )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.gray and self.luma:
+            raise InputError("--gray and --luma are two ways to turn colour into grey. Give one of them.")
 
 
 def _swept() -> dict[str, Setting]:

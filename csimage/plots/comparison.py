@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +16,10 @@ from csimage.pipeline.comparing import Comparison
 from csimage.pipeline.metrics import LOWEST_PSNR
 from csimage.pipeline.report import is_noisy
 from csimage.pipeline.scoring import BLOCK, Result
+from csimage.pipeline.showing import Zoom
 from csimage.pipeline.solving import tiles_of
-from csimage.plots.display import block_means, display_range, error_map, reduction, visible
+from csimage.plots.display import display_range, error_map, reduction, visible
+from csimage.plots.panels import Panel, panel_files
 from csimage.plots.style import (
     COLUMN,
     GREY,
@@ -33,10 +35,12 @@ from csimage.plots.style import (
     styled,
     wrapped,
 )
+from csimage.plots.zoom import CHOSEN, Crop, crop_for, in_words, outline
 from csimage.reports.labels import decibels, describe, share, solver_title
 
 PANEL, GAP, LEFT, TOP, BOTTOM = 3.0, 0.1, 0.5, 1.85, 0.2  # inches
 DPI = 110
+LONGEST_IN_VECTORS = 1024  # pixels of a picture's side
 COUNTS = "Measurements of each tile"
 
 
@@ -63,16 +67,10 @@ def _show(page: Axes, box: _Box, levels: np.ndarray, colours: str = "gray") -> N
     show_picture(page, rgb, extent=extent, aspect="auto", cmap=None, vmin=None, vmax=None)
 
 
-def _crop(shape: tuple[int, ...], tile: int, errors: np.ndarray, factor: int) -> tuple[slice, slice]:
-    """A window of whole tiles where the recoveries differ most from the truth."""
-    side = tile * max(2, round(min(64, max(shape[:2]) / 3) / tile))
-    cell = max(1, side // (2 * factor))
-    coarse = block_means(errors, cell)
-    centre = (np.array(np.unravel_index(np.argmax(coarse), coarse.shape)) + 0.5) * cell * factor
-    top, left = (
-        max(0, min(int(c - side / 2), size - side)) // tile * tile for c, size in zip(centre, shape, strict=False)
-    )
-    return slice(top, min(top + side, shape[0])), slice(left, min(left + side, shape[1]))
+def _show_unscaled(page: Axes, box: _Box, levels: np.ndarray, colours: str = "gray") -> None:
+    """A vector file holds the pixels themselves."""
+    extent = (box.left, box.left + box.width, box.bottom, box.bottom + box.height)
+    show_picture(page, levels, extent=extent, aspect="auto", cmap=colours, interpolation="none")
 
 
 def _note(result: Result, settings: dict[str, Any]) -> str:
@@ -112,37 +110,57 @@ def _large_error(errors: np.ndarray) -> float:
     return float(np.quantile(errors, 0.995)) or float(errors.max())
 
 
-def comparison_figure(comparison: Comparison, name: str) -> Figure:
+class _Column(NamedTuple):
+    name: str  # for its panels' files
+    heading: str
+    note: str
+    pixels: np.ndarray
+    error: np.ndarray | None = None
+
+
+class _Contents(NamedTuple):
+    """What the figure shows."""
+
+    columns: list[_Column]
+    shown: tuple[float, float]  # black and white
+    factor: int  # by which the error maps are smaller than the pictures
+    top_error: float
+    against: str  # what the errors are measured from
+    crop: Crop
+
+
+def _contents(comparison: Comparison, zoom: Zoom | None, longest: int) -> _Contents:
     original, sparsified = comparison.original, comparison.sparsified
     shape = original.shape
-    factor = reduction(original.shape, 520)
+    factor = reduction(shape, longest)
     shown = display_range(original, comparison.measurements.value_range or (0, 1))
     truth, against = (original, "original") if sparsified is None else (sparsified, "sparsified")
-    columns: list[tuple[str, str, np.ndarray, np.ndarray | None]]
-    columns = [("Original", f"{shape[1]}×{shape[0]} pixels", original, None)]
+    columns = [_Column("original", "Original", f"{shape[1]}×{shape[0]} pixels", original)]
     if sparsified is not None:
         note = _against(comparison.sparsified_psnr, "original")
-        columns.append((f"Sparsified, K = {comparison.settings['K']}", note, sparsified, None))
+        columns.append(_Column("sparsified", f"Sparsified, K = {comparison.settings['K']}", note, sparsified))
     if (counts := comparison.measurements.counts) is not None:
-        columns.append((COUNTS, _about_counts(counts), _counts_picture(comparison, shown), None))
+        columns.append(_Column("counts", COUNTS, _about_counts(counts), _counts_picture(comparison, shown)))
     for result in comparison.results:
-        heading = safe(result.label or solver_title(result.solver))
-        note = _note(result, comparison.settings)
-        columns.append((heading, note, result.image, error_map(result.image, truth, factor)))
-    errors = [error for *_, error in columns if error is not None]
+        heading, note = safe(result.label or solver_title(result.solver)), _note(result, comparison.settings)
+        columns.append(_Column(result.solver, heading, note, result.image, error_map(result.image, truth, factor)))
+    errors = [column.error for column in columns if column.error is not None]
     one_level = (shown[1] - shown[0]) / 255
-    top_error = max(map(_large_error, errors)) or one_level
-    crop = _crop(
-        shape,
-        tile if isinstance(tile := comparison.settings["tile"], int) else BLOCK,
-        sum(errors[1:], errors[0]),
-        factor,
-    )
+    tile = comparison.settings["tile"]
+    crop = crop_for(zoom, shape, tile if isinstance(tile, int) else BLOCK, sum(errors[1:], errors[0]), factor)
+    return _Contents(columns, shown, factor, max(map(_large_error, errors)) or one_level, against, crop)
 
+
+def comparison_figure(comparison: Comparison, name: str, zoom: Zoom | None = None, *, vector: bool = False) -> Figure:
+    shape = comparison.original.shape
+    columns, shown, factor, top_error, against, crop = _contents(
+        comparison, zoom, LONGEST_IN_VECTORS if vector else 520
+    )
+    show = _show_unscaled if vector else _show
     tall = PANEL * float(np.clip(shape[0] / shape[1], 0.4, 1.3))
     heights = (tall, 0.8 * PANEL if tall < 0.8 * PANEL else PANEL, tall)
     width = LEFT + max(3, len(columns)) * (PANEL + GAP) + GAP
-    notes = wrapped(comparison.report()["notes"], width - LEFT, 11.5)
+    notes = wrapped([*comparison.report()["notes"], *([] if zoom else [CHOSEN])], width - LEFT, 11.5)
     height = TOP + sum(heights) + 2 * GAP + BOTTOM + 0.21 * len(notes.splitlines())
     rows, across = crop
     with styled():
@@ -169,21 +187,21 @@ def comparison_figure(comparison: Comparison, name: str) -> Figure:
                 size=13,
                 color=GREY,
             )
-        for column, (heading, note, pixels, error) in enumerate(columns):
+        for column, (_, heading, note, pixels, error) in enumerate(columns):
             middle = box(column + 0.48, 0).left
             place = box(column, 0).fitted(shape)
             page.text(middle, height - 1.1, heading, ha="center", size=13, weight="bold")
             page.text(middle, height - 1.18, note, ha="center", va="top", size=11.5)
-            _show(page, place, visible(pixels, shown, factor))
+            show(page, place, visible(pixels, shown, factor))
             inch = place.width / shape[1]
             corner = place.left + across.start * inch, place.bottom + place.height - rows.stop * inch
             sides = (across.stop - across.start) * inch, (rows.stop - rows.start) * inch
             page.add_patch(Rectangle(corner, *sides, fill=False, color=ORANGE, linewidth=1.8))
-            _show(page, box(column, 1).fitted(pixels[crop].shape), visible(pixels[crop], shown))
+            show(page, box(column, 1).fitted(pixels[crop].shape), visible(pixels[crop], shown))
             if error is not None:
-                _show(page, box(column, 2).fitted(shape), visible(error, (0, top_error)), "magma")
+                show(page, box(column, 2).fitted(shape), visible(error, (0, top_error)), "magma")
         page.set(xlim=(0, width), ylim=(0, height))
-        key = box(len(columns) - len(errors) - 1, 2)
+        key = box(len(columns) - len(comparison) - 1, 2)
         bar = figure.add_axes(
             (
                 (key.left + 0.1 * PANEL) / width,
@@ -224,7 +242,44 @@ def pictures_figure(
         return figure
 
 
-def comparison_file(comparison: Comparison, name: str, kind: str) -> bytes:
+def _panels_of(column: _Column, contents: _Contents) -> Iterator[Panel]:
+    _, shown, factor, top_error, against, crop = contents
+    about = f"{column.heading}: {'; '.join(column.note.splitlines())}"
+
+    def height(pixels: np.ndarray) -> float:
+        return COLUMN * float(np.clip(len(pixels) / pixels.shape[1], 0.1, 2.0))
+
+    def picture(axes: Axes) -> None:
+        show_picture(axes, visible(column.pixels, shown, factor), interpolation="none")
+        outline(axes, crop, factor)
+
+    def detail(axes: Axes) -> None:
+        show_picture(axes, visible(column.pixels[crop], shown), interpolation="none")
+
+    def error(axes: Axes) -> None:
+        drawn = show_picture(axes, column.error, cmap="magma", vmax=top_error, interpolation="none")  # type: ignore[arg-type]
+        axes.figure.colorbar(drawn, ax=axes, location="bottom", extend="max", label=f"|recovery − {against}|")
+
+    yield Panel(column.name, f"{about}. The square marks the enlarged detail", picture, height=height(column.pixels))
+    yield Panel(
+        f"{column.name} zoom", f"{about}. A detail, of {in_words(crop)}", detail, height=height(column.pixels[crop])
+    )
+    if column.error is not None:
+        yield Panel(
+            f"{column.name} error", f"{about}. The size of its error", error, height=height(column.pixels) + 0.6
+        )
+
+
+def comparison_panels(comparison: Comparison, zoom: Zoom | None) -> list[Panel]:
+    contents = _contents(comparison, zoom, LONGEST_IN_VECTORS)
+    return [panel for column in contents.columns for panel in _panels_of(column, contents)]
+
+
+def comparison_files(comparison: Comparison, name: str, kind: str, zoom: Zoom | None) -> dict[str, bytes]:
+    """In one format, by their names."""
+    files = {f"comparison.{kind}": figure_file(comparison_figure(comparison, name, zoom, vector=kind != "png"), kind)}
     if kind == "png":
-        return figure_file(comparison_figure(comparison, name), kind)
-    return figure_file(pictures_figure(comparison, name, comparison.report()["notes"]), kind)
+        return files
+    conditions = f"{name}: {describe(comparison.settings)}"
+    notes = [*comparison.report()["notes"], *([] if zoom else [CHOSEN])]
+    return files | panel_files("comparison", comparison_panels(comparison, zoom), conditions, notes, kind)

@@ -7,7 +7,9 @@ import functools
 
 from matplotlib import font_manager
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.ft2font import FT2Font
+from matplotlib.patheffects import Normal
 from matplotlib.text import Text
 
 from csimage.errors import warn
@@ -35,7 +37,20 @@ def _families_for(wanted: frozenset[str]) -> tuple[tuple[str, ...], frozenset[st
     return tuple(families), wanted
 
 
-def give_fonts(figure: Figure) -> set[str]:
+@functools.lru_cache(maxsize=8)
+def _has_cff_outlines(family: str) -> bool:
+    """matplotlib embeds such a font in a PDF as if it were TrueType, and some viewers then show nothing."""
+    from fontTools.ttLib import TTFont
+
+    with (
+        contextlib.suppress(Exception),
+        TTFont(font_manager.findfont(FontProperties([family])), fontNumber=0, lazy=True) as font,
+    ):
+        return "glyf" not in font
+    return False
+
+
+def give_fonts(figure: Figure, *, for_pdf: bool = False) -> set[str]:
     """To each text that needs more of them. Returns the characters that no font has."""
     missing: set[str] = set()
     for text in figure.findobj(Text):
@@ -44,6 +59,8 @@ def give_fonts(figure: Figure) -> set[str]:
             families, left = _families_for(wanted)
             text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *families])))
             missing |= left
+            if for_pdf and any(map(_has_cff_outlines, families)):
+                text.set_path_effects([Normal()])  # It is then drawn as outlines.
     return missing
 
 
@@ -51,5 +68,6 @@ def warn_of_boxes(missing: set[str]) -> None:
     if missing:
         warn(
             f"No installed font has {''.join(sorted(missing)[:SHOWN])}, so a figure shows boxes there. Install one, "
-            "such as Noto Sans, and delete matplotlib's list of fonts in its cache folder; or use --labels."
+            "such as Noto Sans CJK for Chinese, Japanese and Korean, and delete matplotlib's list of fonts in its "
+            "cache folder; or use --labels."
         )

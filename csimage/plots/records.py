@@ -8,20 +8,23 @@ from html import escape
 import numpy as np
 
 from csimage.io.encoders import encode
+from csimage.io.pictures import split_alpha
 from csimage.methods.forms import shown_form
 from csimage.pipeline.comparing import Comparison
+from csimage.pipeline.metrics import value_scale
 from csimage.pipeline.recovering import Recovery
 from csimage.pipeline.report import is_one_draw
 from csimage.pipeline.saving import visible_range
+from csimage.pipeline.scoring import Result
 from csimage.plots.comparison import comparison_figure
-from csimage.plots.display import reduction, visible
-from csimage.plots.study_figures import FIGURES, panels_figure
+from csimage.plots.display import display_range, reduction, visible
+from csimage.plots.study_figures import panels_figure, study_figure
 from csimage.plots.style import Figure, rendered, show_picture, styled
-from csimage.reports.labels import solver_title
+from csimage.reports.labels import decibels, solver_title
 from csimage.reports.study import Study
 from csimage.reports.text_tables import Table, results_table, study_tables
 
-Record = Comparison | Recovery | Study
+Record = Comparison | Recovery | Result | Study
 
 
 def _recovery_figure(recovery: Recovery) -> Figure:
@@ -43,12 +46,28 @@ def _recovery_figure(recovery: Recovery) -> Figure:
         return figure
 
 
+def _result_figure(result: Result) -> Figure:
+    image = result.image
+    shown = display_range(image, value_scale(split_alpha(image)[0])[0])
+    with styled():
+        figure = Figure(
+            (5.5, 0.8 + 5.2 * float(np.clip(len(image) / image.shape[1], 0.2, 1.3))), 100, layout="constrained"
+        )
+        axes = figure.subplots()
+        show_picture(axes, visible(image, shown, reduction(image.shape, 1000)), interpolation="antialiased")
+        score = f"PSNR against the original: {decibels(result.psnr_original)}"
+        axes.set_title(f"{result.label or solver_title(result.solver)}\n{score}")
+        return figure
+
+
 def figure(record: Record) -> Figure:
+    if isinstance(record, Result):
+        return _result_figure(record)
     if isinstance(record, Comparison):
         return comparison_figure(record, "Comparison")
     if isinstance(record, Recovery):
         return _recovery_figure(record)
-    return FIGURES[record.name](record)
+    return study_figure(record)
 
 
 def _table(table: Table) -> str:
@@ -68,6 +87,8 @@ def _image(drawn: Figure) -> str:
 
 def html(record: Record) -> str:
     image = _image(figure(record))
+    if isinstance(record, Result):
+        return image
     if isinstance(record, Recovery):
         return image + "".join(f"<p>{escape(line)}</p>" for line in (*record.warnings, *record.notes))
     if isinstance(record, Study):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from csimage.errors import listing
 from csimage.methods.forms import PRECONDITIONED, PUBLISHED, shown_form
 from csimage.methods.table import SPARSE_SOLVERS
 from csimage.pipeline.report import label_of
-from csimage.plots.comparison import pictures_figure
+from csimage.plots.comparison import comparison_panels, pictures_figure
+from csimage.plots.panels import Panel, panel_files
 from csimage.plots.style import (
     BLUE,
     COLUMN,
@@ -30,21 +32,32 @@ from csimage.plots.style import (
     plain_log_axis,
     styled,
 )
-from csimage.plots.sweep_figure import label_places, places_for, sweep_figure
-from csimage.reports.captions import across_of, code_note, conditions, pooling_notes, signal_conditions, value_text
-from csimage.reports.labels import MEASURES, SIGNAL_NAMES
+from csimage.plots.sweep_figure import label_places, places_for, sweep_figure, sweep_notes, sweep_panels
+from csimage.plots.zoom import CHOSEN
+from csimage.reports.captions import (
+    across_of,
+    caption,
+    code_note,
+    conditions,
+    pooling_notes,
+    signal_conditions,
+    value_text,
+)
+from csimage.reports.labels import MEASURES, SIGNAL_NAMES, describe, sentence
 from csimage.reports.study import Study, caveats, groups, variant_of
 from csimage.reports.summaries import Group, Rows
 from csimage.solvers.transition import donoho_tanner
 from csimage.studies.paper.methods import acronym_of
 
-_SIGNALS = {signal: f"{name[0].upper()}{name[1:]} signals" for signal, name in SIGNAL_NAMES.items()}
 _SCORES = {  # for each study: its main column, and that in words
     "rates": ("exact_rate", "exact recovery rate"),
     "noise": ("distortion_db", "distortion (dB)"),
     "phase": ("rho_50", "ρ = K/M"),
 }
 _AXES = {"K": "sparsity K", "M": "measurements M", "snr_db": "the SNRs", "lambda": "M/N"}
+_SHORT_NAMES = {"exact_rate": "exact", "anmse": "anmse", "seconds": "time", "distortion_db": "distortion", "rho_50": ""}
+_IMAGE_SCORES = {"psnr_sparsified": "PSNR against sparsified (dB)", "exact_fraction": "exact tiles (%)"}
+FIRST_DRAW = "This is the first draw of Φ."
 _SWEEP_MARKERS = "o<>pPh*"
 _PLAIN = shown_form(PUBLISHED)
 _VARIANTS = {_PLAIN: (ORANGE, "s"), f"{_PLAIN}, orthonormal rows": (GREEN, "^"), PRECONDITIONED: (BLUE, "o")}
@@ -89,7 +102,7 @@ def _curves(axes: Axes, rows: Rows, signal: str, solvers: Sequence[str], x: str,
     axes.grid(True)
 
 
-def _parameter_panel(axes: Axes, study: Study, signal: str, name: str, column: bool) -> None:
+def _against_parameter(axes: Axes, study: Study, signal: str, name: str) -> None:
     """The study's score against one varied parameter."""
     key, about = _SCORES[study.name]
     scores: dict[str, dict[Any, list[float]]] = {}
@@ -105,95 +118,92 @@ def _parameter_panel(axes: Axes, study: Study, signal: str, name: str, column: b
         means = [np.mean(by_value[value]) for value in places]
         axes.plot(list(places.values()), means, label=label_of(first), **styles[first["curve"]])
     label_places(axes, places, may_be_logarithmic=True)
-    averaged = listing([_AXES[across_of(study)], *(other for other in study.parameters if other != name)])
     axes.set(xlabel=name, ylabel=about)
-    axes.set_title(f"{_SIGNALS[signal]}, mean over {averaged}", loc="left")
     axes.grid(True)
-    add_legend(axes, column)
 
 
-def _grid(study: Study, rows: int, columns: int, title: str, column: bool) -> tuple[Figure, np.ndarray]:
-    """A figure for a journal's column has only the first panel of each row. Varied parameters get rows below those."""
-    extra = list(itertools.product(study.parameters, _values(study.rows, "signal")))
-    height = rows + len(extra)
-    curves = _values(_curve_rows(study), "curve")
-    most = max((len(some) for some in study.panels.values()), default=0) if not study.parameters else len(curves)
-    legend = legend_room(most, column)
-    size = (
-        (COLUMN, (2.4 + legend) * height + 0.9)
-        if column
-        else (max(8.5, 4.0 * columns + 1.7 + legend), 3.1 * height + 1.1)
+def _signals_in_words(signal: str) -> str:
+    return sentence(f"{SIGNAL_NAMES.get(signal, signal)} signals")
+
+
+def _chart(axes: Axes, study: Study, rows: Rows, signal: str, solvers: Sequence[str], score: str) -> None:
+    across = across_of(study)
+    if score == "rho_50":
+        lam = np.linspace(0.02, 0.99, 100)
+        axes.plot(lam, donoho_tanner(lam), ":", color=INK, label="ℓ1 in theory")
+        axes.set(xlim=(0, 1), ylim=(0, 1))
+    _curves(axes, rows, signal, solvers, across, score, 1000 if score == "seconds" else 1)
+    axes.set(
+        xlabel={"snr_db": "SNR (dB)", "lambda": "λ = M/N"}.get(across, _AXES[across]), ylabel=_name_of(study, score)
     )
-    figure = Figure(size, 95, layout="constrained")
-    shows_time = study.name != "phase" and not column
-    add_texts(figure, title, [*caveats(study), *([code_note(study)] if shows_time else [])])
-    cells = figure.add_gridspec(height, 1 if column else columns)
-    grid = np.array([[figure.add_subplot(cells[row, at]) for at in range(cells.ncols)] for row in range(rows)])
-    for row, (name, signal) in enumerate(extra, rows):
-        _parameter_panel(figure.add_subplot(cells[row, :]), study, signal, name, column)
-    return figure, grid
+    if score == "exact_rate":
+        axes.set_ylim(-0.03, 1.03)
+    if score == "seconds":
+        plain_log_axis(axes)
 
 
-def _time_axis(axes: Axes, study: Study) -> None:
-    plain_log_axis(axes)
-    axes.set_ylabel(f"{'time' if study.whole_calls else 'kernel time'} a signal (ms)")
+def _name_of(study: Study, score: str) -> str:
+    time = f"{'time' if study.whole_calls else 'kernel time'} a signal (ms)"
+    return {"anmse": "ANMSE", "seconds": time}.get(score, _SCORES[study.name][1])
 
 
-def rates_figure(study: Study, column: bool = False) -> Figure:
-    rows, sweeps, across = _curve_rows(study), study.panels, across_of(study)
-    sparsities = _values(rows, "K") if across == "M" else [None]
-    panels = list(itertools.product(_values(rows, "signal"), sparsities, sweeps))
-    title = f"Recovery against {_AXES[across]}: {signal_conditions(study)}"
-    with styled(column=column):
-        figure, grid = _grid(study, len(panels), 3, title, column)
-        for (signal, K, name), line in zip(panels, grid, strict=True):
-            shown = [row for row in rows if K in (None, row["K"])]
-            for axes, key, factor in zip(line, ("exact_rate", "anmse", "seconds"), (1, 1, 1000), strict=False):
-                _curves(axes, shown, signal, sweeps[name], across, key, factor)
-                axes.set_xlabel(_AXES[across])
-            line[0].set(ylabel="exact recovery rate", ylim=(-0.03, 1.03))
-            line[0].set_title(", ".join(filter(None, [_SIGNALS[signal], K and f"K = {K}", name])), loc="left")
-            if not column:
-                line[1].set_ylabel("ANMSE")
-                _time_axis(line[2], study)
-            add_legend(line[-1], column)
-        return figure
-
-
-def noise_figure(study: Study, column: bool = False) -> Figure:
-    rows = _curve_rows(study)
+def _signal_panels(study: Study) -> list[list[Panel]]:
+    """Row by row. The varied parameters each get a row below the others."""
+    rows, across = _curve_rows(study), across_of(study)
     signals = _values(rows, "signal")
-    with styled(column=column):
-        figure, grid = _grid(study, len(signals), 2, f"Recovery under noise: {signal_conditions(study)}", column)
-        for signal, line in zip(signals, grid, strict=True):
-            for axes, key, factor in zip(line, ("distortion_db", "seconds"), (1, 1000), strict=False):
-                _curves(axes, rows, signal, _values(rows, "solver"), "snr_db", key, factor)
-                axes.set_xlabel("SNR (dB)")
-            K = next(row["K"] for row in rows if row["signal"] == signal)
-            line[0].set_title(f"{_SIGNALS[signal]}, K = {K}", loc="left")
-            line[0].set_ylabel("distortion (dB)")
-            if not column:
-                _time_axis(line[1], study)
-            add_legend(line[-1], column)
-        return figure
+
+    def panel(signal: str, sweep: str, score: str, K: int | None = None, *, is_headed: bool = True) -> Panel:
+        heading = ", ".join(filter(None, [_signals_in_words(signal), f"K = {K}" if K else "", sweep]))
+        shown = [row for row in rows if K is None or row["K"] == K]
+        draw = partial(_chart, study=study, rows=shown, signal=signal, solvers=study.panels[sweep], score=score)
+        name = " ".join([signal, f"K{K}" if K and across == "M" else "", sweep, _SHORT_NAMES[score]])
+        return Panel(name, f"{heading}: {_name_of(study, score)}", draw, heading if is_headed else "")
+
+    if study.name == "phase":
+        grid = [[panel(signal, sweep, "rho_50") for signal in signals] for sweep in study.panels]
+    else:
+        scores = ("exact_rate", "anmse", "seconds") if study.name == "rates" else ("distortion_db", "seconds")
+        grid = [
+            [panel(signal, sweep, score, K, is_headed=score == scores[0]) for score in scores]
+            for signal in signals
+            for K in ([None] if across == "K" else _values([row for row in rows if row["signal"] == signal], "K"))
+            for sweep in study.panels
+        ]
+    for name, signal in itertools.product(study.parameters, signals):
+        averaged = listing([_AXES[across], *(other for other in study.parameters if other != name)])
+        heading = f"{_signals_in_words(signal)}, mean over {averaged}"
+        draw = partial(_against_parameter, study=study, signal=signal, name=name)
+        grid.append(
+            [Panel(f"{signal} by {name}", f"{heading}: {_SCORES[study.name][1]} against {name}", draw, heading)]
+        )
+    return grid
 
 
-def phase_figure(study: Study, column: bool = False) -> Figure:
-    """In a column it leaves out the sweeps of the step sizes."""
-    rows = _curve_rows(study)
-    signals = _values(study.rows, "signal")
-    lam = np.linspace(0.02, 0.99, 100)
-    sweeps = dict(list(study.panels.items())[: 1 if column else None])
-    title = f"Half the trials succeed on each curve, more below it: {signal_conditions(study)}"
-    with styled(column=column):
-        figure, grid = _grid(study, len(signals if column else sweeps), len(signals), title, column)
-        for (name, labels), panels in zip(sweeps.items(), grid.T if column else grid, strict=True):
-            for signal, axes in zip(signals, panels, strict=True):
-                axes.plot(lam, donoho_tanner(lam), ":", color=INK, label="ℓ1 in theory")
-                _curves(axes, rows, signal, labels, "lambda", "rho_50")
-                axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="λ = M/N", ylabel="ρ = K/M")
-                axes.set_title(", ".join(filter(None, [_SIGNALS[signal], name])), loc="left")
-            add_legend(panels[0 if column else -1], column)
+def _signal_title(study: Study) -> str:
+    starts = {"noise": "Recovery under noise", "phase": "Half the trials succeed on each curve, more below it"}
+    return f"{starts.get(study.name, f'Recovery against {_AXES[across_of(study)]}')}: {signal_conditions(study)}"
+
+
+def _signal_notes(study: Study) -> list[str]:
+    return [*caveats(study), *([] if study.name == "phase" else [code_note(study)])]
+
+
+def signal_figure(study: Study) -> Figure:
+    """For the studies on signals: rates, noise and phase."""
+    grid = _signal_panels(study)
+    columns = max(map(len, grid))
+    curves = len(_values(_curve_rows(study), "curve")) if study.parameters else max(map(len, study.panels.values()))
+    size = max(8.5, 4.0 * columns + 1.7 + legend_room(curves, column=False)), 3.1 * len(grid) + 1.3
+    with styled():
+        figure = Figure(size, 95, layout="constrained")
+        add_texts(figure, _signal_title(study), _signal_notes(study))
+        cells = figure.add_gridspec(len(grid), columns)
+        for row, panels in enumerate(grid):
+            for column, panel in enumerate(panels):
+                axes = figure.add_subplot(cells[row, column] if len(panels) == columns else cells[row, :])
+                panel.draw(axes)
+                axes.set_title(panel.heading, loc="left")
+            add_legend(axes, column=False)
         return figure
 
 
@@ -212,62 +222,91 @@ def _draws(axes: Axes, group: Group, metric: str, place: float, beyond: float) -
         axes.text(beyond, place, f"exact in {exact} of {len(dots)}   ", ha="right", va="center", size="small")
 
 
-def image_figure(study: Study, column: bool = False) -> Figure:
-    rows = study.rows
+def _line_of(group: Group) -> str:
+    return ", ".join(
+        [label_of(group.rows[0]), *(f"{name} {value_text(value)}" for name, value in group.setting.items())]
+    )
+
+
+def _dot_chart(axes: Axes, study: Study, metric: str) -> None:
     some = groups(study)
-    lines = [
-        ", ".join([label_of(one.rows[0]), *(f"{k} {value_text(v)}" for k, v in one.setting.items())]) for one in some
-    ]
-    solvers = list(dict.fromkeys(lines))
-    finite = [row["psnr_sparsified"] for row in rows if np.isfinite(row["psnr_sparsified"])]
+    lines = list(dict.fromkeys(map(_line_of, some)))
+    finite = [row["psnr_sparsified"] for row in study.rows if np.isfinite(row["psnr_sparsified"])]
     beyond = max(finite, default=0) + 0.15 * (np.ptp(finite) if finite else 0) + 1  # where an infinite PSNR is drawn
+    for place, line in enumerate(lines):
+        variants = [group for group in some if _line_of(group) == line]
+        for number, group in enumerate(variants):
+            _draws(axes, group, metric, place + 0.26 * (number - (len(variants) - 1) / 2), beyond)
+    for variant in dict.fromkeys(map(variant_of, study.rows)):
+        colour, marker = _VARIANTS.get(variant, (GREY, "X"))
+        axes.plot([], [], marker, color=colour, label=variant)
+    if metric == "psnr_sparsified" and len(finite) < len(study.rows):
+        ticks = [tick for tick in axes.get_xticks() if min(finite, default=beyond) - 1 < tick < beyond - 1]
+        axes.set_xticks([*ticks, beyond], [*(f"{tick:g}" for tick in ticks), "∞"])
+    axes.set_yticks(range(len(lines)), lines)
+    axes.set(ylim=(len(lines) - 0.4, -0.6), xlabel=_IMAGE_SCORES[metric])
+    axes.grid(True, axis="x")
+
+
+def _image_panels(study: Study) -> list[Panel]:
+    return [
+        Panel(metric, sentence(name), partial(_dot_chart, study=study, metric=metric))
+        for metric, name in _IMAGE_SCORES.items()
+    ]
+
+
+def _image_notes(study: Study) -> list[str]:
+    some = groups(study)
+    marks = f"A dot stands for each of {len(some[0].rows)} draws of Φ, and a bar for their average."
+    return [marks, *pooling_notes(some, ["psnr_sparsified"]), *caveats(study)]
+
+
+def image_figure(study: Study, column: bool = False) -> Figure:
+    lines = len(set(map(_line_of, groups(study))))
     with styled(column=column):
-        size = (COLUMN, 2.8 + 0.9 * len(solvers)) if column else (12, 2.0 + 0.85 * len(solvers))
-        figure = Figure(size, 95, layout="constrained")
-        marks = f"A dot stands for each of {len(some[0].rows)} draws of Φ, and a bar for their average."
-        add_texts(figure, conditions(study), [marks, *pooling_notes(some, ["psnr_sparsified"]), *caveats(study)])
-        quality, exact = figure.subplots(*((2, 1) if column else (1, 2)), sharey=True)
-        for place, solver in enumerate(solvers):
-            variants = [group for group, line in zip(some, lines, strict=True) if line == solver]
-            for number, group in enumerate(variants):
-                height = place + 0.26 * (number - (len(variants) - 1) / 2)
-                _draws(quality, group, "psnr_sparsified", height, beyond)
-                _draws(exact, group, "exact_fraction", height, beyond)
-        for variant in dict.fromkeys(map(variant_of, rows)):
-            colour, marker = _VARIANTS.get(variant, (GREY, "X"))
-            (quality if column else exact).plot([], [], marker, color=colour, label=variant)
-        if len(finite) < len(rows):
-            ticks = [tick for tick in quality.get_xticks() if min(finite, default=beyond) - 1 < tick < beyond - 1]
-            quality.set_xticks([*ticks, beyond], [*(f"{tick:g}" for tick in ticks), "∞"])
-        quality.set_yticks(range(len(solvers)), solvers)
-        quality.set(ylim=(len(solvers) - 0.4, -0.6), xlabel="PSNR against sparsified (dB)")
-        exact.set_xlabel("exact tiles (%)")
-        for axes in (quality, exact):
-            axes.grid(True, axis="x")
-        add_legend(quality if column else exact, column)
+        figure = Figure((COLUMN, 2.8 + 0.9 * lines) if column else (12, 2.0 + 0.85 * lines), 95, layout="constrained")
+        add_texts(figure, conditions(study), _image_notes(study))
+        both = figure.subplots(*((2, 1) if column else (1, 2)), sharey=True)
+        for axes, panel in zip(both, _image_panels(study), strict=True):
+            panel.draw(axes)
+        add_legend(both[0 if column else 1], column)
         return figure
 
 
 def panels_figure(study: Study, column: bool = False) -> Figure:
     """The paper's figure: the sparsified picture beside its recoveries."""
     assert study.example is not None
-    notes = ["This is the first draw of Φ.", *study.example.report()["notes"]]
+    notes = [FIRST_DRAW, *study.example.report()["notes"]]
     return pictures_figure(study.example, study.subject, notes, column=column, with_original=False)
 
 
-FIGURES = {
-    "rates": rates_figure,
-    "phase": phase_figure,
-    "noise": noise_figure,
-    "image": image_figure,
-    "sweep": sweep_figure,
-}
+def study_figure(study: Study, *, column: bool = False) -> Figure:
+    """With `column` it has a column's width, if all its panels fit in that."""
+    if study.name in ("sweep", "image"):
+        return (sweep_figure if study.name == "sweep" else image_figure)(study, column)
+    return signal_figure(study)
+
+
+def _panel_files(study: Study, kind: str) -> dict[str, bytes]:
+    if study.name == "sweep":
+        return panel_files("sweep", sweep_panels(study), caption(study), sweep_notes(study), kind)
+    if study.name != "image":
+        panels = list(itertools.chain(*_signal_panels(study)))
+        return panel_files(study.name, panels, _signal_title(study), _signal_notes(study), kind)
+    files = panel_files("image", _image_panels(study), conditions(study), _image_notes(study), kind)
+    if (example := study.example) is not None:
+        notes = [FIRST_DRAW, *example.report()["notes"], CHOSEN]
+        about = f"{study.subject}: {describe(example.settings)}"
+        files |= panel_files("image", comparison_panels(example, None), about, notes, kind)
+    return files
 
 
 def figure_files(study: Study, kind: str) -> dict[str, bytes]:
     """A study's figures in one format, by the endings of their files' names."""
-    is_for_column = kind != "png"
-    files = {f".{kind}": figure_file(FIGURES[study.name](study, is_for_column), kind)}
+    is_vector = kind != "png"
+    files = {f".{kind}": figure_file(study_figure(study, column=is_vector), kind)}
     if study.example is not None:
-        files[f"-panels.{kind}"] = figure_file(panels_figure(study, is_for_column), kind)
+        files[f"-panels.{kind}"] = figure_file(panels_figure(study, is_vector), kind)
+    if is_vector:
+        files |= {name.removeprefix(study.name): content for name, content in _panel_files(study, kind).items()}
     return files

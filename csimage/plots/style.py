@@ -96,7 +96,7 @@ def figure_file(figure: Figure, kind: str) -> bytes:
         return png(figure)
     stream = io.BytesIO()
     with styled():
-        give_fonts(figure)
+        give_fonts(figure, for_pdf=kind == "pdf")
         figure.savefig(stream, format=kind, dpi=300, metadata={"CreationDate" if kind == "pdf" else "Date": None})
     return stream.getvalue()
 

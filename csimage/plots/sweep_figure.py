@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from csimage.pipeline.settings import SWEPT
+from csimage.plots.panels import Panel
 from csimage.plots.style import COLUMN, GREY, Axes, Figure, add_legend, add_texts, curve_style, legend_room, styled
 from csimage.reports.captions import caption, measure_name, pooling_notes, shown_estimate, shown_setting, value_text
-from csimage.reports.labels import MEASURES
+from csimage.reports.labels import MEASURES, sentence
 from csimage.reports.study import Study, caveats, groups, varied
 from csimage.reports.summaries import Group
 
@@ -103,26 +105,39 @@ def _panel(axes: Axes, study: Study, some: list[Group], metric: str) -> None:
         _mark_exact(axes, beyond, has_finite=len(finite) > 0)
     label_places(axes, places, may_be_logarithmic=across in study.parameters)
     axes.set_xlabel(across if across in study.parameters or not across else SWEPT[across].label)
+    axes.set_ylabel(f"{measure_name(some[0], metric)} ({MEASURES[metric].unit})")
     axes.grid(True)
 
 
-def sweep_figure(study: Study, column: bool = False) -> Figure:
+def sweep_panels(study: Study) -> list[Panel]:
     some = groups(study)
-    panels = ["psnr_original"]
+    metrics = ["psnr_original"]
     if any(row["K"] for row in study.rows):
-        panels = ["psnr_sparsified", "psnr_original", "exact_fraction"]
-        panels = [name for name in panels if any(shown_estimate(group, name) for group in some)]
+        metrics = ["psnr_sparsified", "psnr_original", "exact_fraction"]
+        metrics = [name for name in metrics if any(shown_estimate(group, name) for group in some)]
+    return [
+        Panel(name, sentence(measure_name(some[0], name)), partial(_panel, study=study, some=some, metric=name))
+        for name in metrics
+    ]
+
+
+def sweep_notes(study: Study) -> list[str]:
+    return [*pooling_notes(groups(study), [panel.name for panel in sweep_panels(study)]), *caveats(study)]
+
+
+def sweep_figure(study: Study, column: bool = False) -> Figure:
+    some, panels = groups(study), sweep_panels(study)
     with styled(column=column):
         legend = legend_room(len({(group.label, *list(group.setting.values())[1:]) for group in some}), column)
         size = (COLUMN, 2.2 + legend + 1.6 * len(panels)) if column else (4.6 + legend + 3.4 * len(panels), 5.0)
         figure = Figure(size, 100, layout="constrained")
-        add_texts(figure, caption(study), [*pooling_notes(some, panels), *caveats(study)])
+        add_texts(figure, caption(study), sweep_notes(study))
         rows, columns = (len(panels), 1) if column else (1, len(panels))
         grid = figure.subplots(rows, columns, squeeze=False).ravel()
-        for axes, name in zip(grid, panels, strict=True):
-            _panel(axes, study, some, name)
-            label = f"{measure_name(some[0], name)} ({MEASURES[name].unit})"
-            axes.set_ylabel(label if column else label.replace("\n", " "))
-        complete = grid[panels.index("psnr_original")]  # The others may lack a curve.
+        for axes, panel in zip(grid, panels, strict=True):
+            panel.draw(axes)
+            if not column:
+                axes.set_ylabel(axes.get_ylabel().replace("\n", " "))
+        complete = grid[[panel.name for panel in panels].index("psnr_original")]  # The others may lack a curve.
         add_legend(grid[0 if column else -1], column, complete)
         return figure

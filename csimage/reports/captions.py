@@ -10,9 +10,17 @@ from csimage.bases.tile_shape import tiles_in_words
 from csimage.errors import counted, listing
 from csimage.methods.names import typed_value
 from csimage.methods.table import SOLVERS
-from csimage.pipeline.report import is_noisy, label_of
+from csimage.pipeline.report import Report, is_noisy, label_of
 from csimage.reports.intervals import Estimate
-from csimage.reports.labels import ALLOCATIONS, MEASURES, SIGNAL_NAMES, basis_name, matrix_name
+from csimage.reports.labels import (
+    ALLOCATIONS,
+    MEASURES,
+    SIGNAL_NAMES,
+    basis_name,
+    describe,
+    matrix_name,
+    reading_in_words,
+)
 from csimage.reports.study import Study, groups, varied
 from csimage.reports.summaries import UNITS, Group
 
@@ -101,7 +109,16 @@ def conditions(study: Study) -> str:
         parts.append(basis_name(shared("basis")))
     if shared("snr") is not None:
         parts.append(f"SNR {shared('snr'):g} dB")
+    parts += dict.fromkeys(part for row in study.rows for part in reading_in_words(row))
     return f"{study.subject}: {', '.join(parts)}"
+
+
+def batch_conditions(reports: Sequence[Report]) -> str:
+    """What holds for every picture of a batch."""
+    settings = [report["settings"] for report in reports if "error" not in report]
+    resize = next((one["resize"] for one in settings if one.get("resize")), None)  # A small picture was not reduced.
+    descriptions = {describe(one | {"resize": resize}) for one in settings}
+    return describe(settings[0] | {"resize": resize}, any_size=len(descriptions) > 1)
 
 
 def values_of(study: Study, key: str) -> list[Any]:
@@ -129,7 +146,7 @@ def signal_conditions(study: Study) -> str:
     parts.append(f"{matrix_name(study.rows[0]['matrix'])} Φ")
     if across != "snr_db" and values_of(study, "snr_db"):
         parts.append(f"SNR {span('snr_db')} dB")
-    parts.append(f"{listing([SIGNAL_NAMES[signal] for signal in values_of(study, 'signal')])} signals")
+    parts.append(f"{listing([SIGNAL_NAMES.get(signal, signal) for signal in values_of(study, 'signal')])} signals")
     return ", ".join([*parts, f"{span('trials')} trials a point"])
 
 

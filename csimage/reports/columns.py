@@ -13,9 +13,11 @@ LATER_METRICS = ("iterations", "mse", "code")
 COHERENCE = ("coherence", "welch_bound")
 PARAMETERS = "parameters"  # In a layout, it stands for a column for each of the solver's other parameters.
 
-LATER_SETTINGS = ("allocation", "transform_first")  # These follow the parameters of all solvers.
+OWN_METRICS = "metrics"  # the same for a user's own scores
+LATER_SETTINGS = ("allocation", "transform_first", "luma", "resize")
+_AFTER_PARAMETERS = (*LATER_SETTINGS, "support_share")  # These follow the parameters of all solvers.
 
-_ON_PICTURES = ("label", *LATER_METRICS, *COHERENCE, PARAMETERS, *LATER_SETTINGS)
+_ON_PICTURES = ("label", *LATER_METRICS, *COHERENCE, PARAMETERS, *LATER_SETTINGS, OWN_METRICS)
 SWEEP = (
     *("image", "matrix", "M", "rate", "K", "snr", "seed", "solver", *METRICS),
     *("tile", "basis", "sampling", "pad", "peak", *OPTIONS, "preconditioned", "random", "gray", "page", "form"),
@@ -31,16 +33,17 @@ _SIZES = ("signal", "solver", "N", "M")
 _ON_SIGNALS = (*OPTIONS, "preconditioned", "seed", "form", "label", "matrix")
 AVERAGES = (
     *(*_SIZES, "K", "snr_db", "distortion_db", "trials", "exact_rate", "anmse", "seconds"),
-    *(*_ON_SIGNALS, "iterations", "code", PARAMETERS),
+    *(*_ON_SIGNALS, "iterations", "code", PARAMETERS, "support_share"),
 )
 PHASE_CURVES = (*_SIZES, "snr_db", "lambda", "rho_50", "rho_l1_theory", "trials", *_ON_SIGNALS, "code", PARAMETERS)
-PHASE_POINTS = (*_SIZES, "snr_db", "K", "trials", "exact_rate", *_ON_SIGNALS, "code", PARAMETERS)
+PHASE_POINTS = (*_SIZES, "snr_db", "K", "trials", "exact_rate", *_ON_SIGNALS, "code", PARAMETERS, "support_share")
 SINGLE_TRIALS = ("signal", "N", "M", "K", "snr_db", "solver", "trial", "exact_rate", "anmse", "label")
 
 _ONLY_IF_SET = ("label", "snr_db", "distortion_db")
 _FIELD_OF = {"lambda": "undersampling"}  # Python keeps that word for itself.
 _OF_SUMMARIES = ("n", "independent", "runs")
-_TAKEN = {*SWEEP, *AVERAGES, *PHASE_CURVES, *SINGLE_TRIALS, *_OF_SUMMARIES} - {*OPTIONS, PARAMETERS}
+COLUMNS = {*SWEEP, *AVERAGES, *PHASE_CURVES, *SINGLE_TRIALS, *_OF_SUMMARIES} - {PARAMETERS, OWN_METRICS}
+_TAKEN = COLUMNS - set(OPTIONS)
 
 
 def column_of(parameter: str) -> str:
@@ -58,6 +61,8 @@ def cells(row: Row, layout: Sequence[str]) -> dict[str, Any]:
     for column in layout:
         if column == PARAMETERS:
             found |= as_columns(row.parameters)
+        elif column == OWN_METRICS:
+            found |= row.metrics
         elif column in OPTIONS:
             found[column] = row.parameters.get(column)
         elif (value := getattr(row, _FIELD_OF.get(column, column))) is not None or column not in _ONLY_IF_SET:
@@ -67,14 +72,14 @@ def cells(row: Row, layout: Sequence[str]) -> dict[str, Any]:
 
 def comes_last(column: str) -> bool:
     """Whether a summary lists this column after its own."""
-    return column in (*LATER_METRICS, *COHERENCE, *LATER_SETTINGS) or column not in (*_TAKEN, *OPTIONS)
+    return column in (*LATER_METRICS, *COHERENCE, *_AFTER_PARAMETERS) or column not in (*_TAKEN, *OPTIONS)
 
 
-def aligned(lines: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
+def aligned(lines: Iterable[Mapping[str, Any]], metrics: Sequence[str] = ()) -> list[dict[str, Any]]:
     """The lines, each with every column that any of them has."""
     lines = list(lines)
     present = dict.fromkeys(column for line in lines for column in line)
-    columns = dict.fromkeys(sorted(present, key=lambda column: column in LATER_SETTINGS))
+    columns = dict.fromkeys(sorted(present, key=lambda column: column in (*_AFTER_PARAMETERS, *metrics)))
     return [columns | dict(line) for line in lines]
 
 
@@ -94,9 +99,18 @@ def batch_cells(report: Report) -> dict[str, Any]:
         add(row, cells(row, METRICS))
     for row in rows:
         add(row, cells(row, ["preconditioned"]))
-    line.update({name: value for name, value in report["settings"].items() if name not in LATER_SETTINGS})
+    line.update({name: value for name, value in report["settings"].items() if name not in (*LATER_SETTINGS, "gray")})
     for row in rows:
         add(row, options_in(row.parameters, row.code) | cells(row, ["form", "label"]))
     for row in rows:
         add(row, cells(row, [*LATER_METRICS, PARAMETERS]))
-    return line | cells(rows[0], [*COHERENCE, *LATER_SETTINGS])
+    line.update(cells(rows[0], [*COHERENCE, *LATER_SETTINGS, "gray"]))
+    for row in rows:
+        add(row, row.metrics)
+    return line
+
+
+def comparison_cells(report: Report) -> list[dict[str, Any]]:
+    """A line for each solver, as in a sweep."""
+    rows = rows_of([report])
+    return aligned((cells(row, SWEEP) for row in rows), list(rows[0].metrics))

@@ -46,6 +46,11 @@ def share(fraction: float) -> str:
     return "100 %" if fraction == 1 else f"{math.floor(fraction * 1000 + 1e-9) / 10:.1f} %"
 
 
+def own_score(value: float | None) -> str:
+    """A user's own may be of any size."""
+    return "–" if value is None else f"{value:.4g}".replace("-", "−")
+
+
 def shows_exact_share(runs: Sequence[Mapping[str, Any]]) -> bool:
     """Whether a table has that column: not under noise, nor where nothing was sparsified and nothing is exact."""
     return any(not is_noisy(run) and (run["K"] or run["exact_fraction"]) for run in runs)
@@ -64,6 +69,11 @@ def matrix_name(kind: str) -> str:
 def basis_name(basis: str) -> str:
     special = {"dct": "DCT basis", "overcomplete-dct": "overcomplete DCT", "pixels": "basis of pixels"}
     return special.get(basis, f"{matrix_name(basis)} basis")
+
+
+def reading_in_words(settings: Mapping[str, Any]) -> list[str]:
+    resized = [f"reduced to {settings['resize']:,} pixels"] if settings.get("resize") else []
+    return [*resized, *(["on luma"] if settings.get("luma") else [])]
 
 
 def describe(settings: dict, *, any_size: bool = False) -> str:
@@ -87,4 +97,10 @@ def describe(settings: dict, *, any_size: bool = False) -> str:
         + (", not sparsified" if K is None else f", {kept} in the {basis_name(settings['basis'])}")
         + (", transform first" if settings.get("transform_first") else "")
         + ("" if snr is None else f", SNR {snr:g} dB")
+        + "".join(f", {part}" for part in reading_in_words(settings))
     )
+
+
+def sentence(words: str) -> str:
+    """On one line, and with a capital."""
+    return words[:1].upper() + " ".join(words.split())[1:]

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import itertools
+import math
 import unicodedata
+import zlib
 from collections.abc import Iterator, Sequence
 
 from csimage.errors import listing, warn
 from csimage.reports.text_tables import Bold, Table, Title
 
+LINES_ON_PAGE = 32  # of a table's body, which leaves room for its caption and notes on a page of 12-point text
+FLOATS_IN_WAITING = 10  # LaTeX holds only so many.
 _LETTERS = dict(zip("ŁłØøÆæŒœßı", ("L", "l", "O", "o", "AE", "ae", "OE", "oe", "ss", "i"), strict=True))
 _T1_LETTERS = dict(zip("ĐđÐðÞþŊŋ", ("DJ", "dj", "DH", "dh", "TH", "th", "NG", "ng"), strict=True))
 _GREEK = {letter: unicodedata.name(letter).split()[-1].lower() for letter in "αβγδεζηθικμνξπρστυφχψωΓΔΘΞΠΣΦΨΩ"}
@@ -21,6 +25,7 @@ _MATHEMATICS = {
     "∞": r"\infty",
     "≤": r"\le",
     "≥": r"\ge",
+    "‖": r"\|",
     "±": r"\pm",
     "×": r"\times",
     "−": "-",
@@ -108,7 +113,7 @@ def _body(table: Table) -> Iterator[str]:
     for number, cells in enumerate(table.lines):
         if number and isinstance(cells[0], Title):
             yield r"\midrule"
-        if isinstance(cells[0], Title) and len(cells) == 1:
+        if _is_block_title(cells):
             yield rf"\multicolumn{{{len(table.headings)}}}{{l}}{{\textit{{{_escaped(cells[0])}}}}} \\"
         else:
             yield _line(cells)
@@ -124,15 +129,51 @@ def _spans(table: Table) -> list[str]:
     return [" & ".join(cells) + r" \\", "".join(rules)] if table.spans else []
 
 
-def _table(table: Table) -> list[str]:
+def _pages(lines: Sequence[list[str]]) -> list[list[list[str]]]:
+    """Runs of lines that each fit a page. A block is cut only if it is too long itself, and then repeats its title."""
+    blocks: list[list[list[str]]] = []
+    for line in lines:
+        if not blocks or _is_block_title(line):
+            blocks.append([])
+        blocks[-1].append(line)
+    pages: list[list[list[str]]] = [[]]
+    for block in blocks:
+        title = block[:1] if _is_block_title(block[0]) else []
+        body = block[len(title) :]
+        size = math.ceil(len(body) / math.ceil(len(body) / (LINES_ON_PAGE - len(title))))
+        for start in range(0, len(body), size):
+            part = title + body[start : start + size]
+            if len(pages[-1]) + len(part) > LINES_ON_PAGE:
+                pages.append([])
+            pages[-1] += part
+    return pages
+
+
+def _is_block_title(cells: Sequence[str]) -> bool:
+    return isinstance(cells[0], Title) and len(cells) == 1
+
+
+def _floats(table: Table) -> Iterator[str]:
+    """A long table goes on in further floats under the same number, which needs no package."""
+    pages = _pages(table.lines)
+    for number, lines in enumerate(pages):
+        if number and number % FLOATS_IN_WAITING == 0:
+            yield r"\clearpage"
+        yield from _table(
+            table._replace(lines=lines, notes=table.notes if number == len(pages) - 1 else ()), number > 0
+        )
+
+
+def _table(table: Table, is_continued: bool) -> list[str]:
     columns = "l" * table.left + "r" * (len(table.headings) - table.left)
     from_the_bottom = (reversed(heading.split("\n")) for heading in table.headings)
     headings = list(itertools.zip_longest(*from_the_bottom, fillvalue=""))[::-1]
+    first = [rf"\caption{{{_escaped(table.title)}.}}", rf"\label{{tab:{table.key}}}"]
+    continued = [rf"\tablename~\ref{{tab:{table.key}}}, continued.\par"]
     return [
         r"\begin{table}",
         r"\centering\small",
-        rf"\caption{{{_escaped(table.title)}.}}",
-        rf"\label{{tab:{table.key}}}",
+        *(continued if is_continued else first),
         r"\smallskip",
         r"\providecommand{\resizebox}[3]{#3}",
         r"\sbox0{%",
@@ -159,4 +200,18 @@ def latex_tables(tables: Sequence[Table]) -> str:
     if unknown:
         warn(f"Plain LaTeX cannot write {listing(unknown)}, so the .tex file has Unicode numbers in their place.")
     start = r"% Needs \usepackage{booktabs}. With graphicx too, a wide table shrinks to fit."
-    return "\n".join([start, *itertools.chain(*map(_table, tables))]) + "\n"
+    return "\n".join([start, *itertools.chain(*map(_floats, tables))]) + "\n"
+
+
+def latex_figure(stem: str, caption: str) -> str:
+    """For a figure's file of this stem, in the document's own folder."""
+    lines = [
+        r"% Needs \usepackage{graphicx}.",
+        r"\begin{figure}",
+        r"\centering",
+        rf"\includegraphics[width=\ifdim\linewidth<3.5in\linewidth\else3.5in\fi]{{{stem}}}",
+        rf"\caption{{{_escaped(caption)}}}",
+        rf"\label{{fig:{stem}-{zlib.crc32(caption.encode(errors='replace')) % 2**24:06x}}}",
+        r"\end{figure}",
+    ]
+    return "\n".join(lines) + "\n"

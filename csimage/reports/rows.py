@@ -32,6 +32,8 @@ class Row:
     # A picture, and how it was measured.
     image: str | None = None
     gray: bool = False
+    luma: bool = False
+    resize: int | None = None
     page: int | None = None
     peak: float | None = None
     tile: int | str | None = None
@@ -61,12 +63,14 @@ class Row:
     mse: float | None = None
     exact_fraction: float | None = None
     exact_rate: float | None = None
+    support_share: float | None = None
     anmse: float | None = None
     distortion_db: float | None = None
     rho_50: float | None = None
     rho_l1_theory: float | None = None
     seconds: float | None = None
     iterations: float | None = None
+    metrics: Mapping[str, float | None] = field(default_factory=dict)  # a user's own
 
     @property
     def shown_name(self) -> str:
@@ -82,6 +86,7 @@ def solver_fields(settings: Mapping[str, Any]) -> dict[str, Any]:
 def _row(report: Report, result: Mapping[str, Any]) -> Row:
     settings = report["settings"]
     sensing = {name: settings.get(name) for name in ("matrix", "M", "K", "snr", "seed", "basis", "sampling", "pad")}
+    sensing |= {name: settings.get(name, False) for name in ("transform_first", "gray", "luma")}
     ran: dict[str, Any] = {name: result.get(name) for name in ("solver", "label", "code", "preconditioned")}
     scores: dict[str, Any] = {name: metric_in(report, result, name) for name in (*METRICS, "iterations", "mse")}
     return Row(
@@ -93,7 +98,8 @@ def _row(report: Report, result: Mapping[str, Any]) -> Row:
         peak=settings["peak"],
         tile=settings["tile"],
         allocation=settings.get("allocation"),
-        transform_first=settings.get("transform_first", False),
+        resize=settings.get("resize"),
+        metrics=result.get("metrics", {}),
         rate=rate_in(settings),
         random="matrix" in settings and is_random(settings),
         coherence=report.get("coherence"),

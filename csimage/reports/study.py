@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import pkgutil
+from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,9 @@ from csimage.errors import listing
 from csimage.io.files import PathLike
 from csimage.methods.forms import PUBLISHED, form_notes, shown_form
 from csimage.pipeline.comparing import Comparison
-from csimage.pipeline.report import Plottable, label_of, sparsifying_notes
+from csimage.pipeline.report import label_of, sparsifying_notes
 from csimage.pipeline.settings import SWEPT
+from csimage.pipeline.showing import Plottable
 from csimage.reports.columns import OPTIONS, comes_last
 from csimage.reports.summaries import Group, Rows, grouped, paired, summary_row
 
@@ -63,6 +65,7 @@ class Study(Plottable):
     origin: Origin = field(default_factory=Origin, repr=False, compare=False)
     remarks: list[str] = field(default_factory=list, repr=False)  # on uneven help, and on solvers that diverged
     parameters: dict[str, list[str]] = field(default_factory=dict, repr=False)  # each varied one, and who has it
+    metrics: list[str] = field(default_factory=list, repr=False)  # the columns of a user's own scores
     left_out: list[str] = field(default_factory=list, repr=False)  # a sentence for each picture that has failed runs
 
     def summary(self) -> Rows:
@@ -88,13 +91,18 @@ class Study(Plottable):
         omp 5 0.8
         """
         some = groups(self)
-        rows = [summary_row(group) for group in some]
+        rows = [summary_row(group, self.metrics) for group in some]
         if not self.samples:
             return rows
         points = zip(self.rows, self.asked, strict=True)
-        used = {(row["signal"], row["solver"], row["M"], *point.values()): row for row, point in points}
+        used = {
+            (row["signal"], row["solver"], row["M"], row.get("K"), row.get("snr_db"), *point.values()): row
+            for row, point in points
+        }
         for row, group in zip(rows, some, strict=True):
-            about = used[row["signal"], row["solver"], row["M"], *(group.setting[name] for name in self.parameters)]
+            K = None if self.name == "phase" else row["K"]  # Its rows are curves, each through several K.
+            varied_values = (group.setting[name] for name in self.parameters)
+            about = used[row["signal"], row["solver"], row["M"], K, row.get("snr_db"), *varied_values]
             row |= {key: about[key] for key in (*OPTIONS, "preconditioned", "seed", "form", "matrix")}
             row |= {key: value for key, value in about.items() if comes_last(key) and key != "iterations"}
         return rows
@@ -127,7 +135,7 @@ class Study(Plottable):
         folder : str or path-like
             Where to write. Other files of the same names are moved to ``earlier`` in it.
         format : {"png", "pdf", "svg"}, default "png"
-            The last two write the figure as vectors too.
+            The last two write the figure as vectors too, and each of its panels with a LaTeX caption.
 
         Returns
         -------
@@ -186,6 +194,37 @@ def caveats(study: Study) -> list[str]:
     return [*_notes_on_settings(study), *study.remarks, *study.left_out]
 
 
+def _limit_of(rows: Rows) -> str:
+    """What ends one solver's work, if its residual never gets small enough."""
+    atoms = {row["k_max"] for row in rows} - {None}
+    if atoms:
+        if all(row["k_max"] in ("K", row.get("K")) for row in rows):
+            return "at K atoms"
+        if all(row["k_max"] == row["M"] for row in rows):
+            return "at M atoms"
+        return f"at {listing(sorted(atoms, key=str), most=3)} atoms"
+    for column, noun in (("max_iterations", "iterations"), ("stages", "stages")):
+        if limits := {row.get(column) for row in rows} - {None}:
+            return f"after {listing(sorted(limits, key=str), most=3)} {noun}"
+    return ""
+
+
+def _stopping_notes(rows: Rows) -> list[str]:
+    by_solver: dict[str, Rows] = defaultdict(list)
+    for row in rows:
+        by_solver[label_of(row)].append(row)
+    by_limit = defaultdict(list)
+    for name, some in by_solver.items():
+        if limit := _limit_of(some):
+            by_limit[limit].append(name)
+    if not by_limit:
+        return []
+    bounds = [f"{eps:g} ‖y‖" for eps in dict.fromkeys(row["eps"] for row in rows) if isinstance(eps, float)]
+    bound = " or ".join([*bounds, *(["the noise"] if "snr_db" in rows[0] else [])]) or "its bound"
+    limits = "; ".join(f"{listing(names, most=4)} {limit}" for limit, names in by_limit.items())
+    return [f"A pursuit stops when its residual is down to {bound}, and otherwise: {limits}."]
+
+
 def _notes_on_settings(study: Study) -> list[str]:
     rows = study.rows
     if study.name == "image":
@@ -196,7 +235,11 @@ def _notes_on_settings(study: Study) -> list[str]:
     forms = [(label_of(row), row.get("form")) for row in rows]
     if study.name != "sweep":
         others = form_notes((solver, form) for solver, form in forms if form != PUBLISHED)
-        return [*others, f"{'Any other solver' if others else 'The solvers'} ran {shown_form(PUBLISHED)}."]
+        return [
+            *others,
+            f"{'Any other solver' if others else 'The solvers'} ran {shown_form(PUBLISHED)}.",
+            *_stopping_notes(rows),
+        ]
     notes = form_notes(forms) + sparsifying_notes(rows)
     transformed = {row["transform_first"] for row in rows}
     if len(transformed) > 1:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any, NamedTuple
@@ -66,6 +66,8 @@ class Group:
         if metric == "exact_rate":
             return intervals.proportion(values)
         found = intervals.pooled(values) if metric in self.pooled else intervals.mean(values)
+        if metric not in (*PICTURE_METRICS, *TRIAL_METRICS):  # A user's own may have any value.
+            return found
         least, most = _RANGES.get(metric, _POSITIVE)
         return found.within(least if min(values) >= least else -math.inf, most)  # Errors may pass a given peak.
 
@@ -90,20 +92,24 @@ def grouped(rows: Rows, settings: Rows, solvers: list[tuple[str, str]], unit: st
     return [replace(group, pooled=pooled) for group in found.values()]
 
 
-def summary_row(group: Group) -> dict[str, Any]:
+def _estimate_cells(group: Group, metric: str) -> dict[str, Any]:
+    found = group.estimate(metric) or (None,) * 4
+    return dict(zip((f"{metric}_{part}" for part in ("mean", "sd", "ci_low", "ci_high")), found, strict=True))
+
+
+def summary_row(group: Group, own_metrics: Sequence[str] = ()) -> dict[str, Any]:
     """With every column that is the same in all its rows."""
     first = group.rows[0]
     metrics = TRIAL_METRICS if group.unit == "trial" else PICTURE_METRICS
     constant = {
         key: first[key]
         for key in first
-        if key not in (*metrics, *_AVERAGED) and all(row[key] == first[key] for row in group.rows)
+        if key not in (*metrics, *_AVERAGED, *own_metrics) and all(row[key] == first[key] for row in group.rows)
     }
     new = {key: constant.pop(key) for key in list(constant) if comes_last(key)}
     row = group.setting | constant | {"n": len(group.values(metrics[0])), "independent": UNITS[group.unit]}
     for metric in metrics:
-        found = group.estimate(metric) or (None,) * 4
-        row |= dict(zip((f"{metric}_{part}" for part in ("mean", "sd", "ci_low", "ci_high")), found, strict=True))
+        row |= _estimate_cells(group, metric)
     if group.unit != "trial":
         row["runs"] = len(group.runs)
         for psnr in PSNRS:
@@ -112,7 +118,10 @@ def summary_row(group: Group) -> dict[str, Any]:
             row[f"{psnr}_average"] = average if applies else None
             row[f"{psnr}_exact_runs"] = group.exact_runs(psnr) if applies else None
         row |= {f"{metric}_mean": group.mean(metric) for metric in _AVERAGED}
-    return row | new
+    row |= new
+    for metric in own_metrics:
+        row |= _estimate_cells(group, metric)
+    return row
 
 
 class Difference(NamedTuple):

@@ -25,7 +25,7 @@ from csimage.reports.captions import (
 )
 from csimage.reports.columns import SWEEP, cells
 from csimage.reports.intervals import ROUNDING, Estimate
-from csimage.reports.labels import MEASURES, decibels, share, shows_exact_share
+from csimage.reports.labels import MEASURES, decibels, own_score, share, shows_exact_share
 from csimage.reports.rows import rows_of
 from csimage.reports.study import Study, caveats, groups, variant_of, varied
 from csimage.reports.summaries import PSNRS, UNITS, Difference, Group, grouped, paired
@@ -82,6 +82,7 @@ def results_table(report: Report) -> Table:
     if shows_exact_share([settings | vars(row) for row in rows]):
         parts = "tiles" if settings["tile"] else "blocks"
         columns[f"exact\n{parts}"] = [share(row.exact_fraction or 0) for row in rows]
+    columns |= {f"\n{name}": [own_score(row.metrics[name]) for row in rows] for name in rows[0].metrics}
     seconds, iterations, codes = zip(*((row.seconds, row.iterations, row.code) for row in rows), strict=True)
     columns |= _cost_columns(seconds, iterations, codes, "s")
     return Table(list(columns), [list(line) for line in zip(*columns.values(), strict=True)], notes=report["notes"])
@@ -102,11 +103,12 @@ def batch_table(reports: Sequence[Report]) -> Table:
     shown: dict[str, tuple[str, Callable[[Any], str]]] = {"psnr_original": ("PSNR", decibels)}
     if shows_exact_share([row for group in solvers for row in group.rows]):
         shown["exact_fraction"] = ("exact", share)
+    shown |= {name: (name, own_score) for name in rows_of(done[:1])[0].metrics}
 
     def scores(report: Report) -> list[str]:
         if "error" in report:
             return ["failed"]
-        return [text(getattr(row, name)) for row in rows_of([report]) for name, (_, text) in shown.items()]
+        return [text(cells(row, SWEEP)[name]) for row in rows_of([report]) for name, (_, text) in shown.items()]
 
     kinds = {psnr: "pooled" if psnr in solvers[0].pooled else "mean" for psnr in PSNRS}
     notes = []
@@ -165,6 +167,12 @@ def _column(some: Sequence[Group], metric: str) -> list[str]:
     return texts
 
 
+def _own_estimate(found: Estimate | None) -> str:
+    if found is None or found.high is None:
+        return own_score(found and found.mean)
+    return f"{own_score(found.mean)} ± {found.high - found.mean:.2g}"
+
+
 def _heading(group: Group, metric: str, unit: str) -> str:
     return measure_name(group, metric) + (f" ({unit})" if unit else "")
 
@@ -193,6 +201,7 @@ def _picture_table(study: Study) -> Table:
         names[UNITS[some[0].unit]] = list(map(str, counts))
     metrics = [metric for metric in _metrics(study) if any(shown_estimate(group, metric) for group in some)]
     columns = names | {_heading(some[0], metric, MEASURES[metric].unit): _column(some, metric) for metric in metrics}
+    columns |= {name: [_own_estimate(group.estimate(name)) for group in some] for name in study.metrics}
     seconds, iterations = ([group.mean(metric) for group in some] for metric in ("seconds", "iterations"))
     columns |= _cost_columns(seconds, iterations, [group.rows[0]["code"] for group in some], "s")
     lines = [list(line) for line in zip(*columns.values(), strict=True)]

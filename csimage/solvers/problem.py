@@ -28,6 +28,7 @@ LARGEST_GRAM = 8192  # atoms, whose Gram matrix takes half a gigabyte
 SMALL_WORKSPACE = 2**17  # entries
 SINGLE_ROUNDING = 1e-4  # `System.rounding` in single precision
 DIVERGED = 100  # times ‖y‖. An answer whose residual is longer has diverged, since x = 0 leaves only ‖y‖.
+NO_WEIGHT = 1e-8  # of the largest
 T = TypeVar("T")
 _workspaces = threading.local()
 _NO_ROWS = np.zeros((0, WIDE))
@@ -49,6 +50,8 @@ class Solution:
         Whether the residual meets the bound that was asked for. That does not say that x is the sparsest answer.
     diverged : bool, or ndarray of bool of shape (n,)
         Whether the iteration ran away. It is plain False from a solver that cannot.
+    support : list of n ndarrays of int
+        The atoms in use, in rising order. A weight below 1e-8 of the largest is only rounding, and does not count.
 
     Examples
     --------
@@ -66,6 +69,12 @@ class Solution:
     iterations: Any
     converged: Any
     diverged: Any = field(default=False, repr=False)
+
+    @property
+    def support(self) -> Any:
+        sizes = np.abs(np.atleast_2d(self.x))
+        each = [np.flatnonzero(row > NO_WEIGHT * row.max()) for row in sizes]
+        return each if np.ndim(self.x) == 2 else each[0]
 
 
 class System(NamedTuple):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import operator
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -15,15 +15,18 @@ from csimage.engine.parallel import Progress, divides_well, in_threads, no_progr
 from csimage.engine.processes import Parallelism
 from csimage.errors import InputError, warn, warnings_to
 from csimage.io.encoders import encode, lossless_suffix
-from csimage.io.pictures import to_gray
 from csimage.methods.binding import parallelism_of
+from csimage.methods.choosing import listed
+from csimage.methods.own_functions import OwnFunction, named_apart, own_function
 from csimage.methods.solver import COMPILED, Solver
 from csimage.pipeline.comparing import Comparison, run_comparison
 from csimage.pipeline.metrics import settled_peak
 from csimage.pipeline.options import Options
+from csimage.pipeline.reading import as_asked, what_was_done
 from csimage.pipeline.report import Report
 from csimage.pipeline.sensor_choice import Sensor
 from csimage.pipeline.settings import PictureSettings
+from csimage.reports.columns import COLUMNS, column_of
 from csimage.reports.rows import Row, rows_of
 from csimage.sensing.tiles import CHUNK
 from csimage.studies.folders import content_digest, digest
@@ -44,19 +47,27 @@ class Request:
     solvers: tuple[Solver, ...]
     options: Options
     reading: PictureSettings
+    metrics: tuple[OwnFunction, ...] = ()
 
     @functools.cached_property
     def fingerprint(self) -> str:
         arrays = [array is None or (array.shape, content_digest(array.tobytes())) for array in self.sensor.arrays()]
         solving = replace(self.options, jobs=None)
         reading = replace(self.reading, page=self.reading.page or 1, no_limits=False)
-        return digest(__version__, self.sensor.settings(), arrays, self.solvers, solving, reading)
+        return digest(__version__, self.sensor.settings(), arrays, self.solvers, solving, reading, self.metrics)
 
     def with_solvers(self, more: tuple[Solver, ...]) -> Request:
         return replace(self, solvers=self.solvers + more) if more else self
 
     def __repr__(self) -> str:
         return f"Request({self.fingerprint})"
+
+
+def own_metrics(choices: Any, solvers: Sequence[Solver]) -> tuple[OwnFunction, ...]:
+    """Each under a name that no other column has."""
+    parameters = [column_of(name) for solver in solvers for name in (*solver.parameters, *dict(solver.settings))]
+    metrics = (own_function("metric", choice) for choice in listed(choices or ()))
+    return named_apart(metrics, [*COLUMNS, *parameters])
 
 
 def safe_stem(text: str) -> str:
@@ -78,25 +89,31 @@ class PictureTask(Task):
     stems: Mapping[str, str] = field(default_factory=dict)  # of the pictures to write, by their solvers' names
     draw: Callable[[Comparison, str], dict[str, bytes]] | None = None  # the figures' files, given a title
     on_scores: Callable[[str, Report], None] | None = None  # told the picture's name and report, before any drawing
+    check_shape: Callable[[tuple[int, ...]], None] | None = None  # told the picture's, before any work
     may_start_compiler: bool = False  # Only the command line may start a process.
 
     def compare(self, progress: Progress = no_progress) -> Comparison:
         request, reading = self.request, self.request.reading
         is_whole = request.sensor.tile is None
-        picture = self.source.read(reading, whole=is_whole)
+        given = self.source.read(reading, whole=is_whole and reading.resize is None)
+        picture = as_asked(given, reading)
+        if self.check_shape:
+            self.check_shape(picture.pixels.shape)
         for note in picture.notes:
             warn(note)
         if self.may_start_compiler and not is_whole:
             warm_up_all(request.solvers, request.options.jobs)
-        return run_comparison(
-            to_gray(picture.pixels) if reading.gray else picture.pixels,
+        found = run_comparison(
+            picture.pixels,
             request.sensor.with_seed(self.seed),
             request.solvers,
             request.options,
             peak=settled_peak(picture, reading.peak),
             no_limits=reading.no_limits,
+            metrics=request.metrics,
             progress=progress,
         )
+        return replace(found, name=self.source.name, settings=found.settings | what_was_done(given, reading))
 
     def run(self, progress: Progress) -> Outcome:
         warnings: list[str] = []
@@ -119,6 +136,8 @@ class PictureTask(Task):
         return Outcome(report, files)
 
     def parallelism(self) -> Parallelism:
+        if any(one.parallelism == Parallelism.CALLER for one in self.request.metrics):
+            return Parallelism.CALLER
         return parallelism_of(self.request.solvers)
 
     def uses_workers(self, count: int) -> bool:
@@ -132,7 +151,7 @@ class PictureTask(Task):
             return True
         try:
             with warnings_to(lambda _: None):
-                pixels = self.source.read(self.request.reading, whole=False).pixels
+                pixels = as_asked(self.source.read(self.request.reading, whole=False), self.request.reading).pixels
         except InputError:
             return True
         has_kernels = any(solver.code == COMPILED for solver in self.request.solvers)
@@ -155,9 +174,8 @@ class PictureTask(Task):
 
     def rows(self, report: Report) -> list[Row]:
         """A row for each solver. A journal's report may be from a run with other labels, so they are set here."""
-        reading = self.request.reading
         return [
-            replace(row, image=self.source.name, gray=reading.gray, page=reading.page, label=solver.label)
+            replace(row, image=self.source.name, page=self.request.reading.page, label=solver.label)
             for solver, row in zip(self.request.solvers, rows_of([report]), strict=True)
         ]
 

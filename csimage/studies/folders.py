@@ -84,7 +84,7 @@ class Folders:
     """Hands out DIR/STEM, or DIR/STEM-2 and so on where another picture has it, in this run or from an earlier one."""
 
     def __init__(self, out: Path) -> None:
-        self.out, self._taken = out, {SUMMARY, SUMMARY_TEX}
+        self.out, self._taken = out, {SUMMARY, SUMMARY_TEX, "gallery.png"}
 
     def claim(self, name: str, source: dict[str, str]) -> Path:
         stem = Path(name.removeprefix(PREFIX)).stem.strip(". ") or "picture"

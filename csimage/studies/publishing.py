@@ -12,7 +12,8 @@ from typing import Any
 
 from csimage import __version__
 from csimage.io.files import Inputs, check_writable, csv_bytes, write_together
-from csimage.pipeline.report import finite_or_none, view
+from csimage.pipeline.report import finite_or_none
+from csimage.pipeline.showing import view
 from csimage.reports.latex import latex_tables
 from csimage.reports.study import Origin, Study, caveats
 from csimage.reports.summary_table import sweep_summary

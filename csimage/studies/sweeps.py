@@ -23,9 +23,10 @@ from csimage.engine.parallel import Progress, no_progress, part_of
 from csimage.engine.processes import shared_workers
 from csimage.errors import InputError, listing, warn, whole_number
 from csimage.io.pictures import PictureLike
-from csimage.methods.choosing import Choice, Labels, choose
+from csimage.methods.choosing import Choice, Labels, choose, labelled
 from csimage.methods.names import at_values, typed_value
-from csimage.pipeline.comparing import check_comparison, compare, usual_solvers
+from csimage.methods.own_functions import FunctionChoice
+from csimage.pipeline.comparing import check_comparison, usual_solvers
 from csimage.pipeline.options import Options
 from csimage.pipeline.report import caveats_in
 from csimage.pipeline.sensor_choice import sensor_for
@@ -34,11 +35,12 @@ from csimage.reports.columns import SWEEP, aligned, as_columns, cells
 from csimage.reports.study import Study
 from csimage.sensing.allocation import ADAPTIVE, EVEN
 from csimage.sensing.kinds import WHOLE
-from csimage.studies.comparisons import PictureTask, Request, safe_stem, warnings_of
+from csimage.studies.comparisons import PictureTask, Request, own_metrics, safe_stem, warnings_of
 from csimage.studies.record import with_origin
 from csimage.studies.runner import Runner
+from csimage.studies.single import compare
 from csimage.studies.sources import Source, sources_of
-from csimage.studies.stored import ForEachPicture, stored_solvers
+from csimage.studies.stored import ForEachPicture, stored_files, stored_places, stored_solvers
 from csimage.studies.varying import Vary, checked_vary, combinations, varying, with_varied
 
 
@@ -131,6 +133,8 @@ class Sweep:
     points: list[_Point]
     seeds: Sequence[int]
     parameters: dict[str, list[str]]  # as in `Study`
+    places: list[Any]  # the folders or patterns of other programs' recoveries
+    stored_labels: list[str]
 
     @classmethod
     def over(cls, arguments: Mapping[str, Any]) -> Sweep:
@@ -163,7 +167,9 @@ class Sweep:
         ]
         hardest = min(sensors, key=lambda sensor: (sensor.tile is not None, sensor.K is not None))
         named = usual_solvers(hardest) if arguments["solvers"] is None else arguments["solvers"]
-        solvers = choose(named, arguments["labels"])
+        places = stored_places(arguments["stored"])
+        solvers, stored_labels = labelled(choose(named), arguments["labels"], places)
+        metrics = own_metrics(arguments["metrics"], [at_values(one, combinations(vary)[0]) for one in solvers])
         parameters = varying({solver.name: solver for solver in solvers}, vary)
         points = []
         for (values, sensor), own in itertools.product(zip(settings, sensors, strict=True), combinations(vary)):
@@ -171,8 +177,8 @@ class Sweep:
             chosen = tuple(at_values(solver, own) for solver in solvers)
             check_comparison(sensor, chosen, options)
             asked = {name: _label(value) for name, value in values.items()} | as_columns(own)
-            points.append(_Point(asked, Request(sensor, chosen, options, reading)))
-        return cls(points, seeds, parameters)
+            points.append(_Point(asked, Request(sensor, chosen, options, reading, metrics)))
+        return cls(points, seeds, parameters, places, stored_labels)
 
     @functools.cached_property
     def _varied(self) -> list[str]:
@@ -189,10 +195,11 @@ class Sweep:
         start = safe_stem("_".join(parts))
         return {solver.name: f"{folder}/{start}_{solver.file_stem}" for solver in point.request.solvers}
 
-    def stored(self, folders: Sequence[str], sources: Sequence[Source], progress: Progress) -> list[ForEachPicture]:
+    def stored(self, sources: Sequence[Source], progress: Progress = no_progress) -> list[ForEachPicture]:
         """Other programs' recoveries, for each point. Our solvers' own parameters make no difference to those."""
         sensing = [name for name in self._varied if name in SensingSettings.declared()]
-        names = [source.name for source in sources]
+        if not self.places:
+            return []
 
         request = self.points[0].request
         values = [tuple(point.asked[name] for name in sensing) for point in self.points]
@@ -200,7 +207,15 @@ class Sweep:
         found = {}
         for number, some in enumerate(different):
             setting, part = dict(zip(sensing, some, strict=True)), part_of(progress, number, len(different))
-            found[some] = stored_solvers(folders, names, request.solvers, request.reading, setting, part)
+            found[some] = stored_solvers(
+                self.places,
+                sources,
+                request.solvers,
+                request.reading,
+                labels=self.stored_labels,
+                setting=setting,
+                progress=part,
+            )
         return [found[some] for some in values]
 
     @shared_workers()
@@ -242,7 +257,16 @@ class Sweep:
         names = list(dict.fromkeys(row["image"] for row in rows))
         subject = Path(names[0]).name if len(names) == 1 else f"{len(names)} pictures"
         remarks = caveats_in(reports)
-        study = Study("sweep", aligned(rows), subject=subject, asked=asked, remarks=remarks, parameters=self.parameters)
+        metrics = [one.name for one in self.points[0].request.metrics]
+        study = Study(
+            "sweep",
+            aligned(rows, metrics),
+            metrics=metrics,
+            subject=subject,
+            asked=asked,
+            remarks=remarks,
+            parameters=self.parameters,
+        )
         left_out = [_left_out(name, runs if name in names else []) for name, runs in failed.items()]
         return replace(study, left_out=left_out), list(dict.fromkeys(errors))
 
@@ -275,6 +299,8 @@ def sweep(
     *,
     solvers: Choice | Iterable[Choice] | None = None,
     labels: Labels = None,
+    stored: Any = None,
+    metrics: FunctionChoice | Iterable[FunctionChoice] = (),
     vary: Vary | None = None,
     M: int | Iterable[int] | None = None,
     rate: float | Iterable[float] | None = None,
@@ -290,6 +316,9 @@ def sweep(
     allocation: str | Sequence[Any] | ArrayLike | None = None,
     transform_first: bool = False,
     pad: str = "edge",
+    gray: bool = False,
+    luma: bool = False,
+    resize: int | None = None,
     peak: float | None = None,
     alpha: int | Iterable[int] | None = None,
     beta: int | Iterable[int] | None = None,
@@ -306,6 +335,8 @@ def sweep(
     ----------
     image : array_like, str, path-like or list of those
         Pictures, their files, or folders of them.
+    stored : path-like or list of those, optional
+        Folders or patterns of other programs' recoveries. If a setting is swept, each value has a folder inside.
     vary : dict, optional
         Lists of values for the solvers' own parameters, by their names, as in ``{"k_max": [8, 12]}``. Each solver that
         has such a parameter is given each value, and the rows get a column for it.
@@ -361,4 +392,5 @@ def sweep(
         *_values(sampling, may_be_array=True),
         *_values(allocation, may_be_array=True),
     ]
-    return with_origin(plan.run(sources, runner)[0], arguments, files)
+    others = plan.stored(sources)
+    return with_origin(plan.run(sources, runner, stored=others)[0], arguments, [*files, *stored_files(*others)])

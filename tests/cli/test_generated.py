@@ -29,8 +29,9 @@ FOR_TILES = [
     "spl",
 ]
 SWEEPS = ["--seeds 2", "--snr 20,40", "--seeds 2 --pictures"]
-OPTIONS = ["--gray", "--no-precondition", "--seed 3", "--jobs 1", "--resume", "--eps 0.01"]
+OPTIONS = ["--metric mine.py:worst", "--gray", "--no-precondition", "--seed 3", "--jobs 1", "--resume", "--eps 0.01"]
 OWN_SOLVER = "import csimage\ndef solve(A, y):\n    return csimage.solvers.omp(A, y, k_max=4)\n"
+OWN_SOLVER += "def worst(original, recovery):\n    return abs(original - recovery).max()\n"
 
 
 def command_line(seed):
@@ -44,7 +45,7 @@ def command_line(seed):
     if rng.random() < 0.3:
         parts.append(rng.choice(SWEEPS))
     else:
-        parts += [rng.choice(["", "--snr 30"]), rng.choice(["--no-figure"] * 6 + ["", "--format svg"])]
+        parts += [rng.choice(["", "--snr 30"]), rng.choice(["--no-figure"] * 6 + ["", "--format svg --zoom 8,8"])]
     return " ".join(parts).split()
 
 
@@ -83,6 +84,8 @@ def check_comparisons(printed, reports, words):
             assert (f"{psnr:.2f} dB" if psnr < math.inf else "exact") in printed
             assert result.get("label", result["solver"]) in printed
             assert not lines or float(lines[report["image"]][f"{result['solver']}_psnr_original"]) == psnr
+            if "--metric" in words:
+                assert f"{result['metrics']['worst']:.4g}" in printed
             check_picture(report, result, words)
 
 

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import joblib
@@ -35,7 +36,7 @@ def solve(A, y, fault="none"):
     elif fault == "dies":
         os._exit(9)
     elif fault == "hangs":
-        time.sleep(300)
+        time.sleep(100)
     return A.T @ y * 100
 """
 
@@ -147,7 +148,9 @@ def test_no_process_is_left_when_the_command_is_stopped(own, how):
         pytest.skip("a test cannot press Ctrl-C for one process on Windows")
     command = [sys.executable, "-m", "csimage", "picture.npy", "--solver", f"{own}:fault=hangs", "--jobs", "2"]
     pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
-    with subprocess.Popen(command, **pipes, text=True, start_new_session=True) as running:
+    # A shell's background job ignores Ctrl-C, and its children would inherit that.
+    listen = None if os.name == "nt" else partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command, **pipes, text=True, start_new_session=True, preexec_fn=listen) as running:
         while not (Path("worker").exists() and Path("worker").read_text()):
             assert running.poll() is None
             time.sleep(0.05)

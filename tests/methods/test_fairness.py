@@ -98,7 +98,9 @@ def test_a_whitened_solver_is_told_the_noise_that_it_meets(small):
     m = csimage.measure(small, K=5, snr=20)
     noise = replace(m, y=m.noise * np.random.default_rng(0).standard_normal((400, 32)), shape=(160, 160))
     csimage.recover(noise, solver=csimage.solver(listen, precondition=True), jobs=1)
-    norms, sigmas = np.sqrt(np.mean(np.square(told).reshape(2, 400, 2), axis=1)).T  # whitened, and then as measured
+    norms, sigmas = np.sqrt(
+        np.mean(np.square(sorted(told, key=lambda one: one[1])).reshape(2, 400, 2), axis=1)
+    ).T  # for each form
     assert norms == pytest.approx(sigmas, rel=0.03) and sigmas[0] != pytest.approx(sigmas[1], rel=0.1)
 
 

@@ -42,6 +42,7 @@ PRIVATE = {
         "origin",
         "remarks",
         "left_out",
+        "metrics",
         "parameters",
     },
 }

@@ -20,7 +20,8 @@ from csimage.errors import InputError, one_of, warn, warnings_to, whole_number
 from csimage.io.pictures import PictureLike, as_picture
 from csimage.methods.binding import PLANTED, Facts
 from csimage.methods.caveats import Caveat, divergence, noted, uneven_contest, zero_answers
-from csimage.methods.choosing import Choice, Labels, labels_for, listed
+from csimage.methods.choosing import Choice, Labels, labels_for, listed, names_a_file
+from csimage.methods.own_functions import FunctionChoice, named_apart, own_function
 from csimage.pipeline.settings import PictureSettings
 from csimage.reports.columns import AVERAGES, PHASE_CURVES, PHASE_POINTS, SINGLE_TRIALS, aligned, as_columns, cells
 from csimage.reports.rows import Row
@@ -30,7 +31,7 @@ from csimage.sensing.matrices import MATRICES, check_snr
 from csimage.studies.paper import curves, image, phase
 from csimage.studies.paper.methods import Method, methods
 from csimage.studies.paper.scale_check import needs_unit_columns, scale_caveat
-from csimage.studies.paper.trials import SIGNALS, Ensemble, Findings, times_whole_calls
+from csimage.studies.paper.trials import ALL_SIGNALS, SIGNALS, Ensemble, Findings, Signal, times_whole_calls
 from csimage.studies.record import with_origin
 from csimage.studies.runner import Runner
 from csimage.studies.sources import Source
@@ -41,7 +42,7 @@ Groups = dict[str, tuple[Method, ...]]
 TRIALS = {"rates": (50, 500), "phase": (20, 200), "noise": (100, 500), "image": (5, 20)}  # quick, and full
 CLEAR_SNR = 40  # dB, from which the noise is below 1 % of y
 _ONLY_FOR = {
-    **dict.fromkeys(("image", "tile", "basis", "page", "peak", "pictures"), ("image",)),
+    **dict.fromkeys(("image", "tile", "basis", "page", "peak", "pictures", "resize"), ("image",)),
     **dict.fromkeys(("N", "signal", "matrix", "snr"), ("rates", "phase", "noise")),
     "sweep_trials": ("phase",),
     "K": ("rates", "noise", "image"),
@@ -62,11 +63,12 @@ class Grid:
     N: int | None = None
     M: list[int] | None = None
     K: list[int] | None = None
-    signal: str | None = None
+    signal: Any = None
     matrix: str | None = None
     snr: list[float] | None = None
     image: Any = None
     page: int | None = None
+    resize: int | None = None
     peak: float | None = None
     pictures: str | None = None  # the folder for every recovery
     tile: Any = None
@@ -92,14 +94,13 @@ class Grid:
         """Given the study's defaults."""
         N = N if self.N is None else whole_number("N", self.N, 2)
         limits.check_limit("N", N, limits.TILE**2, self.no_limits)
-        named = signals if self.signal is None else dict.fromkeys(self.signal.split(","))
         for snr in self.snr or ():
             check_snr("snr", snr)
         if len(self.snr or ()) > 1 and not several_snrs:
             raise InputError("This study takes one SNR, not a list. The noise study takes several.")
         return Ensemble(
             N=N,
-            signals=[one_of("signal", name.strip(), SIGNALS) for name in named],
+            signals=signals if self.signal is None else _signals(self.signal),
             seed=self.seed,
             matrix=one_of("matrix", self.matrix or "gaussian", MATRICES),
             snrs=self.snr or [None],
@@ -111,6 +112,14 @@ class Grid:
         _at_most("M", Ms, "N", N)
         _at_most("K", self.K or [1], "M", min(Ms))
         return Ms
+
+
+def _signals(given: Any) -> list[Signal]:
+    """Ours first, and then a user's own."""
+    choices = [one.strip() if isinstance(one, str) else one for one in listed(given)] or [""]
+    ours = [one for one in choices if isinstance(one, str) and not names_a_file(one)]
+    own = [own_function("signal", one) for one in choices if not isinstance(one, str) or names_a_file(one)]
+    return [*(one_of("signal", name, ALL_SIGNALS) for name in dict.fromkeys(ours)), *named_apart(own, ALL_SIGNALS)]
 
 
 def _single(name: str, values: list[int] | None) -> int | None:
@@ -277,7 +286,7 @@ def study(
     N: int | None = None,
     M: int | Iterable[int] | None = None,
     K: int | Iterable[int] | None = None,
-    signal: str | Iterable[str] | None = None,
+    signal: FunctionChoice | Iterable[FunctionChoice] | None = None,
     matrix: str | None = None,
     snr: float | Iterable[float] | None = None,
     image: PictureLike | None = None,
@@ -295,7 +304,8 @@ def study(
     name : {"rates", "phase", "noise", "image"}
         Exact recovery against the sparsity; phase transitions; distortion under noise; or the picture experiment.
     solvers : str, callable or list of those, optional
-        Names such as "omp" and "fbp:20/17", or your own functions ``(A, y) -> x``. By default the paper's.
+        Names such as "omp", "omp:k_max=K" and "fbp:20/17", or
+        your own functions ``(A, y) -> x``. By default the paper's.
     labels : str or list of str, optional
         What figures and tables call the solvers, in their order.
     vary : dict, optional
@@ -311,8 +321,9 @@ def study(
         The number of measurements. "rates" and "phase" take a list; "rates" then runs against M.
     K : int or list of int, optional
         The sparsity. Only "rates" takes a list, and "phase" finds its own.
-    signal : str or list of str, optional
-        How the non-zeros are drawn: "gaussian", "uniform", or "cars" for a constant amplitude and a random sign.
+    signal : str, callable or list of those, optional
+        How the non-zeros are drawn: "gaussian", "uniform", "cars" for ±1, "binary" for ones, or by your own function
+        ``(rng, K) -> K values``.
     matrix : str, optional
         For signals: one of the matrices for tiles; by default "gaussian".
     snr : float or list of float, optional
@@ -350,6 +361,8 @@ def study(
     def several(sizes: Any) -> list[Any] | None:
         return None if sizes is None else sorted(set(np.atleast_1d(sizes).tolist()))
 
+    if not isinstance(matrix, str | None):
+        raise InputError(f"A study draws a new Φ for each trial, so matrix is a name: {', '.join(MATRICES)}.")
     grid = Grid(
         solver=None if solvers is None else listed(solvers) or ",",
         labels=labels,
@@ -359,8 +372,8 @@ def study(
         N=N,
         M=several(M),
         K=several(K),
-        signal=signal if signal is None or isinstance(signal, str) else ",".join(signal),
-        matrix=matrix and str(matrix).lower(),
+        signal=signal,
+        matrix=None if matrix is None else matrix.lower(),
         snr=several(snr),
         image=image,
         tile=tile,

@@ -13,6 +13,7 @@ from csimage.methods.choosing import Labels, labels_for
 from csimage.methods.forms import PUBLISHED
 from csimage.methods.solver import Solver
 from csimage.pipeline.options import Options
+from csimage.pipeline.reading import as_asked
 from csimage.pipeline.report import caveats_in
 from csimage.pipeline.sensor_choice import make_sensor
 from csimage.pipeline.settings import PictureSettings
@@ -77,7 +78,11 @@ def image(
 
     `pictures` is a folder for recoveries, and `values` are those of the varied parameters.
     """
-    M = make_sensor(**sensing).for_picture(source.read(reading, whole=False).pixels.shape).settings()["M"]
+    M = (
+        make_sensor(**sensing)
+        .for_picture(as_asked(source.read(reading, whole=False), reading).pixels.shape)
+        .settings()["M"]
+    )
     chosen = given or methods(METHODS)
     varies = varying({one.named_by_counts(M).at(values).label: one.solver for one in chosen}, values)
     named = _named(chosen, M, values)

@@ -45,7 +45,7 @@ class Method:
         if not solver.has_steps:
             return method
         own = dict(method.with_steps().settings)
-        method.check(Facts(PLANTED, ANY_M))
+        method.check(Facts(PLANTED, ANY_M, K=1))
         if own["alpha"] >= 1:
             return method.named_by_counts(1)
         return replace(method, label=f"{method.label} {_shares_text(own['alpha'], own.get('beta'))}")
@@ -67,7 +67,7 @@ class Method:
         check_solver(self.with_steps(), facts, {"precondition": False})
 
     def steps(self, M: int) -> tuple[int, int]:
-        self.check(facts := Facts(PLANTED, M))
+        self.check(facts := Facts(PLANTED, M, K=1))
         options = self.bind(facts).options
         return options["alpha"], options["beta"]
 

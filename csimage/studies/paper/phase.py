@@ -74,7 +74,10 @@ def _transition(points: Sequence[Row]) -> Row:
     undersampling = float(M[0] / N[0])
     rho = half_way(K / M, np.rint(rates * trials), trials)
     theory = float(donoho_tanner(undersampling))
-    return replace(points[0], undersampling=undersampling, rho_50=rho, rho_l1_theory=theory)
+    parameters = dict(points[0].parameters)
+    if len({point.parameters.get("k_max") for point in points}) > 1:
+        parameters["k_max"] = "K"
+    return replace(points[0], parameters=parameters, undersampling=undersampling, rho_50=rho, rho_l1_theory=theory)
 
 
 def phase(runner: Runner, trials: dict[Method, int], ensemble: Ensemble, *, Ms: Sequence[int]) -> Findings:

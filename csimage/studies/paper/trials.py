@@ -15,9 +15,11 @@ from csimage.engine.blas import serial_blas
 from csimage.engine.clock import kernel_seconds, thread_seconds
 from csimage.engine.parallel import Progress
 from csimage.engine.processes import Parallelism
+from csimage.errors import InputError
 from csimage.methods.binding import ANY_M, PLANTED, Call, Facts, parallelism_of
 from csimage.methods.calling import solve
 from csimage.methods.caveats import is_zero_answer
+from csimage.methods.own_functions import OwnFunction
 from csimage.methods.solver import COMPILED
 from csimage.pipeline.running import warm_up
 from csimage.reports.rows import Row, solver_fields
@@ -27,9 +29,17 @@ from csimage.studies.paper.methods import Method
 from csimage.studies.runner import Outcome, Task
 
 SIGNALS = ("gaussian", "uniform", "cars")  # cars: constant amplitude, random sign
+ALL_SIGNALS = (*SIGNALS, "binary")  # The paper has the first three.
 PAPER_EXACT = 1e-2  # The paper's test of exact recovery: ‖x − x̂‖ ≤ 0.01 ‖x‖.
 LARGEST_ERROR = 1e10  # of ‖x‖. It stands for any larger one, so that a diverged answer has a finite score.
 TRIALS_IN_TASK = 25
+
+
+Signal = str | OwnFunction  # how the non-zeros are drawn
+
+
+def name_of(signal: Signal) -> str:
+    return signal if isinstance(signal, str) else signal.name
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +47,7 @@ class Ensemble:
     """What all problems of a study share."""
 
     N: int
-    signals: Sequence[str]
+    signals: Sequence[Signal]
     seed: int
     matrix: str = "gaussian"
     snrs: Sequence[float | None] = (None,)
@@ -52,6 +62,7 @@ class Score(NamedTuple):
     iterations: float | None
     has_diverged: bool
     is_all_zeros: bool  # whether every answer was, though y was more than noise
+    support_found: float  # the sum of each trial's share
 
 
 def times_whole_calls(chosen: Iterable[Method]) -> bool:
@@ -59,10 +70,16 @@ def times_whole_calls(chosen: Iterable[Method]) -> bool:
     return any(method.solver.code != COMPILED or method.bind(Facts(PLANTED, ANY_M)).is_wrapped for method in chosen)
 
 
-def planted(rng: np.random.Generator, signal: str, N: int, K: int) -> np.ndarray:
+def planted(rng: np.random.Generator, signal: Signal, N: int, K: int) -> np.ndarray:
     x = np.zeros(N)
     support = rng.permutation(N)[:K]
-    if signal == "gaussian":
+    if isinstance(signal, OwnFunction):
+        x[support] = signal.numbers(K, rng, K)
+        if not (x.any() and np.isfinite(x).all()):
+            raise InputError(f"Your signal {signal.name} returned infinite values or only zeros.")
+    elif signal == "binary":
+        x[support] = 1.0
+    elif signal == "gaussian":
         x[support] = rng.standard_normal(K)
     elif signal == "uniform":
         x[support] = rng.uniform(-1, 1, K)
@@ -76,7 +93,7 @@ class Trials(Task):
     """Some trials at one setting. Each draws from its own seed, so all methods meet the same problems."""
 
     methods: tuple[Method, ...]
-    signal: str
+    signal: Signal
     N: int
     M: int
     K: int
@@ -93,14 +110,17 @@ class Trials(Task):
         return {method.label: method.bind(facts, self.k_max) for method in self.methods}
 
     def parallelism(self) -> Parallelism:
-        return parallelism_of(method.solver for method in self.methods)
+        of_solvers = parallelism_of(method.solver for method in self.methods)
+        is_from_python = isinstance(self.signal, OwnFunction) and self.signal.parallelism == Parallelism.CALLER
+        return Parallelism.CALLER if is_from_python else of_solvers
 
     def run(self, progress: Progress) -> Outcome:
         return Outcome(self.scores())
 
     def _problem(self, number: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
         """One trial's Φ, x and y, and the norm of the noise on y."""
-        rng = np.random.default_rng([self.seed, SIGNALS.index(self.signal), self.N, self.M, self.K, number])
+        kind = ALL_SIGNALS.index(self.signal) if isinstance(self.signal, str) else len(ALL_SIGNALS)
+        rng = np.random.default_rng([self.seed, kind, self.N, self.M, self.K, number])
         phi = MATRICES[self.matrix](rng, self.M, self.N)
         x = planted(rng, self.signal, self.N, self.K)
         y = phi @ x
@@ -126,17 +146,19 @@ class Trials(Task):
                     start = clock()
                     found = solve(call, matrix, y, sigma)
                     seconds = clock() - start
-                    is_zero = is_zero_answer(found.x, y, sigma).item()
-                    outcomes[label].append((_error(found.x, x), seconds, found.iterations, found.diverged, is_zero))
+                    faults = found.diverged, is_zero_answer(found.x, y, sigma).item()
+                    scores = _error(found.x, x), _support_share(found.x, x)
+                    outcomes[label].append((*scores, seconds, found.iterations, *faults))
         return {label: _score(some) for label, some in outcomes.items()}
 
     def row(self, method: Method) -> Row:
         """The method's row at this setting, still without scores."""
         call = self.calls[method.label]
-        problem = {name: getattr(self, name) for name in ("signal", "N", "M", "K", "seed", "matrix")}
+        problem = {name: getattr(self, name) for name in ("N", "M", "K", "seed", "matrix")}
         ran = solver_fields(call.reported_settings())
         return Row(
             solver=method.label,
+            signal=name_of(self.signal),
             code=call.code,
             preconditioned=call.is_preconditioned,
             snr_db=self.snr,
@@ -152,12 +174,19 @@ def _error(found: np.ndarray, x: np.ndarray) -> float:
     return float(min(distance, LARGEST_ERROR)) ** 2
 
 
+def _support_share(found: np.ndarray, x: np.ndarray) -> float:
+    """Of the K true atoms, the share among the answer's K largest. A dense answer would otherwise have them all."""
+    K = np.count_nonzero(x)
+    largest = np.argsort(-np.abs(found), kind="stable")[:K]
+    return np.count_nonzero((x[largest] != 0) & (found[largest] != 0)) / K
+
+
 def _score(outcomes: Sequence[tuple]) -> Score:
-    errors, seconds, iterations, diverged, is_zero = zip(*outcomes, strict=True)
+    errors, shares, seconds, iterations, diverged, is_zero = zip(*outcomes, strict=True)
     total = math.fsum(iterations)
     successes = sum(error <= PAPER_EXACT**2 for error in errors)
     counted = total if math.isfinite(total) else None
-    return Score(successes, sum(seconds), list(errors), counted, bool(any(diverged)), all(is_zero))
+    return Score(successes, sum(seconds), list(errors), counted, bool(any(diverged)), all(is_zero), sum(shares))
 
 
 Scores = dict[str, Score]
@@ -180,6 +209,7 @@ def _averaged(row: Row, scores: Sequence[Score]) -> Row:
         row,
         trials=trials,
         exact_rate=sum(score.successes for score in scores) / trials,
+        support_share=sum(score.support_found for score in scores) / trials,
         anmse=anmse,
         distortion_db=None if row.snr_db is None else 10 * math.log10(anmse or 1e-300),
         seconds=sum(score.seconds for score in scores) / trials,
