@@ -13,6 +13,7 @@ import os
 import sys
 
 from csimage.cli import main
+from csimage.errors import as_command
 
-os.environ["CSIMAGE_COMMAND"] = f"uv run {sys.argv[0]}"
+os.environ["CSIMAGE_COMMAND"] = as_command(["uv", "run", sys.argv[0]])
 sys.exit(main())

@@ -20,8 +20,10 @@ if TYPE_CHECKING:
     from csimage.measurements import Measurements
     from csimage.methods.choosing import solver
     from csimage.methods.own_code import denoiser
+    from csimage.pipeline.coefficients import Coefficients, transform
     from csimage.pipeline.comparing import Comparison
     from csimage.pipeline.measuring import measure
+    from csimage.pipeline.metrics import psnr
     from csimage.pipeline.recovering import Recovery, recover
     from csimage.pipeline.scoring import Result
     from csimage.pipeline.sparsifying import basis, sparsify
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.6.0"
 __all__ = [
+    "Coefficients",
     "Comparison",
     "InputError",
     "InputWarning",
@@ -44,6 +47,7 @@ __all__ = [
     "denoiser",
     "learn",
     "measure",
+    "psnr",
     "read_array",
     "read_image",
     "recover",
@@ -51,6 +55,7 @@ __all__ = [
     "sparsify",
     "study",
     "sweep",
+    "transform",
 ]
 
 _HOMES = {
@@ -62,6 +67,8 @@ _HOMES = {
     "measurements": ("Measurements",),
     "pipeline.comparing": ("Comparison",),
     "studies.single": ("compare",),
+    "pipeline.coefficients": ("Coefficients", "transform"),
+    "pipeline.metrics": ("psnr",),
     "pipeline.measuring": ("measure",),
     "methods.choosing": ("solver",),
     "methods.own_code": ("denoiser",),

@@ -1,4 +1,4 @@
-"""Orthonormal bases for a whole picture of any size, applied by fast transforms."""
+"""Bases for a whole picture of any size, applied by fast transforms."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from csimage.errors import InputError
 
 
 def is_for_whole_picture(name: str) -> bool:
+    """For sensing, whose solvers need an orthonormal Ψ that also takes complex pictures."""
     return name == "dct" or is_wavelet(name, orthogonal=True)
 
 
@@ -23,13 +24,18 @@ def check_name(name: str) -> None:
 
 
 class PictureBasis(Basis):
-    """The DCT, or a full-depth wavelet pyramid with periodic borders, laid out as by `pywt.coeffs_to_array`.
+    """The DCT, the real Fourier basis, or a full-depth wavelet pyramid with periodic borders.
 
-    Where a side is odd, its last sample passes to the next level as it is, which keeps the basis orthonormal.
+    A pyramid is laid out as by `pywt.coeffs_to_array`. Where a side is odd, its last sample passes to the next level
+    as it is, which keeps an orthogonal wavelet's basis orthonormal.
     """
 
     def __init__(self, name: str, shape: tuple[int, int]) -> None:
-        check_name(name)
+        if name not in ("dct", "fourier") and not is_wavelet(name):
+            raise InputError(
+                f"{name!r} is not a basis that we know for a whole picture. Use haar, dct, fourier, or a wavelet of "
+                "PyWavelets: db2, sym4, bior4.4 and the like."
+            )
         self.name, self.shape = name, shape
         self._levels: list[tuple[int, int]] = []
         ends = min if min(shape) > 1 else max
@@ -37,8 +43,21 @@ class PictureBasis(Basis):
             self._levels.append(shape)
             shape = (shape[0] + 1) // 2, (shape[1] + 1) // 2
 
+    def _fourier_atoms(self) -> tuple[np.ndarray, np.ndarray]:
+        """Which places hold a cosine, as for a tile; and the factor that gives each atom unit norm."""
+        height, width = self.shape
+        down, across = np.ogrid[:height, :width]
+        places, conjugates = down * width + across, -down % height * width + -across % width
+        return places <= conjugates, np.where(places == conjugates, 1.0, np.sqrt(2))
+
     def analyse(self, image: np.ndarray) -> np.ndarray:
-        """Ψᵀx, flat."""
+        """Flat."""
+        if self.name == "fourier":
+            from scipy.fft import fft2
+
+            spectrum = fft2(image, norm="ortho")
+            is_cosine, lengths = self._fourier_atoms()
+            return (np.where(is_cosine, spectrum.real, -spectrum.imag) * lengths).ravel()
         if self.name == "dct":
             from scipy.fft import dctn
 
@@ -54,6 +73,12 @@ class PictureBasis(Basis):
 
     def synthesise(self, coefficients: np.ndarray) -> np.ndarray:
         """Ψc, as a picture."""
+        if self.name == "fourier":
+            from scipy.fft import ifft2
+
+            is_cosine, lengths = self._fourier_atoms()
+            spectrum = np.where(is_cosine, 1, -1j) * (coefficients.reshape(self.shape) * lengths)
+            return ifft2(spectrum, norm="ortho", overwrite_x=True).real.copy()
         if self.name == "dct":
             from scipy.fft import idctn
 

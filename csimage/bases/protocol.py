@@ -13,7 +13,7 @@ class Basis(Protocol):
     """A Ψ. Coefficients always run along the last axis. A tile's pixels do too, and a whole picture has two axes."""
 
     def analyse(self, pixels: np.ndarray) -> np.ndarray:
-        """Ψᵀx. In an orthonormal basis these are the coefficients of the pixels."""
+        """The coefficients of the pixels, which in an orthonormal basis are Ψᵀx."""
 
     def synthesise(self, coefficients: np.ndarray) -> np.ndarray:
         """Ψc: the pixels that the coefficients stand for."""

@@ -47,7 +47,8 @@ class TileBasis(Basis):
         return bool(np.linalg.norm(change) <= ORTHONORMAL * np.linalg.norm(probes))
 
     def analyse(self, pixels: np.ndarray) -> np.ndarray:
-        return pixels @ self.atoms
+        """Unless it is orthonormal, it must have as many independent atoms as pixels."""
+        return pixels @ (self.atoms if self.is_orthonormal else np.linalg.inv(self.atoms).T)
 
     def synthesise(self, coefficients: np.ndarray) -> np.ndarray:
         return coefficients @ self.atoms.T
@@ -84,11 +85,13 @@ def default_basis(tile: Tile) -> str:
 
 
 def check_basis(name: str, tile: Tile) -> None:
-    if name in transforms.ANY_TILE:
+    if name == "hadamard" and not all(map(is_power_of_two, sides(tile))):
+        raise InputError(f"The hadamard basis needs sides that are powers of two, not {dimensions(sides(tile))}.")
+    if name in transforms.BY_NAME:
         return
     if not is_wavelet(name):
         raise InputError(
-            f"{name!r} is neither a file nor a basis that we know. Use haar, {', '.join(transforms.ANY_TILE)}, or an "
+            f"{name!r} is neither a file nor a basis that we know. Use haar, {', '.join(transforms.BY_NAME)}, or an "
             "orthogonal or biorthogonal wavelet of PyWavelets: db2, sym4, bior4.4 and the like."
         )
     if not fits_wavelets(tile):
@@ -103,7 +106,7 @@ def check_basis(name: str, tile: Tile) -> None:
 def basis_matrix(name: str, tile: Tile) -> np.ndarray:
     """The atoms of a transform that has a name. Except in `pixels`, atom 0 is the mean."""
     check_basis(name, tile)
-    psi = (transforms.ANY_TILE[name](tile) if name in transforms.ANY_TILE else transforms.wavelet(name, tile)).copy()
+    psi = (transforms.BY_NAME[name](tile) if name in transforms.BY_NAME else transforms.wavelet(name, tile)).copy()
     psi.flags.writeable = False
     return psi
 

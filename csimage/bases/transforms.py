@@ -29,6 +29,16 @@ def _dct(tile: Tile) -> np.ndarray:
     return np.kron(*map(dct_matrix, sides(tile))).T
 
 
+def _hadamard(tile: Tile) -> np.ndarray:
+    """Walsh's functions, in the order of their sign changes along each side."""
+
+    def walsh(side: int) -> np.ndarray:
+        rows = (-1.0) ** np.bitwise_count(np.arange(side)[:, None] & np.arange(side))
+        return rows[np.argsort(np.count_nonzero(np.diff(rows), axis=1))]
+
+    return _unit(np.kron(*map(walsh, sides(tile))).T)
+
+
 def _fourier(tile: Tile) -> np.ndarray:
     """The real form: of two conjugate frequencies, the first has their cosine and the second their sine."""
     height, width = sides(tile)
@@ -87,9 +97,10 @@ def wavelet(name: str, tile: Tile) -> np.ndarray:
     return analysis if is_wavelet(name, orthogonal=True) else _unit(np.linalg.inv(analysis.T))
 
 
-ANY_TILE: dict[str, Callable[[Tile], np.ndarray]] = {
+BY_NAME: dict[str, Callable[[Tile], np.ndarray]] = {
     "pixels": _pixels,
     "fourier": _fourier,
     "dct": _dct,
+    "hadamard": _hadamard,
     "overcomplete-dct": overcomplete_dct,
 }

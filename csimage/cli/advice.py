@@ -15,9 +15,11 @@ from csimage.methods.table import BEST_FOR_SCENES
 from csimage.pipeline.report import Report, rate_in
 
 DRAWS = 20
+USUAL_TILE = 8
+LARGE_PHOTOGRAPH, EASY_TO_SEE = 2000, 512  # pixels along the longer side
 BEST_MATRIX = "designed"
 # Another way to sense the scene leaves these flags as they are.
-_ABOUT_THE_SCENE = ("page", "gray", "peak", "no_limits", "snr")
+_ABOUT_THE_SCENE = ("page", "gray", "luma", "resize", "peak", "no_limits", "snr")
 
 
 def _command(words: Sequence[str]) -> str:
@@ -63,6 +65,13 @@ def better_picture(args: Namespace, reports: Sequence[Report]) -> list[str]:
         return []
     words = [*args.images, *sensing, "--solver", BEST_FOR_SCENES, *_flags(args, _ABOUT_THE_SCENE)]
     return [f"For a better picture from as many measurements: {_command(words)}"]
+
+
+def too_fine(shape: Sequence[int], tile: object) -> list[str]:
+    """For a photograph that is so large that the loss in its small tiles cannot be seen on a screen."""
+    if tile != USUAL_TILE or max(shape[:2]) <= LARGE_PHOTOGRAPH:
+        return []
+    return [f"In a picture this large, 8×8 tiles are too small to see. --resize {EASY_TO_SEE} reduces it first."]
 
 
 def more_draws(args: Namespace) -> str:

@@ -25,6 +25,7 @@ from csimage.cli.flags import (
     add_reading,
     add_sensing,
     add_solving,
+    add_sparsifying,
     add_vary,
     add_workers,
     add_zoom,
@@ -67,6 +68,7 @@ commands (each has its own --help):
   patterns      write the patterns for a single-pixel camera to show
   learn         learn a dictionary for --basis from your pictures
   experiment    redraw a study of the Forward-Backward Pursuit (FBP) paper
+  sparsify      show a picture from only a few coefficients, in several bases
   lab           a live page for teaching, in your browser
   explain       the lab's figures and an animation, for slides
 
@@ -297,6 +299,19 @@ Redraw a study of Karahanoglu and Erdogan's paper, as a figure and a CSV.
     return parser
 
 
+def _sparsify() -> Parser:
+    description = "Show a picture from only K coefficients, in several bases: a table of PSNRs, and figures for slides."
+    parser = Parser("sparsify", description, "IMAGE [--K A,B] [--basis A,B] [options]")
+    parser.add_argument("image", metavar="IMAGE", help=_PICTURE)
+    add_sparsifying(parser)
+    add_zoom(parser)
+    add_out(parser)
+    add_format(parser)
+    parser.add_argument("--json", action="store_true", help="print JSON, not a table")
+    add_reading(parser, without=())
+    return parser
+
+
 def _lab() -> Parser:
     parser = Parser(
         "lab",
@@ -348,6 +363,7 @@ COMMANDS = {
     "patterns": _patterns,
     "learn": _learn,
     "experiment": _experiment,
+    "sparsify": _sparsify,
     "lab": _lab,
     "explain": _explain,
 }
@@ -357,6 +373,15 @@ def _names_output(argv: list[str]) -> bool:
     return any(word.startswith(("-o", "--output")) or word in ("-h", "--help") for word in argv)
 
 
+def _holds_pictures(name: str) -> bool:
+    if not os.path.lexists(name):
+        return False
+    from csimage.io.pictures import looks_like_picture
+
+    files = Path(name).iterdir() if os.path.isdir(name) else [Path(name)]
+    return any(file.is_file() and looks_like_picture(file) for file in files)
+
+
 def parse(argv: list[str]) -> argparse.Namespace:
     if not argv:
         raise InputError("name a picture, as in `csimage sample:camera`. See `csimage --help`.")
@@ -364,6 +389,8 @@ def parse(argv: list[str]) -> argparse.Namespace:
         argv = [*(word for word in argv[1:2] if word in COMMANDS), "--help"]
     if argv[0] == "learn" and os.path.lexists("learn") and not _names_output(argv):
         argv = ["compare", *argv]  # A folder of that name was compared before this was a command.
+    if argv[0] == "sparsify" and _holds_pictures("sparsify"):
+        argv = ["compare", *argv]  # The same goes for this name.
     if argv[0] not in COMMANDS:
         suggestions.check_command(argv[0], [*COMMANDS, "help"])
     command, rest = (argv[0], argv[1:]) if argv[0] in COMMANDS else ("compare", argv)

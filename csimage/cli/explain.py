@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 
+from csimage.cli import advice
 from csimage.cli.console import say
 from csimage.cli.settings import inputs, options_from, picture_from, sensor_from
 from csimage.io.files import check_writable, write_together
@@ -21,6 +22,12 @@ def run(args: Namespace) -> int:
         check_writable(args.out / name)
     picture = picture_from(args.image, args)
     pixels = split_alpha(to_gray(picture.pixels))[0]
+    for line in args.shapes:
+        say(line)
+    if split_alpha(picture.pixels)[0].shape[2:] == (3,):
+        say("These figures show the picture in grey. `csimage sparsify` keeps its colour.")
+    for line in advice.too_fine(pixels.shape, sensor.tile):
+        say(line)
     files = slides(
         pixels, sensor, options, args.at, peak=picture.peak, no_limits=args.no_limits, kinds=formats(args.format)
     )

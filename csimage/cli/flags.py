@@ -152,6 +152,24 @@ def add_sensing(parser: Parser, K: str | None, *, sweeps: bool = False, tiles_on
         group.add_argument("--seeds", type=INTEGER, metavar="N", help="sweep over this many seeds, from --seed on")
 
 
+def add_sparsifying(parser: Parser) -> None:
+    declared = SensingSettings.declared()
+    helps = {
+        "K": "coefficients to keep, as a list; for a whole picture also shares (default 1,3,6,12, or 0.005 to 0.1)",
+        "basis": "a list of haar, dct, fourier and wavelets such as bior4.4; for tiles also hadamard, pixels, "
+        "overcomplete-dct or your own matrix (default haar,dct)",
+    }
+    _add_flags(parser, parser, {name: replace(declared[name], help=text) for name, text in helps.items()}, sweeps=True)
+    parser.add_argument(
+        "--tile",
+        type=lambda text: None if text.lower() == "none" else TILE(text),
+        default=8,
+        metavar="N|none",
+        help="the side of a tile (default 8), HxW, column or row; none transforms the whole picture",
+    )
+    add_pixel_order(parser)
+
+
 def add_solving(parser: Parser, *, sweeps: bool = False) -> Any:
     group = parser.add_argument_group("solving")
     _add_flags(parser, group, SolvingSettings.declared(), sweeps=sweeps)
@@ -218,9 +236,9 @@ def add_out(parser: Parser) -> None:
 
 
 def add_format(parser: Parser, *, pictures: bool = False) -> None:
-    about = (
-        "pdf or svg also writes each figure as vectors, and each of its panels as a file with a caption (default png)"
-    )
+    about = "pdf or svg also writes each figure as vectors (default png)"
+    if pictures:
+        about += "; and each of its panels as a file, with a LaTeX caption"
     parser.add_argument("--format", type=str.lower, choices=FORMATS, default="png", help=about)
     if pictures:
         parser.add_argument("--pictures", action="store_true", help="in a sweep or a study, write every recovery too")

@@ -37,5 +37,7 @@ def run(args: Namespace) -> int:
     write_together({picture: encode(levels, ".png"), output: stored.getvalue()})
     learned = f"{args.atoms} atoms of {args.tile}×{args.tile} pixels"
     say(f"Learned {learned} from {patches:,} patches of {counted(len(sources), 'picture')}.")
+    if args.resize is not None:
+        say(f"Any picture with a side of over {args.resize:,} pixels was reduced to that first.")
     say(f"Wrote {picture}, and the dictionary for --basis {output}")
     return 0

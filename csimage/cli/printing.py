@@ -29,6 +29,7 @@ def _print_lines(lines: Sequence[str]) -> None:
 
 def _print_next_commands(reports: Sequence[Report], args: Namespace) -> None:
     """Commands belong in no figure or file."""
+    _print_lines(advice.too_fine(reports[0]["shape"], reports[0]["settings"]["tile"]))
     _print_lines(advice.better_picture(args, reports))
     if is_one_draw(reports[0]):
         say(advice.more_draws(args))

@@ -78,6 +78,12 @@ def basis_from(args: Namespace) -> Any:
     return _basis(args.basis, args, square=_has_square_tiles(args))
 
 
+def bases_from(args: Namespace) -> list[Any]:
+    """For a flag that takes a list."""
+    names = args.basis or []
+    return [_basis(name, args, square=_has_square_tiles(args), by_file=len(names) > 1) for name in names]
+
+
 def _phi(args: Namespace) -> Any:
     if args.phi is None:
         return None
@@ -98,9 +104,7 @@ def arguments_from(args: Namespace) -> dict[str, Any]:
     """The sensing and solving flags as `sweep` takes them: with their files read, and a list for each swept one."""
     lists = {name: getattr(args, name, None) or [None] for name in SWEPT}
     lists["K"] = args.K or [args.default_K]
-    lists["basis"] = [
-        _basis(name, args, square=_has_square_tiles(args), by_file=len(lists["basis"]) > 1) for name in lists["basis"]
-    ]
+    lists["basis"] = bases_from(args) or [None]
     return vars(args) | lists | {"phi": _phi(args)}
 
 
@@ -135,7 +139,8 @@ def picture_from(name: str, args: Namespace, *, whole: bool = False) -> Picture:
     reading = PictureSettings.picked(vars(args) | {"peak": None})
     given = as_picture(name, page=args.page, no_limits=args.no_limits, whole=whole and reading.resize is None)
     picture = as_asked(given, reading)
-    if what_was_done(given, reading)["resize"]:
+    args.done_to_picture = what_was_done(given, reading)
+    if args.done_to_picture["resize"]:
         sizes = ("{1}×{0}".format(*one.pixels.shape) for one in (given, picture))
         args.shapes = (*args.shapes, "Reduced {} from {} to {} pixels (width × height).".format(name, *sizes))
     return picture

@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from csimage.bases.tile_shape import Tile, sides
-from csimage.errors import positive_number, warn
-from csimage.io.pictures import Picture, split_alpha
+from csimage.errors import InputError, dimensions, positive_number, warn
+from csimage.io.pictures import Picture, PictureLike, as_picture, split_alpha
 
 EXACT = 1e-5  # A tile is exact if ‖x − x̂‖ is at most this share of ‖x‖.
 NO_ERROR = 1e-20  # a mean squared error, in units of the peak: 200 dB
@@ -60,7 +60,7 @@ def squared_error(a: np.ndarray, b: np.ndarray, peak: float) -> float:
     return float(np.einsum("i,i->", difference, difference))
 
 
-def psnr(error: float, count: int) -> float:
+def psnr_of_error(error: float, count: int) -> float:
     """PSNR in dB from `squared_error`. An error that is only rounding, beyond 200 dB, counts as none."""
     if error <= NO_ERROR * count:
         return math.inf
@@ -93,3 +93,34 @@ def settled_peak(picture: Picture, peak: float | None) -> float | None:
     elif peak is None and not usual:
         warn(f"{values}; PSNR uses the peak {used:g}. --peak (peak= in Python) sets another.")
     return peak
+
+
+def psnr(original: PictureLike, recovery: PictureLike, *, peak: float | None = None) -> float:
+    """Find the peak signal-to-noise ratio of a recovery, in dB.
+
+    Parameters
+    ----------
+    original : array_like, str, path-like or PIL.Image.Image
+        The picture, or its file. Alpha is left out.
+    recovery : array_like, str, path-like or PIL.Image.Image
+        Of the same shape and on the same scale. It is not clipped, as it is for the scores of `compare`.
+    peak : float, optional
+        By default the range of the original's data type, as in `compare`.
+
+    Returns
+    -------
+    float
+        10 log₁₀(peak² / the mean squared error). It is infinite where the two differ only by rounding.
+
+    Examples
+    --------
+    >>> import csimage
+    >>> image = csimage.read_image("sample:camera")
+    >>> round(csimage.psnr(image, image + 2.55))
+    40
+    """
+    picture = as_picture(original)
+    truth, found = (np.atleast_3d(split_alpha(one.pixels)[0]) for one in (picture, as_picture(recovery)))
+    if truth.shape != found.shape:
+        raise InputError(f"The original is {dimensions(truth.shape)}, but the recovery is {dimensions(found.shape)}.")
+    return psnr_of_error(squared_error(found, truth, value_scale(truth, settled_peak(picture, peak))[1]), truth.size)

@@ -14,7 +14,7 @@ from csimage.engine.compiled import round_up
 from csimage.engine.parallel import worker_count, workers_for_steps
 from csimage.io.pictures import with_alpha
 from csimage.measurements import Measurements
-from csimage.pipeline.metrics import EXACT, psnr, quantise, squared_error, tile_squares
+from csimage.pipeline.metrics import EXACT, psnr_of_error, quantise, squared_error, tile_squares
 from csimage.pipeline.showing import view
 from csimage.pipeline.sparsifying import SparsePicture, TileScene, whole_scene
 from csimage.pipeline.ssim import WINDOW, ssim_sum
@@ -155,7 +155,7 @@ class Scorer:
 
         with workers_for_steps(self.workers) as each:
             error = sum(each(store_piece, self.pieces(0, len(image))))
-        return with_alpha(image, self.m.alpha), psnr(error, image.size)
+        return with_alpha(image, self.m.alpha), psnr_of_error(error, image.size)
 
 
 class ScoreSheet:
@@ -208,8 +208,8 @@ class ScoreSheet:
         total = _Sums(*np.sum(self._parts, axis=0).tolist())
         return Result(
             image=with_alpha(self._image, m.alpha),
-            psnr_sparsified=None if m.K is None else psnr(total.error_to_truth, size),
-            psnr_original=psnr(total.error_to_original, size),
+            psnr_sparsified=None if m.K is None else psnr_of_error(total.error_to_truth, size),
+            psnr_original=psnr_of_error(total.error_to_original, size),
             ssim_original=total.ssim / total.ssim_windows if total.ssim_windows else None,
             exact=self._exact,
             exact_fraction=min(1.0, total.exact_tiles / self._exact.size),

@@ -16,9 +16,10 @@ from csimage.errors import InputError, dimensions, one_of, real_array, whole_num
 from csimage.io.arrays import split_variable
 from csimage.io.instrument_files import read_sampling, read_whole
 from csimage.io.labelled import Labelled
+from csimage.pipeline.coefficients import whole_count
 from csimage.pipeline.sensors import TileSensor, WholeSensor, check_sparsity
 from csimage.pipeline.settings import SensingSettings
-from csimage.pipeline.sparsifying import TileScene, whole_count
+from csimage.pipeline.sparsifying import TileScene
 from csimage.sensing.allocation import ADAPTIVE, EVEN, check_counts, first_count
 from csimage.sensing.kinds import WHOLE
 from csimage.sensing.matrices import MATRICES, check_matrix, sensing_matrix

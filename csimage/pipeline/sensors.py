@@ -16,8 +16,9 @@ from csimage.engine.parallel import worker_count, workers_for_steps
 from csimage.errors import InputError, warn
 from csimage.io.pictures import split_alpha
 from csimage.measurements import Measurements, basis_fields
+from csimage.pipeline.coefficients import whole_count
 from csimage.pipeline.metrics import value_scale
-from csimage.pipeline.sparsifying import SparsePicture, TileScene, whole_count, whole_scene
+from csimage.pipeline.sparsifying import SparsePicture, TileScene, whole_scene
 from csimage.pipeline.suitability import warn_of_atoms, warn_of_measurements
 from csimage.sensing.allocation import ADAPTIVE, EVEN, adaptive_counts, check_counts, first_count
 from csimage.sensing.kinds import WHOLE

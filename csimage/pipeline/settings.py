@@ -153,8 +153,8 @@ class SensingSettings(Settings):
         metavar="NAME|FILE",
         names_file=True,
         label="basis",
-        help="haar (default), dct, a wavelet such as db2; for tiles also bior4.4, pixels, fourier, overcomplete-dct, "
-        "or your own matrix",
+        help="haar (default), dct, a wavelet such as db2; for tiles also bior4.4, pixels, fourier, hadamard, "
+        "overcomplete-dct, or your own matrix",
     )
     allocation: Any = _setting(
         metavar="NAME|FILE",

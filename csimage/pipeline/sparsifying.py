@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 
 from csimage.bases.picture_basis import PictureBasis
 from csimage.bases.sparsity import largest
-from csimage.bases.tile_basis import TileBasis, basis_across, basis_for, basis_matrix
-from csimage.bases.tile_shape import COLUMN, ROW, Tile, area, checked_tile, sides, tile_in
+from csimage.bases.tile_basis import TileBasis, basis_across, basis_matrix
+from csimage.bases.tile_shape import COLUMN, ROW, Tile, checked_tile, sides, tile_in
 from csimage.engine.blas import serial_blas
-from csimage.errors import InputError, finite_number, whole_number
+from csimage.errors import InputError
 from csimage.io.pictures import PictureLike, as_picture, split_alpha, with_alpha
+from csimage.pipeline.coefficients import basis_on, coefficients_of, has_layout, kept_count
 from csimage.pipeline.suitability import warn_of_atoms
 from csimage.sensing.tiles import check_tile, from_tiles, to_tiles
 
@@ -131,13 +132,11 @@ def whole_scene(pixels: np.ndarray, K: int | None, basis: str) -> np.ndarray:
     return scene
 
 
-def whole_count(K: float, pixels: int) -> int:
-    """K for a whole picture, which is a share of its pixels if below 1."""
-    if not 0 < finite_number("K", K) < 1:
-        return whole_number("K", K)
-    if K * pixels < 0.5:
-        raise InputError(f"K = {K:g} of {pixels:,} pixels leaves no coefficient. Raise K.")
-    return int(K * pixels + 0.5)
+def sparsified(pixels: np.ndarray, psi: TileBasis | PictureBasis, K: float, pad: str = "edge") -> np.ndarray:
+    """The K-term approximation of a picture without alpha."""
+    if isinstance(psi, TileBasis) and not (psi.is_orthonormal and has_layout(psi)):
+        return TileScene(psi, kept_count(K, psi.tile, pixels.shape), pad).picture(pixels)
+    return coefficients_of(pixels, psi, pad).keep(K).image()
 
 
 def basis(name: str, tile: Tile = 8) -> np.ndarray:
@@ -146,8 +145,8 @@ def basis(name: str, tile: Tile = 8) -> np.ndarray:
     Parameters
     ----------
     name : str
-        "pixels", "fourier" (its real form), "dct", "overcomplete-dct", "haar", or another wavelet of PyWavelets, such
-        as "db2" or "bior4.4".
+        "pixels", "fourier" (its real form), "dct", "overcomplete-dct", "hadamard", "haar", or another wavelet of
+        PyWavelets, such as "db2" or "bior4.4".
     tile : int or tuple of int, default 8
         The side of a square tile, for which wavelets need a power of two; or the height and the width of an oblong.
 
@@ -195,7 +194,7 @@ def sparsify(
     basis : str or array_like, optional
         A name as for `basis`, or your own matrix with an atom in each column. Unless it is orthonormal, the K atoms
         are chosen by OMP. By default Haar, or the DCT if the tile's side is no power of two. A whole picture takes
-        "dct" or an orthogonal wavelet.
+        "dct", "fourier" or a wavelet, and keeps the K largest coefficients in each of those.
     pad : {"edge", "zero"}, default "edge"
         What fills the tiles that reach past the picture.
 
@@ -206,6 +205,7 @@ def sparsify(
 
     See Also
     --------
+    transform : The coefficients themselves.
     basis : The matrix of atoms.
 
     Examples
@@ -217,15 +217,7 @@ def sparsify(
     [[3.0, 3.0], [3.0, 3.0]]
     """
     pixels, alpha = split_alpha(as_picture(image).pixels)
-    if tile is None and not (basis is None or isinstance(basis, str)):
-        raise InputError("A basis of your own is for tiles. Give its tile.")
-    shape = pixels.shape[:2] if tile is None else tile_in(checked_tile("tile", tile), pixels.shape)
-    size = area(shape)
-    count = whole_count(K, size) if tile is None else whole_number("K", K)
-    if count > size:
-        raise InputError(f"K ({count}) cannot exceed the {size} pixels that it is kept of. Lower K.")
-    if tile is None:
-        return with_alpha(whole_scene(pixels, count, str(basis or "haar").lower()), alpha)
-    chosen = basis_for(basis, shape)
-    warn_of_atoms(chosen)
-    return with_alpha(TileScene(chosen, count, pad).picture(pixels), alpha)
+    psi = basis_on(pixels.shape, basis, tile)
+    if isinstance(psi, TileBasis):
+        warn_of_atoms(psi)
+    return with_alpha(sparsified(pixels, psi, K, pad), alpha)

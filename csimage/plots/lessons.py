@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib import colormaps
 
 from csimage.plots.display import ATOM_RANGE, KEPT_COLOURS, visible
+from csimage.plots.sparsity import KEPT_NOTE
 from csimage.plots.style import (
     BLUE,
     GREEN,
@@ -29,6 +30,7 @@ from csimage.plots.style import (
     show_picture,
     styled,
 )
+from csimage.plots.zoom import Crop, outline
 from csimage.teaching.examples import Pursuit
 from csimage.teaching.transforms import KS, Transforms
 
@@ -50,21 +52,28 @@ _NAMES = {
 
 
 def sparsity_figure(
-    original: np.ndarray,
-    sparse: np.ndarray,
+    pictures: tuple[np.ndarray, np.ndarray],
+    details: tuple[np.ndarray, np.ndarray],
+    zoom: tuple[Crop, int],
     caption: str,
     mosaic: np.ndarray,
     decay: dict[str, np.ndarray],
     K: int,
     basis: str,
 ) -> Figure:
-    """The two pictures come ready for display."""
+    """The original and the sparsified picture come ready for display, and `zoom` has the arguments of `outline`."""
     with styled():
-        figure = Figure((11, 10), 110, layout="constrained")
-        (first, second), (atoms, curves) = figure.subplots(2, 2)
-        for axes, pixels, title in ((first, original, "Original"), (second, sparse, caption)):
-            show_picture(axes, pixels, interpolation="antialiased")
-            axes.set_title(title)
+        figure = Figure((15, 9.6), 100, layout="constrained")
+        grid = figure.subplots(2, 3)
+        atoms, curves = grid[:, 2]
+        for (whole, enlarged), pixels, detail, title in zip(
+            grid.T[:2], pictures, details, ("Original", caption), strict=True
+        ):
+            show_picture(whole, pixels, interpolation="antialiased")
+            outline(whole, *zoom)
+            whole.set_title(title)
+            show_picture(enlarged, detail)
+            enlarged.set_title("Zoom, chosen where the loss is largest")
         show_picture(atoms, mosaic, **_ATOM_COLOURS)
         atoms.set_title(f"{_NAMES.get(basis, basis)} atoms: red positive, blue negative")
         floor = 1e-4 * max(values[0] for values in decay.values()) or 1.0
@@ -99,7 +108,7 @@ def coefficients_figure(panels: dict[str, np.ndarray]) -> Figure:
         for axes, (title, levels) in zip(figure.subplots(1, len(panels)), panels.items(), strict=True):
             show_picture(axes, levels, cmap=colour_map(KEPT_COLOURS))
             axes.set_title(title)
-        figure.supxlabel("Kept coefficients are lit in amber, and dropped ones are blue. Brighter is larger.", size=11)
+        figure.supxlabel(KEPT_NOTE, size=11)
         return figure
 
 

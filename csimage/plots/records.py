@@ -10,6 +10,7 @@ import numpy as np
 from csimage.io.encoders import encode
 from csimage.io.pictures import split_alpha
 from csimage.methods.forms import shown_form
+from csimage.pipeline.coefficients import Coefficients
 from csimage.pipeline.comparing import Comparison
 from csimage.pipeline.metrics import value_scale
 from csimage.pipeline.recovering import Recovery
@@ -18,13 +19,14 @@ from csimage.pipeline.saving import visible_range
 from csimage.pipeline.scoring import Result
 from csimage.plots.comparison import comparison_figure
 from csimage.plots.display import display_range, reduction, visible
+from csimage.plots.sparsity import coefficients_figure
 from csimage.plots.study_figures import panels_figure, study_figure
 from csimage.plots.style import Figure, rendered, show_picture, styled
 from csimage.reports.labels import decibels, solver_title
 from csimage.reports.study import Study
 from csimage.reports.text_tables import Table, results_table, study_tables
 
-Record = Comparison | Recovery | Result | Study
+Record = Coefficients | Comparison | Recovery | Result | Study
 
 
 def _recovery_figure(recovery: Recovery) -> Figure:
@@ -61,6 +63,8 @@ def _result_figure(result: Result) -> Figure:
 
 
 def figure(record: Record) -> Figure:
+    if isinstance(record, Coefficients):
+        return coefficients_figure(record)
     if isinstance(record, Result):
         return _result_figure(record)
     if isinstance(record, Comparison):
@@ -87,7 +91,7 @@ def _image(drawn: Figure) -> str:
 
 def html(record: Record) -> str:
     image = _image(figure(record))
-    if isinstance(record, Result):
+    if isinstance(record, Result | Coefficients):
         return image
     if isinstance(record, Recovery):
         return image + "".join(f"<p>{escape(line)}</p>" for line in (*record.warnings, *record.notes))

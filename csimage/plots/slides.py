@@ -7,7 +7,6 @@ import numpy as np
 from csimage.bases.picture_basis import is_for_whole_picture
 from csimage.bases.tile_basis import is_power_of_two
 from csimage.errors import InputError
-from csimage.methods.forms import Form
 from csimage.pipeline.options import Options
 from csimage.pipeline.scoring import Scorer
 from csimage.pipeline.sensor_choice import Sensor, square_sensor
@@ -15,8 +14,9 @@ from csimage.pipeline.sensors import TileSensor, WholeSensor
 from csimage.pipeline.solving import tiles_of
 from csimage.plots import lessons as figures
 from csimage.plots import sampling_and_norms
-from csimage.plots.display import display_range, kept_levels, reduction, visible
+from csimage.plots.display import display_range, error_map, kept_levels, reduction, visible
 from csimage.plots.style import ORANGE, Figure, figure_file, styled
+from csimage.plots.zoom import crop_for
 from csimage.reports.labels import decibels, solver_title
 from csimage.sensing.matrices import MATRICES
 from csimage.solvers.transition import donoho_tanner
@@ -71,8 +71,10 @@ def _coefficient_panels(square: np.ndarray, basis: str, tile: int, K: int) -> di
     kept = max(1, round(square.size * K / tile**2))
     whole = "DCT" if basis == "dct" else "wavelet pyramid"
     panels = {
-        f"Each tile's coefficients, in its place: {K} of {tile**2} kept": coefficients.of_tiles(square, basis, tile, K),
-        f"The whole picture's {whole}: the same share kept": coefficients.of_whole(square, basis, kept),
+        f"Each tile's coefficients, in its place: {K} of {tile**2} kept": coefficients.values_and_kept(
+            square, basis, tile, K
+        ),
+        f"The whole picture's {whole}: the same share kept": coefficients.values_and_kept(square, basis, None, kept),
     }
     return {title: kept_levels(*panel, 255) for title, panel in panels.items()}
 
@@ -104,12 +106,14 @@ def slides(
     title = f"The tile at row {row}, column {column}" + (f", chosen as {how}" if how else "")
     shares = ", ".join(f"{name.upper()} {100 * survey.share(name):.0f} %" for name in examples.SURVEYED)
     exact = "Under noise no tile is exact" if m.noise else f"Exact, in {survey.extent}: {shares}"
-    title += f"\n{exact}\nFBP and OMP are {Form(options.precondition, options.precondition).name}"
+    title += f"\n{exact}\nFBP and OMP are {'' if options.precondition else 'not '}preconditioned"
 
     scorer = Scorer(pixels, m)
     sparse, psnr = scorer.sparsified()
     shown, factor = display_range(pixels, scorer.value_range), reduction(pixels.shape, 800)
     pair = visible(pixels, shown, factor), visible(sparse, shown, factor)
+    crop = crop_for(None, pixels.shape, square_side(m), error_map(sparse, pixels, factor), factor)
+    details = visible(pixels[crop], shown), visible(sparse[crop], shown)
     caption = f"{sensor.K} of {square_side(m) ** 2} coefficients in each tile: {decibels(psnr)}"
     bases = list(dict.fromkeys([*(["haar"] if is_power_of_two(square_side(m)) else []), "dct", m.basis]))
     mosaic = examples.atom_mosaic(m.basis, square_side(m))
@@ -128,7 +132,7 @@ def slides(
     }
     maps = {name: phase_map.whole_map(name, PHASE_TURNS) for name in ("bp", "fbp", "omp")}
     drawn = (
-        figures.sparsity_figure(*pair, caption, mosaic, decay, sensor.K, m.basis),
+        figures.sparsity_figure(pair, details, (crop, factor), caption, mosaic, decay, sensor.K, m.basis),
         figures.coefficients_figure(_coefficient_panels(square, m.basis, square_side(m), sensor.K)),
         figures.transforms_figure(transforms.side_by_side(pixels, peak)),
         figures.tile_figure(pursuit, tiles_of(m).phi, title),

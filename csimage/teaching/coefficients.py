@@ -5,25 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from csimage.bases.picture_basis import PictureBasis
-from csimage.bases.sparsity import largest
-from csimage.bases.tile_basis import basis_matrix
-from csimage.engine.blas import serial_blas
 from csimage.measurements import Measurements
-from csimage.sensing.tiles import from_tiles, grid, to_tiles
+from csimage.pipeline.coefficients import basis_on, coefficients_of
+from csimage.sensing.tiles import grid, to_tiles
 
 
-def of_tiles(pixels: np.ndarray, basis: str, tile: int, K: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each tile's coefficients in the tile's own place, and which of them are among its K largest."""
-    with serial_blas():
-        values = to_tiles(pixels, tile) @ basis_matrix(basis, tile)
-    padded = tuple(tile * count for count in grid(pixels.shape, tile))
-    return from_tiles(values, padded, tile), from_tiles(largest(values, K), padded, tile)
-
-
-def of_whole(pixels: np.ndarray, basis: str, K: int) -> tuple[np.ndarray, np.ndarray]:
-    """The wavelet pyramid or the DCT of the whole picture, and which of its coefficients are among the K largest."""
-    values = PictureBasis(basis, pixels.shape).analyse(pixels.astype(float))
-    return values.reshape(pixels.shape), largest(values, K).reshape(pixels.shape)
+def values_and_kept(pixels: np.ndarray, basis: str, tile: int | None, K: int) -> tuple[np.ndarray, np.ndarray]:
+    """The coefficients, and which of them are among the K largest of their tile or of the whole picture."""
+    coefficients = coefficients_of(pixels, basis_on(pixels.shape, basis, tile))
+    return coefficients.values, coefficients.keep(K).values != 0
 
 
 def whole_decay(pixels: np.ndarray, tile: int, bases: list[str]) -> dict[str, np.ndarray]:

@@ -12,7 +12,7 @@ from csimage.bases.picture_basis import PictureBasis
 from csimage.engine.parallel import Progress, no_progress
 from csimage.measurements import Measurements
 from csimage.methods.table import SOLVERS
-from csimage.pipeline.metrics import psnr, squared_error
+from csimage.pipeline.metrics import psnr_of_error, squared_error
 from csimage.pipeline.options import Options
 from csimage.pipeline.running import run
 from csimage.sensing.fourier import Fourier
@@ -79,7 +79,7 @@ def zone_plate(side: int) -> np.ndarray:
 
 
 def psnr_of(image: np.ndarray, picture: np.ndarray) -> float:
-    return psnr(squared_error(image.clip(0, 255), picture, 255), picture.size)
+    return psnr_of_error(squared_error(image.clip(0, 255), picture, 255), picture.size)
 
 
 @functools.lru_cache(maxsize=2)

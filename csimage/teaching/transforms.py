@@ -13,7 +13,7 @@ from csimage.io.pictures import read_picture, to_gray
 from csimage.io.samples import PREFIX
 from csimage.learning.ksvd import ksvd
 from csimage.learning.pictures import sampled_patches
-from csimage.pipeline.metrics import psnr, squared_error, value_scale
+from csimage.pipeline.metrics import psnr_of_error, squared_error, value_scale
 from csimage.pipeline.sparsifying import TileScene
 from csimage.teaching.examples import mosaic
 
@@ -76,7 +76,7 @@ def side_by_side(grey: np.ndarray, peak: float | None = None, progress: Progress
 
     def score(basis: TileBasis, K: int) -> float:
         sparse = TileScene(basis, K).picture(scored).clip(*value_range)
-        return psnr(squared_error(sparse, scored, peak), scored.size)
+        return psnr_of_error(squared_error(sparse, scored, peak), scored.size)
 
     each = []
     for index, (title, basis) in enumerate(bases.items()):

@@ -17,7 +17,7 @@ from common import SHARED, table
 
 import csimage
 from csimage.io.pictures import split_alpha, to_gray
-from csimage.pipeline.metrics import psnr, squared_error
+from csimage.pipeline.metrics import psnr_of_error, squared_error
 from csimage.studies.folders import list_pictures
 
 
@@ -35,7 +35,7 @@ def score(pixels: np.ndarray, options: dict[str, Any], solver: str, blind: bool)
     m = csimage.measure(pixels, **options)
     recovery = csimage.recover(replace(m, pad=None) if blind else m, solver=solver)
     error = squared_error(recovery.image.clip(*m.value_range), pixels, m.peak)
-    return psnr(error, pixels.size), recovery.seconds * 256**2 / pixels.size
+    return psnr_of_error(error, pixels.size), recovery.seconds * 256**2 / pixels.size
 
 
 if __name__ == "__main__":

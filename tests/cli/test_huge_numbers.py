@@ -23,6 +23,7 @@ CALLS = {
         "rates --N 16 --M 8 --K 2 --trials 1 --solver omp --signal cars",
         "phase --N 16 --M 8 --trials 1 --solver omp --signal cars",
     ],
+    "sparsify": ["face.png --K 1 --basis dct"],
     "lab": ["face.png --no-browser"],
     "explain": ["face.png"],
 }
@@ -55,6 +56,7 @@ def test_the_flags_were_found():
 @pytest.mark.parametrize(("command", "call", "flag", "count"), CASES)
 def test_a_huge_value_is_honoured_or_refused_in_one_line(cli, tmp_path, monkeypatch, command, call, flag, count):
     monkeypatch.setattr("csimage.plots.style.figure_file", lambda *_: b"")
+    monkeypatch.setattr("csimage.plots.sparsity.SparsitySlides.figures", lambda *_: {})
     if (command, flag) in SLOW_IF_ACCEPTED:
         monkeypatch.setattr("csimage.cli.explain.slides", lambda *_, **__: {})
     (tmp_path / "y.csv").write_text("\n".join(str(100 / (1 + n)) for n in range(16)))

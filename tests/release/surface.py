@@ -30,6 +30,7 @@ SENSING = {
 
 # Their classes declare these fields private, so they are not recorded.
 PRIVATE = {
+    "csimage.Coefficients": {"psi", "shape", "alpha"},
     "csimage.Measurements": {"sensing", "given", "remarks"},
     "csimage.Study": {
         "points",

@@ -9,7 +9,7 @@ from csimage.errors import one_of
 from csimage.lab.caching import remembered
 from csimage.lab.packing import Answer, Raster, data_url, rounded, signed_url
 from csimage.lab.query import Query, truth_of
-from csimage.pipeline.metrics import psnr, squared_error, value_scale
+from csimage.pipeline.metrics import psnr_of_error, squared_error, value_scale
 from csimage.pipeline.report import finite_or_none
 from csimage.pipeline.sparsifying import whole_scene
 from csimage.plots.display import ATOM_RANGE, KEPT_COLOURS, kept_levels, visible
@@ -44,13 +44,13 @@ def sparsity(query: Query) -> Answer:
         count = max(1, round(grey.size * K / tile**2))
         value_range, peak = value_scale(item.pixels, item.peak)
         sparse = whole_scene(item.pixels, count, basis).clip(*value_range)
-        sparse_psnr = psnr(squared_error(sparse, item.pixels, peak), sparse.size)
-        values, kept = coefficients.of_whole(grey, basis, count)
+        sparse_psnr = psnr_of_error(squared_error(sparse, item.pixels, peak), sparse.size)
+        values, kept = coefficients.values_and_kept(grey, basis, None, count)
     else:
         count = K
         truth = truth_of(item, K, tile, basis)
         sparse, sparse_psnr = truth.pixels, truth.psnr
-        values, kept = coefficients.of_tiles(grey, basis, tile, K)
+        values, kept = coefficients.values_and_kept(grey, basis, tile, K)
     return {
         "original": Raster(visible(item.pixels, item.shown)),
         "sparse": Raster(visible(sparse, item.shown)),
@@ -105,5 +105,5 @@ def build(query: Query) -> Answer:
         "target": data_url(visible(pixels, item.shown)),
         "built": data_url(visible(built, item.shown)),
         "missing": signed_url(pixels - built, float(np.ptp(pixels))),
-        "psnr": decibels(psnr(squared_error(built, pixels, peak), pixels.size)),
+        "psnr": decibels(psnr_of_error(squared_error(built, pixels, peak), pixels.size)),
     }
