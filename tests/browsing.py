@@ -68,3 +68,11 @@ def proxy(link, prefix):
 
 def drawn(page, selector):
     return page.locator(selector).evaluate("canvas => canvas.toDataURL()")
+
+
+def settle(page):
+    from playwright.sync_api import expect
+
+    expect(page.locator("section:visible [data-status=current]").first).to_be_attached()
+    expect(page.locator("section:visible [data-status]:not([data-status=current])")).to_have_count(0)
+    return page

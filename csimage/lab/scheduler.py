@@ -9,40 +9,61 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import TypeVar
 
 from werkzeug.exceptions import ServiceUnavailable, TooManyRequests
 
-JOBS_FOR_EACH, JOBS_IN_ALL = 6, 120  # running or waiting, for each browser and for all
-LONG_JOBS_IN_ALL = 48  # Of those, so many may be short and so many long, which leaves room for quick ones.
-LONG_JOBS_STARTED = 3  # of either length. Each holds its working memory, even while it waits.
-LONGEST_WAIT = 30.0  # seconds, for a job's start
-POLL = 0.2  # seconds between two looks at whether a waiting job is still wanted
+from csimage.engine.clock import thread_seconds
 
+T = TypeVar("T")
 Check = Callable[[], None]  # It raises if the job is no longer wanted.
+MakeWay = Callable[[], None]  # A job calls it between its steps.
 
 
 class Length(IntEnum):
-    QUICK = 0  # a tenth of a second
-    SHORT = 1  # a few seconds
-    LONG = 2  # up to minutes
+    QUICK = 0
+    SHORT = 1
+    LONG = 2
+
+
+SHORT_AFTER, LONG_AFTER = 0.25, 2.0  # seconds of a core that a job has used
+JOBS_FOR_EACH, JOBS_IN_ALL = 6, 120  # running or waiting, for each browser and for all
+LONG_JOBS_IN_ALL = 48  # Of those, so many may be short and so many long, which leaves room for quick ones.
+MOST_STARTED = {Length.SHORT: 6, Length.LONG: 3}  # Each holds its working memory, even while it waits.
+LONGEST_WAIT = 30.0  # seconds, for a job's start
+POLL = 0.2  # seconds between two looks at whether a waiting job is still wanted
 
 
 @dataclass(eq=False)
 class _Job:
     browser: str
     length: Length
+    is_upload: bool
     has_started: bool = False
-    running_since: float | None = None
-    seconds: float = 0.0  # that it has run
+    is_replaced: bool = False
+    seconds: float = 0.0  # that it has used
     may_run: threading.Event = field(default_factory=threading.Event)
 
 
-class Scheduler:
-    """Quick jobs run first, in their order of arrival; then short ones, and then long ones.
+class _NoRoom(Exception):
+    """A job has grown to a length of which enough are under way."""
 
-    Short and long jobs each have limits of their own, so that neither keeps the other out. Each kind leaves one core
-    free, and hands its own back after every step. Then the one that has run least goes on. A browser has at most one
-    job of each length under way.
+    def __init__(self, length: Length) -> None:
+        self.length = length
+
+
+def _length_after(seconds: float) -> Length:
+    if seconds >= LONG_AFTER:
+        return Length.LONG
+    return Length.SHORT if seconds >= SHORT_AFTER else Length.QUICK
+
+
+class Scheduler:
+    """A multilevel feedback queue: a job starts as quick, and becomes short and then long by the time that it uses.
+
+    Quick jobs run first, in their order of arrival; then short ones, and then long ones. Short and long jobs each have
+    limits of their own, so that neither keeps the other out. Each kind leaves one core free, and hands its own back
+    after every step. Then the one that has run least goes on. A browser has at most one job of each length under way.
     """
 
     def __init__(self, cores: int) -> None:
@@ -51,14 +72,27 @@ class Scheduler:
         self._jobs: list[_Job] = []
         self._lock = threading.Lock()
 
+    def run(self, browser: str, check: Check, work: Callable[[MakeWay], T]) -> T:
+        """Work that grows to a length with no room gives up its memory, and starts again when there is room."""
+        length = Length.QUICK
+        while True:
+            try:
+                with self.turn(browser, check, length) as make_way:
+                    return work(make_way)
+            except _NoRoom as grown:
+                length = grown.length
+
     @contextlib.contextmanager
-    def turn(self, browser: str, check: Check, length: Length) -> Iterator[Callable[[], None]]:
-        """Waits for a core. The job calls what this yields between its steps."""
-        job = _Job(browser, length)
+    def turn(self, browser: str, check: Check, length: Length, *, is_upload: bool = False) -> Iterator[MakeWay]:
+        """Waits for a core. An upload replaces its browser's short and long work, which is on the old picture."""
+        job = _Job(browser, length, is_upload)
+        start = thread_seconds()
 
         def make_way() -> None:
-            if length != Length.QUICK:
-                self._pause(job)
+            job.seconds = thread_seconds() - start
+            reached = max(job.length, _length_after(job.seconds))
+            if reached != Length.QUICK:
+                self._pause(job, reached)
                 _wait(job, check)
 
         self._admit(job)
@@ -72,7 +106,11 @@ class Scheduler:
 
     def _admit(self, job: _Job) -> None:
         with self._lock:
-            if sum(other.browser == job.browser for other in self._jobs) >= JOBS_FOR_EACH:
+            own = [other for other in self._jobs if other.browser == job.browser]
+            if job.is_upload:
+                for other in own:
+                    other.is_replaced = other.length != Length.QUICK and not other.is_upload
+            if sum(not other.is_replaced for other in own) >= JOBS_FOR_EACH:
                 raise TooManyRequests("This browser has too much work waiting. Close the lab's other tabs.")
             alike = sum(other.length == job.length for other in self._jobs)
             if len(self._jobs) >= JOBS_IN_ALL or (job.length != Length.QUICK and alike >= LONG_JOBS_IN_ALL):
@@ -80,44 +118,45 @@ class Scheduler:
             self._jobs.append(job)
             self._hand_out_cores()
 
-    def _pause(self, job: _Job) -> None:
+    def _pause(self, job: _Job, length: Length) -> None:
         with self._lock:
-            job.seconds += time.monotonic() - (job.running_since or 0.0)
-            job.running_since = None
+            if length != job.length and not self._has_room(job.browser, length):
+                raise _NoRoom(length)
+            job.length = length
             job.may_run.clear()
             self._hand_out_cores()
+
+    def _has_room(self, browser: str, length: Length) -> bool:
+        under_way = [job.browser for job in self._jobs if job.has_started and job.length == length]
+        return browser not in under_way and len(under_way) < MOST_STARTED.get(length, JOBS_IN_ALL)
 
     def _hand_out_cores(self) -> None:
         """Only the chosen jobs are woken. Waking all of them would slow a full lab down further."""
         while (job := self._next()) is not None:
             job.has_started = True
-            job.running_since = time.monotonic()
             job.may_run.set()
 
     def _next(self) -> _Job | None:
-        started = [job for job in self._jobs if job.has_started]
-        running = [job for job in started if job.running_since is not None]
-        if len(running) >= self._cores:
+        running = Counter(job.length for job in self._jobs if job.may_run.is_set())
+        if running.total() >= self._cores:
             return None
-        running_by_length, started_by_length = (Counter(job.length for job in jobs) for jobs in (running, started))
-        under_way = {(job.browser, job.length) for job in started}
 
         def is_ready(job: _Job) -> bool:
-            is_quick = job.length == Length.QUICK
-            has_core = is_quick or running_by_length[job.length] < self._cores_for_long
-            has_memory = is_quick or started_by_length[job.length] < LONG_JOBS_STARTED
-            may_start = has_memory and (job.browser, job.length) not in under_way
-            return job.running_since is None and has_core and (job.has_started or may_start)
+            has_core = job.length == Length.QUICK or running[job.length] < self._cores_for_long
+            is_waiting = not job.may_run.is_set()
+            return is_waiting and has_core and (job.has_started or self._has_room(job.browser, job.length))
 
         return min(filter(is_ready, self._jobs), key=lambda job: (job.length, job.seconds), default=None)
 
 
 def _wait(job: _Job, check: Check) -> None:
     deadline = time.monotonic() + LONGEST_WAIT
-    while not job.may_run.wait(POLL):
+    while not (job.is_replaced or job.may_run.wait(POLL)):
         check()
         if not job.has_started and time.monotonic() > deadline:
             raise _busy()
+    if job.is_replaced:
+        raise ServiceUnavailable("Your upload has taken the place of this slow work.")
 
 
 def _busy() -> ServiceUnavailable:

@@ -10,7 +10,6 @@ import select
 import socket
 import threading
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -26,13 +25,13 @@ from csimage.errors import InputError
 from csimage.io.encoders import encode
 from csimage.lab import manual
 from csimage.lab.access import Classroom, admit_this_machine
-from csimage.lab.answers import ANSWERS, choices, length_of, whole_picture
+from csimage.lab.answers import ANSWERS, choices, whole_picture
 from csimage.lab.caching import recall, remembered
 from csimage.lab.exercises import Course, lesson_exercises
 from csimage.lab.packing import compressed, pack
 from csimage.lab.picture_store import UPLOAD_BYTES, PictureStore
 from csimage.lab.query import Query
-from csimage.lab.scheduler import JOBS_IN_ALL, Length, Scheduler
+from csimage.lab.scheduler import JOBS_IN_ALL, Length, MakeWay, Scheduler
 from csimage.methods.table import SOLVERS
 from csimage.pipeline.running import warm_up
 
@@ -108,19 +107,11 @@ def _api(store: PictureStore, classroom: Classroom | None, course: Course) -> fl
     def asked(progress: Progress = no_progress) -> Query:
         return Query(request.args, store, progress, flask.g.browser)
 
-    @contextlib.contextmanager
-    def turn(query: Query, length: Length) -> Iterator[Query]:
-        """In a class, each job waits for one core. A private lab's one user has them all, at once."""
+    def whole_turn(query: Query, *, is_upload: bool = False) -> contextlib.AbstractContextManager[object]:
+        """For coding a picture, which has no steps at which to make way. A private lab's one user never waits."""
         if scheduler is None:
-            yield query
-            return
-        with scheduler.turn(query.browser, lambda: query.progress(0.0), length) as make_way:
-
-            def step(share: float) -> None:
-                query.progress(share)
-                make_way()
-
-            yield replace(query, progress=step, jobs=1)
+            return contextlib.nullcontext()
+        return scheduler.turn(query.browser, lambda: query.progress(0.0), Length.SHORT, is_upload=is_upload)
 
     @api.get("/progress")
     def progress() -> Any:
@@ -141,7 +132,7 @@ def _api(store: PictureStore, classroom: Classroom | None, course: Course) -> fl
         item = query.item
         if not item.reduced:
             flask.abort(404)
-        with turn(query, Length.SHORT):
+        with whole_turn(query):
             content = io.BytesIO(encode(item.pixels, Path(item.words[0]).suffix))
         return flask.send_file(content, as_attachment=True, download_name=item.words[0])
 
@@ -152,7 +143,7 @@ def _api(store: PictureStore, classroom: Classroom | None, course: Course) -> fl
 
     @api.post("/upload")
     def upload() -> Any:
-        with turn(asked(pages.begin()), Length.SHORT):
+        with whole_turn(asked(pages.begin()), is_upload=True):
             key = store.upload(request.args.get("name", ""), request.get_data(), flask.g.browser)
         return {"key": key, "pictures": store.listing(flask.g.browser)}
 
@@ -161,12 +152,18 @@ def _api(store: PictureStore, classroom: Classroom | None, course: Course) -> fl
         """A class's answers are kept for each other, and compressed, or they would fill its wireless network."""
         function = ANSWERS.get(name) or flask.abort(404)
         query = asked(pages.begin())
-        if classroom is None:
+        if scheduler is None:
             return pack(function(query)), _BINARY
         key = name, query.identity
-        if (content := recall(key)) is None:
-            with turn(query, length_of(name, query)) as scheduled:
-                content = remembered(key, lambda: compressed(pack(function(scheduled))), len)
+
+        def on_one_core(make_way: MakeWay) -> bytes:
+            def step(share: float) -> None:
+                query.progress(share)
+                make_way()
+
+            return remembered(key, lambda: compressed(pack(function(replace(query, progress=step, jobs=1)))), len)
+
+        content = recall(key) or scheduler.run(query.browser, lambda: query.progress(0.0), on_one_core)
         if request.accept_encodings["gzip"]:
             return content, _BINARY | {"Content-Encoding": "gzip"}
         return gzip.decompress(content), _BINARY

@@ -31,6 +31,7 @@ import csimage
 
 PERIOD = 3.0  # seconds between two moves
 RANGES = {"M": (20, 48), "K": (4, 20)}
+SLOW_STUDENTS = 3
 LARGE = 1024  # the side of an upload, which is the most that the lab keeps
 
 
@@ -72,20 +73,22 @@ class Student:
                 delays.append(time.perf_counter() - moment)
         return delays
 
-    def run_lowrank(self) -> None:
+    def run_for_ever(self, solver: str) -> None:
         """Until the server stops."""
         with contextlib.suppress(OSError, http.client.HTTPException):
             while True:
                 self.settings["seed"] += 1
-                self.fetch("lowrank", "lowrank")
+                self.fetch(solver, solver)
 
-    def come_late(self, picture: bytes, seconds: float) -> float:
-        """The time from the start of an upload to FBP's picture of it."""
+    def come_late(self, picture: bytes, seconds: float) -> tuple[float, float]:
+        """The time from the start of an upload to FBP's picture of it, and then that for a column of view 6."""
         time.sleep(seconds)
         start = time.perf_counter()
         self.upload(picture)
         self.fetch("fbp")
-        return time.perf_counter() - start
+        uploaded = time.perf_counter()
+        self.opener.open(f"{self.address}api/phase?column=8").read()
+        return uploaded - start, time.perf_counter() - uploaded
 
 
 def core_seconds(pid: int) -> np.ndarray:
@@ -95,7 +98,7 @@ def core_seconds(pid: int) -> np.ndarray:
     return np.array([int(user) + int(system), int(stolen)]) / os.sysconf("SC_CLK_TCK")
 
 
-def lesson(count: int, seconds: float, *, own_seed: bool = False, lowrank: int = 0) -> list[str]:
+def lesson(count: int, seconds: float, *, own_seed: bool = False, slow: dict[str, object] | None = None) -> list[str]:
     from browsing import running_lab
 
     picture = large_picture()
@@ -105,14 +108,14 @@ def lesson(count: int, seconds: float, *, own_seed: bool = False, lowrank: int =
             teacher.fetch(solver)
         alone = np.median(Student(link, count + 1, own_seed=True).work(4))
         students = [Student(link, number, own_seed=own_seed) for number in range(count)]
-        for heavy in (students.pop() for _ in range(lowrank)):
+        for heavy in (students.pop() for _ in range(SLOW_STUDENTS if slow else 0)):
             heavy.upload(picture)
-            heavy.settings["colour"] = 1
-            pool.submit(heavy.run_lowrank)
+            heavy.settings |= {"colour": 1, **slow}
+            pool.submit(heavy.run_for_ever, slow["solver"])
         before, start = core_seconds(server.pid), time.perf_counter()
         late = pool.submit(teacher.come_late, picture, seconds / 2)
         delays = np.concatenate(list(pool.map(lambda student: student.work(int(seconds / PERIOD)), students)))
-        upload = late.result()
+        upload, phase = late.result()
         busy, stolen = (core_seconds(server.pid) - before) / (time.perf_counter() - start)
         peak = int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{server.pid}/status").read_text())[0]) / 1e6
     slowest, megabits = np.quantile(delays, 0.95), 8e-6 * sum(student.bytes for student in students) / seconds
@@ -121,6 +124,7 @@ def lesson(count: int, seconds: float, *, own_seed: bool = False, lowrank: int =
         f"{slowest:.2f} s",
         f"{slowest / alone:.1f}×",
         f"{upload:.1f} s",
+        f"{phase:.1f} s",
         f"{busy:.1f} ({stolen:.1f})",
         f"{peak:.2f}",
         f"{megabits:.0f}",
@@ -135,7 +139,11 @@ if __name__ == "__main__":
     classes = {
         "all with one seed": {},
         "each with a seed of their own": {"own_seed": True},
-        "the same, but three run `lowrank` on large colour uploads": {"own_seed": True, "lowrank": 3},
+        "the same, but three run `lowrank` on large colour uploads": {"own_seed": True, "slow": {"solver": "lowrank"}},
+        "the same, but with `cosamp` in 16×16 tiles": {
+            "own_seed": True,
+            "slow": {"solver": "cosamp", "tile": 16, "M": 128, "K": 48},
+        },
     }
     rows = [[name, *lesson(args.students, args.seconds, **how)] for name, how in classes.items()]
     table(
@@ -145,6 +153,7 @@ if __name__ == "__main__":
             "95th percentile",
             "against a lone student's median",
             "an upload, until FBP's picture",
+            "a column of view 6",
             "cores busy (stolen)",
             "GB",
             "Mbit/s",

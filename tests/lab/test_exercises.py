@@ -3,6 +3,7 @@
 import io
 import json
 import re
+import zipfile
 
 import numpy as np
 import pytest
@@ -50,9 +51,18 @@ def test_a_teachers_file_is_read_as_windows_saves_it(tmp_path, encoding):
         ("M=24", "m=24", "line 6: the lab has no setting m"),
         ("M=24", "picture=upload:12", "line 6: the lab has no picture"),
         ("/?token", "/token", "line 6: the link has no settings"),
-        ("[Try it]", "[Here]", "line 5: a question needs"),
+        ("M=24", "M=99", "line 6: M must be a whole number from 1 to 64"),
+        ("M=24", "tile=4", "line 6: a tile of 16 pixels"),
+        ("M=24", "tile=7", "tile size"),
+        ("M=24", "basis=harr", "harr"),
+        ("M=24", "solvers=fbp,bpp", "bpp"),
+        ("M=24", "scheme=lines2", "lines2"),
+        ("M=24", "angle=steep", "steep"),
+        ("M=24", "alpha=3&beta=3", "beta must be less"),
+        ("every* tile", "every* [Try it](?M=20)", "line 5: a question needs"),
+        ("2) No link, and no answer.", "## Lösungen\n1. No.", "line 11: this list has an item for each question"),
+        ("No: größer.", "Since:\n1. It is so.", "line 9: this list seems to belong to the answer"),
         ("**1.**", "**2.**", "line 8: question 2 is missing"),
-        ("**1.**", "Answer:", "line 8: this is no question and no answer"),
         ("2) ", "3) ", "line 10: this question has the number 3"),
         (SHEET, "Nothing.", "there is no question"),
     ],
@@ -131,3 +141,89 @@ def test_a_guessed_encoding_is_said(tmp_path):
     (tmp_path / "week.md").write_bytes(SHEET.encode("cp1252"))
     with pytest.warns(InputWarning, match="read as Western European"):
         read_exercises(str(tmp_path / "week.md"), PictureStore())
+
+
+def read(tmp_path, text):
+    (tmp_path / "week.md").write_text(text, encoding="utf-8")
+    return read_exercises(str(tmp_path / "week.md"), PictureStore())
+
+
+@pytest.mark.parametrize(
+    ("hidden", "is_answer"),
+    [
+        ("   <!-- forty -->", False),
+        ("<!--\n\n2. forty\n\n-->", False),
+        ("\n[//]: # (forty)", False),
+        ("   <details><summary>Solution</summary>\n\n   forty\n   </details>", True),
+        ("\n<DETAILS open>\n<details>\n\n</details>\n\n1. forty\n</DETAILS>", True),
+        ("   **Answer:** forty", True),
+        ("   *Solution.* forty", True),
+        ("   - answer: forty", True),
+        ("   #### Solution\n   forty", True),
+        ("Answer: forty", True),
+        ("\n> **Answer**: forty", True),
+        ("\nAnswer:\n\n  1. forty\n  2. or so", True),
+        ("\n### Solution\n\nforty", False),
+        ("   **1.** forty", True),
+        ("**1.** Well,\n\nforty", True),
+    ],
+)
+def test_a_solution_is_no_part_of_its_question(tmp_path, hidden, is_answer):
+    first, second = exercises = read(tmp_path, f"1. How many?\n{hidden}\n\n2. Why?")
+    assert (first.question, second.question, "forty" in (first.answer or "")) == ("How many?", "Why?", is_answer)
+    assert "forty" not in str(Course(exercises, hides_answers=True).offered())
+
+
+def test_answers_may_follow_on_the_line_or_as_a_list(tmp_path):
+    exercises = read(tmp_path, "1. Why?\n2. How? Answer: so.\n\n## Answers\n\n1. Because.")
+    assert [(one.question, one.answer) for one in exercises] == [("Why?", "Because."), ("How?", "so.")]
+
+
+@pytest.mark.parametrize(
+    ("source", "shown"),
+    [
+        ("Answer in a line. Explain your answer: why?", "Answer in a line. Explain your answer: why?"),
+        ("Is the\n   solution\n   unique?", "Is the\nsolution\nunique?"),
+        ("Is the *solution* sparse? *Answer* briefly.", "<em>Answer</em> briefly."),
+        ("What does `<!-- x -->` do? And `<details>`?", "<code>&lt;!-- x --&gt;</code> do? And <code>"),
+        ("Run\n   ```\n   Answer: 1\n   2. x\n   ```", "<pre><code>Answer: 1\n2. x\n</code></pre>"),
+        ("Try\n   - Haar\n   - DCT", "<ul>\n<li>Haar</li>\n<li>DCT</li>"),
+        ("Try\n   1. Haar\n   2. DCT", "<ol>\n<li>Haar</li>"),
+        (r"Is $\|x\|_1 < a*b*c$, or 2**K or 3**K?", r"$\|x\|_1 &lt; a*b*c$, or 2**K or 3**K?"),
+        ("Pay $5 or *even* $10?", "<em>even</em>"),
+        ("Read [this][a].\n\n[a]: https://example.org", 'href="https://example.org">this</a>'),
+        ("Is <img src=x onerror=f()> safe?", "&lt;img src=x"),
+    ],
+)
+def test_a_question_appears_as_written(tmp_path, source, shown):
+    (only,) = read(tmp_path, f"1. {source}")
+    assert shown in only.question_html and only.answer is None
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["1. a\n1. b\n1. c", "1. a\n 2. b\n 3. c", "1. a\n**1.** x\n1. b\n**2.** y\n3. c", "1. a\n# B\nText.\n2. b\n3. c"],
+)
+def test_questions_are_counted_as_in_commonmark(tmp_path, text):
+    assert [one.question for one in read(tmp_path, text)] == ["a", "b", "c"]
+
+
+@pytest.mark.parametrize(
+    ("text", "count", "warning"),
+    [("1. a\n\nGood luck!", 1, "Line 3 is no question"), ("1. a\n# B\n1. b\n2. c", 3, "served as questions")],
+)
+def test_what_is_assumed_of_a_sheet_is_said(tmp_path, text, count, warning):
+    with pytest.warns(InputWarning, match=warning):
+        assert len(read(tmp_path, text)) == count
+
+
+def test_a_thousand_questions_are_read(tmp_path):
+    text = "".join(f"{i}. Why {i}? <!-- x -->\n**{i}.** So {i}.\n" for i in range(1, 1001))
+    assert read(tmp_path, text)[-1].answer == "So 1000."
+
+
+def test_a_word_document_gets_a_request_for_text(tmp_path):
+    with zipfile.ZipFile(tmp_path / "week.docx", "w") as document:
+        document.writestr("word/document.xml", "\n1. Why?")
+    with pytest.raises(InputError, match="Save it as plain text"):
+        read_exercises(str(tmp_path / "week.docx"), PictureStore())

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from browsing import CHROMIUM, drawn, running_lab
+from browsing import CHROMIUM, drawn, running_lab, settle
 from PIL import Image
 
 import csimage
@@ -21,12 +21,6 @@ pytestmark = [
 PHONE = {"width": 390, "height": 720}
 BUSY = {"status": 503, "json": {"error": "The lab is busy."}}
 NGINX = {"status": 502, "body": "<html>Bad Gateway</html>"}
-
-
-def settle(page):
-    expect(page.locator("section:visible [data-status=current]").first).to_be_attached()
-    expect(page.locator("section:visible [data-status]:not([data-status=current])")).to_have_count(0)
-    return page
 
 
 def has_status(page, solver, status):

@@ -9,9 +9,6 @@ pytest.importorskip("flask", reason="the lab extra is not installed")
 from werkzeug.exceptions import ServiceUnavailable, TooManyRequests  # noqa: E402
 
 from csimage.lab import scheduler  # noqa: E402
-from csimage.lab.answers import length_of  # noqa: E402
-from csimage.lab.picture_store import PictureStore  # noqa: E402
-from csimage.lab.query import Query  # noqa: E402
 
 QUICK, SHORT, LONG = scheduler.Length
 
@@ -103,15 +100,48 @@ def test_a_short_job_starts_however_many_long_ones_have():
         assert starts(cores, "d", SHORT) and starts(cores, "a", SHORT) and not starts(cores, "d", LONG)
 
 
-@pytest.mark.parametrize(
-    ("settings", "expected"),
-    [
-        ({"solver": "bp", "M": "64"}, QUICK),
-        ({"tile": "16", "M": "128"}, SHORT),
-        ({"solver": "fbp-adaptive", "tile": "16", "M": "128"}, SHORT),
-        ({"solver": "LowRank"}, LONG),
-        ({"solver": "sbl"}, LONG),
-    ],
-)
-def test_only_slow_solvers_are_long(settings, expected):
-    assert length_of("recovery", Query(settings, PictureStore(), print, "", 1)) == expected
+@pytest.fixture
+def clock(monkeypatch):
+    used = threading.local()
+    monkeypatch.setattr(scheduler, "thread_seconds", lambda: getattr(used, "seconds", 0.0))
+    return used
+
+
+@pytest.mark.parametrize(("seconds", "expected"), [(0.2, QUICK), (0.3, SHORT), (2.5, LONG)])
+def test_a_job_is_as_long_as_the_time_that_it_has_used(clock, seconds, expected):
+    cores = scheduler.Scheduler(8)
+
+    def work(make_way):
+        clock.seconds = seconds
+        make_way()
+        return [length for length in scheduler.Length if not starts(cores, "a", length)]
+
+    assert cores.run("a", impatient, work) == [expected]
+
+
+def test_a_job_that_grows_long_without_room_starts_again_when_there_is_some(clock):
+    cores, tries = scheduler.Scheduler(8), []
+
+    def work(make_way):
+        tries.append("started")
+        clock.seconds = getattr(clock, "seconds", 0) + 10
+        make_way()
+        return "done"
+
+    with contextlib.ExitStack() as others:
+        for browser in "abc":
+            others.enter_context(cores.turn(browser, impatient, LONG))
+        assert cores.run("d", lambda: (tries.append("waited"), others.close()), work) == "done"
+    assert tries == ["started", "waited", "started"]
+
+
+def test_an_upload_replaces_its_browsers_slow_work_and_nobody_elses():
+    cores = scheduler.Scheduler(8)
+    with (
+        cores.turn("a", impatient, LONG) as own,
+        cores.turn("b", impatient, LONG) as another,
+        cores.turn("a", impatient, SHORT, is_upload=True),
+    ):
+        another()
+        with pytest.raises(ServiceUnavailable, match="Your upload"):
+            own()

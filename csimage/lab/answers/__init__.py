@@ -9,9 +9,8 @@ from csimage.lab.answers import one_tile, recovery, sparsity, whole_picture
 from csimage.lab.packing import Answer
 from csimage.lab.picture_store import UPLOAD_BYTES
 from csimage.lab.query import TILES, Query
-from csimage.lab.scheduler import Length
 from csimage.methods.solver import COMPILED
-from csimage.methods.table import BEST_FOR_SCENES, SOLVERS, SPARSE_SOLVERS, find_solver
+from csimage.methods.table import SOLVERS, SPARSE_SOLVERS
 from csimage.solvers.transition import donoho_tanner
 from csimage.studies.paper.methods import Method
 from csimage.studies.paper.trials import SIGNALS
@@ -20,8 +19,6 @@ from csimage.teaching import phase_map, samplings
 BASES = ("haar", "dct", "db2", "sym4", "coif1")
 # The phase map takes thousands of trials, each on its own.
 MAPPED = tuple(name for name, s in SPARSE_SOLVERS.items() if s.code == COMPILED and not s.always_preconditioned)
-QUICK_SOLVERS = ("fbp", "omp", "bp", "least-squares", "linear")
-QUICK_WORK = 512 * 512 * 64  # pixels × M, up to which those take a tenth of a second
 
 
 def choices(query: Query) -> Answer:
@@ -53,18 +50,6 @@ def phase(query: Query) -> Answer:
 def theory(_: Query) -> Answer:
     lam = np.linspace(0.005, 0.999, 80)
     return {"curve": np.column_stack([lam, donoho_tanner(lam)]).tolist(), "cells": phase_map.CELLS, "N": phase_map.N}
-
-
-def length_of(name: str, query: Query) -> Length:
-    """By which a shared server decides what makes way for what."""
-    if name not in ("recovery", "tile", "norms", "sparsity"):
-        return Length.SHORT if name in ("phase", "transforms") else Length.QUICK
-    is_large = query.item.pixels.size * (query.whole("M", 1, 256) or query.tile**2 // 2) > QUICK_WORK
-    solver = find_solver(query.text("solver", "fbp"))
-    if name != "recovery" or solver.name in QUICK_SOLVERS:
-        return Length.SHORT if is_large else Length.QUICK
-    is_slow = solver.is_baseline or solver.name == BEST_FOR_SCENES
-    return Length.LONG if is_slow or (is_large and solver.name not in SPARSE_SOLVERS) else Length.SHORT
 
 
 ANSWERS = {

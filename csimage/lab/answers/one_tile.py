@@ -55,7 +55,7 @@ def _chosen_tile(query: Query) -> tuple[Scene, examples.Pursuit, Answer]:
     about = {"row": row, "column": column, "tile": square_side(m), "M": m.M, "how": how, "noisy": bool(m.noise)}
     shares = {name: f"{100 * survey.share(name):.0f} %" for name in survey.exact}
     pursuit = examples.inside_tile(pixels, scene.sensor, m, options, row, column)
-    return scene, pursuit, about | {"shares": shares, "surveyed": survey.extent}
+    return scene, pursuit, about | {"shares": shares, "surveyed": survey.extent, "hasColour": bool(scene.item.colour)}
 
 
 def _tile_picture(scene: Scene, pursuit: examples.Pursuit, x: np.ndarray) -> str:

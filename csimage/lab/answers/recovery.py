@@ -53,7 +53,8 @@ def _failures(result: Result, *, noisy: bool) -> Answer:
     if noisy:  # No tile is exact then, however good it is.
         return {"failed": [], "outlined": [], "outlineNote": ""}
     failed = np.flatnonzero(~result.exact).tolist()
-    return {"failed": failed, "outlined": failed, "outlineNote": f"{len(failed):,} failed"}
+    where = " in a colour or more" if np.ndim(result.image) == 3 else ""
+    return {"failed": failed, "outlined": failed, "outlineNote": f"{len(failed):,} failed{where}"}
 
 
 def _is_too_few(m: Measurements) -> bool:
@@ -98,7 +99,7 @@ def recovery(query: Query) -> Answer:
         "text": {
             "sparsified": decibels(result.psnr_sparsified),
             "original": decibels(result.psnr_original),
-            "exact": share(result.exact_fraction),
+            "exact": share(float(np.mean(result.exact))),  # as on the map, where all of a tile's colours must be exact
             "form": shown_form(call.form_name or ""),
         },
     }

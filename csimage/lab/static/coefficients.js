@@ -39,11 +39,12 @@ export function keepTile(panel) {
 }
 
 // The server says `how` only while its choice would be this tile.
-export function describeTile(section, { answer: { row, column, how, shares, surveyed, noisy }, settings }) {
+export function describeTile(section, { answer: { row, column, how, shares, surveyed, noisy, hasColour }, settings }) {
   const earlier = state.how ? "was chosen at other settings" : "is your choice";
   const chosen = how && state.how ? `was chosen as ${how}, at M = ${settings.M} and K = ${settings.K}` : earlier;
   const form = settings.precondition === "1" ? "preconditioned" : "without preconditioning";
   const exact = noisy ? "Under noise no tile is exact." : `In ${surveyed}, FBP now gets ${shares.fbp}, BP ${shares.bp} and OMP ${shares.omp}.`;
   const dense = settings.K === "none" ? " It is not sparsified, so nearly every atom is a true one." : "";
-  section.querySelector(".how").textContent = `FBP and OMP are ${form}. The tile at row ${row}, column ${column} ${chosen}.${dense} ${exact}`;
+  const grey = hasColour ? "This view works in grey. " : "";
+  section.querySelector(".how").textContent = `${grey}FBP and OMP are ${form}. The tile at row ${row}, column ${column} ${chosen}.${dense} ${exact}`;
 }

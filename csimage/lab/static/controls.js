@@ -40,7 +40,8 @@ export function showControls() {
   for (const id of ["basis", "example", "method", "signal", "seed", "scheme"]) $(id).value = state[id];
   for (const id of ["sparsify", "marks", "colour", "precondition"]) $(id).checked = state[id] === "1";
   $("picture").value = state.picture;
-  slider("tile", choices.tiles.indexOf(Number(state.tile)), choices.tiles.length - 1, `${state.tile}×${state.tile}`);
+  const side = state.view === "build" ? state.buildTile : state.tile;
+  slider("tile", choices.tiles.indexOf(Number(side)), choices.tiles.length - 1, `${side}×${side}`);
   slider("M", state.M, N, `${state.M} of ${N}`);
   const isHeldDown = state.view !== "sparsity" && measuredK() !== state.K;
   slider("K", state.K, N, isHeldDown ? `${measuredK()}, as M` : `${state.K} of ${N}`);
@@ -74,16 +75,19 @@ export function describeSettings() {
 }
 
 function resize(tile) {
+  if (state.view === "build") return { buildTile: tile, atoms: "", buildRow: "", buildColumn: "" };
   const scaled = (value) => Math.min(tile ** 2, Math.max(1, Math.round((value * tile ** 2) / state.tile ** 2) || 1));
-  return { tile, M: scaled(state.M), K: scaled(state.K), atoms: "", ...DEFAULT_STEPS, ...NO_TILES };
+  return { tile, M: scaled(state.M), K: scaled(state.K), ...DEFAULT_STEPS, ...NO_TILE };
 }
 
 // Without sparsifying, the adaptive solver has nothing to be exact about; a whole-image solver takes its place.
+// The earlier choice waits in `sparseSolvers`, unless she makes another meanwhile.
 function sparsify(on) {
-  const [leaving, joining] = on ? ["shrink", "fbp-adaptive"] : ["fbp-adaptive", "shrink"];
-  const usable = (name) => on || !choices.solvers.find((solver) => solver.name === name)?.needsK;
-  const names = state.solvers.split(",").filter(usable).map((name) => (name === leaving ? joining : name));
-  return { sparsify: Number(on), solvers: [...new Set(on ? names : [...names, joining])].join(",") };
+  if (on && state.sparseSolvers) return { sparsify: 1, solvers: state.sparseSolvers, sparseSolvers: "" };
+  if (on) return { sparsify: 1 };
+  const usable = (name) => !choices.solvers.find((solver) => solver.name === name)?.needsK;
+  const names = state.solvers.split(",").filter(usable).map((name) => (name === "fbp-adaptive" ? "shrink" : name));
+  return { sparsify: 0, solvers: [...new Set([...names, "shrink"])].join(","), sparseSolvers: state.solvers };
 }
 
 function partButton([part, text]) {

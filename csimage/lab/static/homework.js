@@ -1,40 +1,78 @@
-// A student's answers and figures, and the page that she hands in. None of it goes to the server.
+// A student's answers and figures. None of it goes to the server.
 
 import { describeSettings } from "./controls.js";
-import { draft, draftsAreRead, eraseDrafts, keepDraft } from "./drafts.js";
-import { $, counted, download, showMessage } from "./page.js";
-import { allCurrent } from "./panels.js";
-import { pictureOfView } from "./saving.js";
+import { changeDraft, draft, draftKeys, draftsAreRead, eraseDrafts, onOtherTabsChange, readDrafts } from "./drafts.js";
+import { downloadAnswers } from "./hand_in.js";
+import { $, counted, element, showMessage } from "./page.js";
+import { canSave, pictureOfView } from "./saving.js";
 import { address } from "./state.js";
 
-const NAME = "name"; // the key of the student's name. Those of her answers are their questions.
-const HEAD = `<!doctype html><html lang="en"><meta charset="utf-8"><title>csimage homework</title>
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<style>body { max-width: 60rem; margin: 2rem auto; padding: 0 1rem; font: 1rem / 1.5 system-ui, sans-serif; overflow-wrap: anywhere; }
-img { width: 100%; } blockquote { margin: 0; padding: 0.5rem 1rem; background: #e2f1fa; white-space: pre-wrap; }</style>`;
+const NAME = "name"; // the key of the student's name
+const NO_WORK = { text: "", figures: [] }; // `hasChosen` joins these once she adds or removes a figure herself.
+const POLL = 100; // ms between two looks at whether the view can be drawn
+const LONGEST_WAIT = 5000; // ms that a download waits for its figure
+let exercises = [];
 let current = null;
+let hasTyped = false; // since this exercise was opened
+let taking = null; // the automatic figure that is on its way
 
-const workOn = ({ question }) => draft(question) ?? { text: "", figures: [] };
+const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+const workAt = (key) => draft(key) ?? NO_WORK;
 
-function keep(key, value) {
-  return keepDraft(key, value).catch(() => showMessage("This browser does not keep your answers. Download them before you close the page."));
+// An answer goes by its question's wording, so that it follows a question that moves. Equal wordings add their links.
+function keyOf({ question, link }) {
+  const isShared = question === NAME || exercises.filter((other) => other.question === question).length > 1;
+  return isShared ? `${question}\n${link}` : question;
 }
 
-function change(exercise, changes) {
-  keep(exercise.question, { ...workOn(exercise), ...changes }).then(showFigures);
+function unmatchedAnswers() {
+  const known = new Set([NAME, ...exercises.map(keyOf)]);
+  const answers = draftKeys().filter((key) => !known.has(key)).map((key) => ({ question: key.split("\n")[0], ...workAt(key) }));
+  return answers.filter(({ text, figures }) => text || figures.length);
+}
+
+function keep(key, change) {
+  const refused = () => showMessage("This browser does not keep your answers. Download them before you close the page.", "drafts");
+  return changeDraft(key, change).then(() => showMessage(null, "drafts"), refused);
+}
+
+function changeWork(exercise, changesOf) {
+  const kept = keep(keyOf(exercise), (work = NO_WORK) => ({ ...work, ...changesOf(work) }));
+  return kept.then(showFigures);
 }
 
 function showFigures() {
-  const count = current ? workOn(current).figures.length : 0;
-  Object.assign($("remove-figures"), { hidden: !count, textContent: `Remove ${counted(count, "figure")}` });
+  const { figures } = current ? workAt(keyOf(current)) : NO_WORK;
+  const shown = [...$("figures").children].map((image) => image.src);
+  if (figures.length !== shown.length || figures.some(({ picture }, i) => picture !== shown[i])) {
+    $("figures").replaceChildren(...figures.map(({ picture, settings }) => element("img", "", { src: picture, alt: settings, title: settings })));
+  }
+  $("figures-row").hidden = !figures.length;
+  $("figures-note").textContent = figures[0]?.isAutomatic ? "Handed in with your answer. It is taken again when you type or download." : "Handed in with your answer.";
+  Object.assign($("remove-figures"), { hidden: !figures.length, textContent: `Remove ${counted(figures.length, "figure")}` });
+}
+
+function fitAnswerBox() {
+  if (CSS.supports("field-sizing", "content")) return;
+  const box = $("own-answer");
+  box.style.height = "auto";
+  box.style.height = `${box.scrollHeight + box.offsetHeight - box.clientHeight}px`;
+}
+
+function showWork() {
+  const texts = { "own-answer": current ? workAt(keyOf(current)).text : "", student: draft(NAME) ?? "" };
+  for (const [id, text] of Object.entries(texts)) if ($(id).value !== text) $(id).value = text;
+  fitAnswerBox();
+  showFigures();
+  const unmatched = unmatchedAnswers();
+  $("unmatched").hidden = !unmatched.length;
+  $("unmatched-answers").replaceChildren(...unmatched.flatMap(({ question, text }) => [element("dt", question), element("dd", text || "Only figures.")]));
 }
 
 export async function showHomework(exercise) {
-  current = exercise;
+  [current, hasTyped] = [exercise, false];
   await draftsAreRead;
-  $("own-answer").value = current ? workOn(current).text : "";
-  $("student").value = draft(NAME) ?? "";
-  showFigures();
+  showWork();
 }
 
 async function figureOfView() {
@@ -44,40 +82,62 @@ async function figureOfView() {
 
 async function addFigure() {
   const [exercise, figure] = [current, await figureOfView()];
-  change(exercise, { figures: [...workOn(exercise).figures.filter((other) => other.address !== figure.address), figure] });
+  await taking;
+  const others = ({ figures }) => figures.filter((other) => other.address !== figure.address).map((other) => ({ ...other, isAutomatic: false }));
+  await changeWork(exercise, (work) => ({ figures: [...others(work), figure], hasChosen: true }));
 }
 
-// So that an answer does not go without the figure that it was written beside.
-async function addFirstFigure() {
-  if (current && workOn(current).text && !workOn(current).figures.length && allCurrent()) await addFigure();
+const wantsAutomaticFigure = ({ text, figures, hasChosen }) => text && !hasChosen && figures.every(({ isAutomatic }) => isAutomatic);
+
+// Until she chooses figures herself, an answer goes with the view that it was written beside.
+async function takeAutomaticFigure(exercise) {
+  const work = () => workAt(keyOf(exercise));
+  const isDue = () => current === exercise && wantsAutomaticFigure(work()) && work().figures[0]?.address !== address();
+  while (isDue() && !canSave()) await pause(POLL);
+  if (!isDue()) return;
+  const figure = { ...(await figureOfView()), isAutomatic: true };
+  await changeWork(exercise, (stored) => (wantsAutomaticFigure(stored) ? { figures: [figure] } : {}));
 }
 
-function element(tag, textContent, attributes = {}) {
-  return Object.assign(document.createElement(tag), { textContent, ...attributes }).outerHTML;
+// One at a time, so that a later figure is never replaced by an earlier one.
+function updateAutomaticFigure() {
+  const exercise = current;
+  const take = () => takeAutomaticFigure(exercise).catch((error) => showMessage(error.message, "save"));
+  const mine = (taking ? taking.then(take) : take()).finally(() => taking === mine && (taking = null));
+  return (taking = mine);
 }
 
-function section(exercise, i) {
-  const { text, figures } = workOn(exercise);
-  const figure = ({ picture, settings, address }) => element("img", "", { src: picture, alt: settings }) + element("p", `In the lab: ${address}`);
-  return [element("h2", `Exercise ${i + 1}`), element("p", exercise.question), element("blockquote", text || "No answer."), ...figures.map(figure)];
+function type() {
+  const text = $("own-answer").value;
+  hasTyped = true;
+  changeWork(current, () => ({ text }));
+  fitAnswerBox();
+  updateAutomaticFigure();
 }
 
-async function handIn(exercises) {
-  await addFirstFigure();
-  const parts = [HEAD, element("h1", `Homework: ${$("student").value || "no name given"}`), ...exercises.flatMap(section)];
-  download(new Blob([parts.join("\n")], { type: "text/html" }), "csimage-homework.html");
+async function handIn() {
+  const lacksFigure = current && !workAt(keyOf(current)).figures.length;
+  await Promise.race([hasTyped || lacksFigure ? updateAutomaticFigure() : taking, pause(LONGEST_WAIT)]);
+  await readDrafts();
+  const answers = exercises.map((exercise, i) => ({ title: `Exercise ${i + 1}`, ...exercise, ...workAt(keyOf(exercise)) }));
+  const unmatched = unmatchedAnswers().map((answer) => ({ title: "An answer to a question that has changed or gone", ...answer }));
+  downloadAnswers(draft(NAME), [...answers, ...unmatched]);
+  const bare = answers.filter((answer) => wantsAutomaticFigure(answer) && !answer.figures.length).map(({ title }) => title);
+  showMessage(bare.length ? `Downloaded, but with no figure for: ${bare.join(", ")}. You can add one, and download again.` : null, "download");
 }
 
-export function setUpHomework(exercises) {
-  const reporting = (action) => () => action().catch((error) => showMessage(error.message));
-  $("own-answer").oninput = () => change(current, { text: $("own-answer").value });
-  $("own-answer").onchange = reporting(addFirstFigure);
-  $("student").oninput = () => keep(NAME, $("student").value);
+export function setUpHomework(offered) {
+  exercises = offered;
+  const reporting = (action) => () => action().catch((error) => showMessage(error.message, "save"));
+  $("own-answer").oninput = type;
+  $("student").oninput = ({ target: { value } }) => keep(NAME, () => value);
   $("add-figure").onclick = reporting(addFigure);
-  $("remove-figures").onclick = () => change(current, { figures: [] });
-  $("hand-in").onclick = reporting(() => handIn(exercises));
+  $("remove-figures").onclick = () => changeWork(current, () => ({ figures: [], hasChosen: true }));
+  $("hand-in").onclick = reporting(handIn);
   $("erase").onclick = reporting(async () => {
     if (!confirm("Erase your name, and all your answers and figures, from this browser?")) return;
-    await eraseDrafts().finally(() => showHomework(current));
+    await eraseDrafts().finally(showWork);
   });
+  onOtherTabsChange(showWork);
+  addEventListener("resize", fitAnswerBox);
 }

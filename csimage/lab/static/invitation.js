@@ -8,9 +8,10 @@ async function invite() {
     const { link, code } = await request("invitation", { address: location.origin + location.pathname });
     $("invitation-code").src = code;
     $("invitation-link").textContent = link;
+    showMessage(null, "invitation");
     $("invitation").showModal();
   } catch (error) {
-    showMessage(error.message);
+    showMessage(error.message, "invitation");
   }
 }
 

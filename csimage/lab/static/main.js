@@ -24,7 +24,7 @@ const VIEWS = { sparsity, build, transforms, recover, norms, tile, random, phase
 
 function refresh() {
   if (!Object.hasOwn(VIEWS, state.view)) state.view = "sparsity";
-  showMessage(null);
+  showMessage(null, "download");
   showControls();
   showExercise();
   for (const name of Object.keys(VIEWS)) $(`view-${name}`).hidden = name !== state.view;
@@ -37,7 +37,7 @@ async function start() {
   try {
     choices = await request("choices");
   } catch (error) {
-    showMessage(withRetry(error));
+    showMessage(withRetry(error), "results");
     if (error.mayPass) setTimeout(start, RETRY);
     return;
   }
@@ -47,7 +47,7 @@ async function start() {
   recover.setUp(choices);
   setUpExercises(choices.exercises);
   if (choices.isShared) setUpInvitation();
-  $("save").onclick = () => saveView().catch((error) => showMessage(error.message));
+  $("save").onclick = () => saveView().catch((error) => showMessage(error.message, "save"));
   onChange(refresh);
   const redraw = () => VIEWS[state.view].draw();
   const resizing = new ResizeObserver(redraw); // Panels fill the room that the window and the texts leave.

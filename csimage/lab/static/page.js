@@ -1,13 +1,16 @@
 // Small helpers for the document. Text from the server or the URL only ever goes into textContent.
+// The one exception is an exercise, which the server renders from Markdown with all raw HTML escaped.
 
 export const $ = (id) => document.getElementById(id);
 
-// That on a user's last action comes before that on the results.
-const messages = { action: null, results: null };
+export const element = (tag, textContent, attributes = {}) => Object.assign(document.createElement(tag), { textContent, ...attributes });
 
-export function showMessage(text, about = "action") {
-  messages[about] = text;
-  const shown = messages.action ?? messages.results ?? "";
+// Each cause has its own message, and takes only that one away.
+const messages = { results: null, save: null, upload: null, drafts: null, download: null, invitation: null };
+
+export function showMessage(text, cause) {
+  messages[cause] = text;
+  const shown = Object.values(messages).filter(Boolean).join("\n");
   if ($("message").textContent !== shown) Object.assign($("message"), { textContent: shown, hidden: !shown });
 }
 

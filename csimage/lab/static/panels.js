@@ -56,6 +56,7 @@ function mark() {
   for (const panel of view.panels()) panel.mark();
   const error = view.panels().find((panel) => panel.error)?.error;
   showMessage(error && withRetry(error), "results");
+  if (allCurrent()) showMessage(null, "save");
 }
 
 export const allCurrent = () => view.panels().every((panel) => panel.isCurrent);

@@ -1,7 +1,7 @@
 // A view as one PNG: its figures, with their captions, legend and settings, where they stand on the page.
 
 import { describeSettings } from "./controls.js";
-import { $, download } from "./page.js";
+import { $, download, showMessage } from "./page.js";
 import { allCurrent } from "./panels.js";
 import { state } from "./state.js";
 
@@ -34,7 +34,7 @@ function drawText(context, node) {
     const range = new Range();
     range.setStart(node, index);
     range.setEnd(node, index + word.length);
-    const [box] = range.getClientRects();
+    const box = [...range.getClientRects()].find(({ width }) => width > 0); // After a newline, WebKit's first is empty.
     if (box) context.fillText(word, box.left, box.top + box.height / 2);
   }
 }
@@ -63,7 +63,7 @@ function wrapped(text, width) {
 
 // All is read from the page at one moment, before the first wait. The footer never is on the page, whose layout it would change.
 async function drawView(section, settings) {
-  const parts = [...section.querySelectorAll("figure, .how, .legend, .peak")].filter((part) => part.checkVisibility());
+  const parts = [...section.querySelectorAll("figure, .how, .legend, .peak")].filter((part) => part.getClientRects().length);
   const boxes = parts.map((part) => part.getBoundingClientRect());
   const [left, top] = ["left", "top"].map((side) => Math.min(...boxes.map((box) => box[side])) - MARGIN);
   const [right, bottom] = ["right", "bottom"].map((side) => Math.max(...boxes.map((box) => box[side])) + MARGIN);
@@ -91,11 +91,14 @@ async function drawView(section, settings) {
   return canvas;
 }
 
+const sectionOfView = () => $(`view-${state.view}`);
+
+export const canSave = () => allCurrent() && [...sectionOfView().querySelectorAll("img[src]")].every((image) => image.complete);
+
 export async function pictureOfView() {
-  const section = $(`view-${state.view}`);
-  const isLoading = [...section.querySelectorAll("img[src]")].some((image) => !image.complete);
-  if (!allCurrent() || isLoading) throw new Error("Not saved: a panel has no result for these settings yet. Try again when none is faded.");
-  return drawView(section, describeSettings());
+  if (!canSave()) throw new Error("Not saved: a panel has no result for these settings yet. Try again when none is faded.");
+  showMessage(null, "save");
+  return drawView(sectionOfView(), describeSettings());
 }
 
 export async function saveView() {

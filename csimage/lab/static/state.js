@@ -6,10 +6,14 @@ const DEFAULTS = {
   method: "fbp", signal: "gaussian", colour: "0", kmax: "", want: "win", how: "", scheme: "regular", count: "4096",
   played: "", mask: "", angle: "60", reach: "90", truth: "", precondition: "1", wantedK: "", part: "tiles",
   buildRow: "", buildColumn: "", atoms: "", scene: "picture", frame: "0", zoom: "", exercise: "",
+  buildTile: "8", sparseSolvers: "",
 };
 const PAUSE = 1000; // ms. Changes of one setting that follow sooner, as in a drag, are one step of the history.
+const SAVE_AFTER = 100; // ms
+const SAVE_AGAIN_AFTER = 1000; // ms, if the browser has refused
 const NEVER_DRAGGED = ["view", "picture", "atoms", "solvers"];
 export const NO_EXERCISE = { exercise: "", truth: "" };
+export const exercisesForAnyView = new Set(); // the numbers of those with no link
 export const NO_TILE = { row: "", column: "", step: 0, want: "win", how: "" };
 export const NO_TILES = { ...NO_TILE, buildRow: "", buildColumn: "" };
 
@@ -18,11 +22,12 @@ let firstPicture = "";
 let saving;
 let last = {};
 
-// Older bookmarks have K as `wantedK` where M held it down, and Build's tile as `row` and `column`.
+// Older bookmarks have K as `wantedK` where M held it down, and Build's tile as `tile`, `row` and `column`.
 export function settingsOf(search) {
   const given = Object.fromEntries([...new URLSearchParams(search)].filter(([key]) => Object.hasOwn(DEFAULTS, key)));
   const older = given.view === "build" && !("buildRow" in given) ? { buildRow: given.row ?? "", buildColumn: given.column ?? "" } : {};
-  const settings = { ...DEFAULTS, ...given, ...older };
+  const olderSize = given.view === "build" && given.tile ? { buildTile: given.tile } : {};
+  const settings = { ...DEFAULTS, ...olderSize, ...given, ...older };
   return { ...settings, K: settings.wantedK || settings.K, wantedK: "", picture: settings.picture || firstPicture };
 }
 
@@ -39,7 +44,8 @@ export function onChange(listener) {
 }
 
 export function address() {
-  const isNeeded = ([key, value]) => value !== DEFAULTS[key] || (key === "buildRow" && state.view === "build" && state.row);
+  const wouldReadAsOlder = { buildRow: state.row, buildTile: state.tile !== DEFAULTS.tile };
+  const isNeeded = ([key, value]) => value !== DEFAULTS[key] || (state.view === "build" && wouldReadAsOlder[key]);
   return `?${new URLSearchParams(Object.entries(state).filter(isNeeded))}`;
 }
 
@@ -48,10 +54,20 @@ function apply(changes) {
   for (const listener of listeners) listener();
 }
 
-// The URL follows a moment later, as browsers limit how often it may change.
-function saveSoon() {
+// Browsers limit how often the URL may change. Past that Safari throws, and others do nothing; the URL then catches up later.
+function save(how) {
+  const isSaved = () => location.search === new URL(address(), location).search;
+  try {
+    if (!isSaved()) history[how](null, "", address());
+  } catch (error) {
+    if (error.name !== "SecurityError") throw error;
+  }
+  if (!isSaved()) saveSoon(SAVE_AGAIN_AFTER);
+}
+
+function saveSoon(delay = SAVE_AFTER) {
   clearTimeout(saving);
-  saving = setTimeout(() => history.replaceState(null, "", address()), 100);
+  saving = setTimeout(() => save("replaceState"), delay);
 }
 
 const isDragged = (setting) => setting === last.setting && performance.now() - last.time < PAUSE && !NEVER_DRAGGED.includes(setting);
@@ -60,10 +76,10 @@ const isDragged = (setting) => setting === last.setting && performance.now() - l
 export function update(changes, { goesOn = isDragged(Object.keys(changes)[0]) } = {}) {
   if (Object.entries(changes).every(([key, value]) => state[key] === String(value))) return;
   last = { setting: Object.keys(changes)[0], time: performance.now() };
-  if (!goesOn) history.replaceState(null, "", address());
+  if (!goesOn) save("replaceState");
   apply(changes);
   if (goesOn) saveSoon();
-  else history.pushState(null, "", address());
+  else save("pushState");
 }
 
 // For what is no step of the history: the zoom, and what the server chose.
@@ -73,7 +89,8 @@ export function remember(changes) {
 }
 
 export function openView(view, changes = {}) {
-  update({ view, ...changes, ...(view === state.view ? {} : NO_EXERCISE) });
+  const staysOpen = view === state.view || exercisesForAnyView.has(state.exercise);
+  update({ view, ...changes, ...(staysOpen ? {} : NO_EXERCISE) });
 }
 
 addEventListener("popstate", () => {

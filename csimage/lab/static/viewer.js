@@ -18,7 +18,11 @@ function change(factor, dx, dy) {
   remember({ zoom: zoom > 1 ? [Number(zoom.toFixed(2)), x.toFixed(4), y.toFixed(4)].join(",") : "" });
 }
 
+const placeOf = ({ offsetX, offsetY }) => [offsetX, offsetY];
+const distance = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
+
 export class Viewer {
+  pointers = new Map(); // where each finger or held mouse last was
   image = null;
   look = []; // all that decided the last drawing
   overlay = null; // called with the context, in the picture's pixels
@@ -32,8 +36,12 @@ export class Viewer {
       this.zoomAt(event, Math.exp(-event.deltaY / 400));
     });
     canvas.ondblclick = (event) => this.zoomAt(event, view().zoom > 1 ? 0 : 6);
-    canvas.onpointerdown = (event) => canvas.setPointerCapture(event.pointerId);
-    canvas.onpointermove = (event) => canvas.hasPointerCapture(event.pointerId) && change(1, ...this.shares(-event.movementX, -event.movementY));
+    canvas.onpointerdown = (event) => {
+      this.pointers.set(event.pointerId, placeOf(event));
+      canvas.setPointerCapture(event.pointerId);
+    };
+    canvas.onpointerup = canvas.onpointercancel = ({ pointerId }) => this.pointers.delete(pointerId);
+    canvas.onpointermove = (event) => this.pointers.has(event.pointerId) && this.drag(event);
     canvas.onkeydown = (event) => {
       const step = 0.15 / view().zoom;
       const move = {
@@ -44,6 +52,17 @@ export class Viewer {
       event.preventDefault();
       change(...move);
     };
+  }
+
+  // One pointer moves the picture. Two also zoom it, about their middle.
+  drag(event) {
+    const [from, to] = [this.pointers.get(event.pointerId), placeOf(event)];
+    const other = [...this.pointers.values()].find((place) => place !== from);
+    this.pointers.set(event.pointerId, to);
+    change(1, ...this.shares(...from.map((at, i) => (at - to[i]) / this.pointers.size)));
+    if (!other || !distance(from, other)) return;
+    const [offsetX, offsetY] = to.map((at, i) => (at + other[i]) / 2);
+    this.zoomAt({ offsetX, offsetY }, distance(to, other) / distance(from, other));
   }
 
   zoomAt({ offsetX, offsetY }, wanted) {

@@ -3,15 +3,31 @@ import { Panel } from "../panels.js";
 import { pick, state, update } from "../state.js";
 import { TileMap } from "../tile_map.js";
 
-const panel = new Panel($("view-build"), () => ({ ...pick("picture", "basis", "tile", "atoms"), row: state.buildRow, column: state.buildColumn }));
+const panel = new Panel($("view-build"), () => ({ ...pick("picture", "basis", "atoms"), tile: state.buildTile, row: state.buildRow, column: state.buildColumn }));
 export const panels = () => [panel];
 
 const LARGEST_WITH_NUMBERS = 8; // A larger tile's switches have no room for their coefficients.
 const map = new TileMap($("build-map"), { row: "buildRow", column: "buildColumn" });
-const switches = () => switchesOf(state.atoms, state.tile ** 2);
+const switches = () => switchesOf(state.atoms, state.buildTile ** 2);
 let shown = null;
 let buttons = [];
-let earlier = []; // the atoms before each change, with the tile size that they are for
+const ROUNDING = 1e-9; // of the largest coefficient. Any less is zero.
+let changes = []; // the atoms `before` and `after` each, with the tile size that they are for
+
+// Back may have left later changes behind. Undo takes back the one that led to the atoms shown.
+const lastChange = () => changes.findLastIndex(({ after, tile }) => after === state.atoms && tile === state.buildTile);
+
+function undo() {
+  const [{ before }] = changes.splice(lastChange());
+  update({ atoms: before }, { goesOn: false });
+}
+
+// Two digits at least, so that only zero reads as 0.
+function weightText(weight, largest) {
+  const size = Math.abs(weight);
+  const rounded = size < 10 ? weight.toPrecision(2) : weight.toFixed(largest < 100 ? 1 : 0);
+  return size <= ROUNDING * largest ? "0" : String(Number(rounded)).replace("-", "−");
+}
 
 export async function load(job) {
   shown = await panel.load(job, "build");
@@ -21,7 +37,8 @@ export async function load(job) {
 }
 
 function choose(atoms) {
-  if (atoms !== state.atoms) earlier.push(pick("atoms", "tile"));
+  if (atoms === state.atoms) return;
+  changes = [...changes.slice(0, lastChange() + 1), { before: state.atoms, after: atoms, tile: state.buildTile }];
   update({ atoms });
 }
 
@@ -46,8 +63,7 @@ function newSwitch(atom, side) {
 }
 
 export function draw() {
-  earlier = earlier.filter(({ tile }) => tile === state.tile);
-  $("undo").disabled = !earlier.length;
+  $("undo").disabled = lastChange() < 0;
   if (!shown) return;
   const { weights, tile, row, column } = shown;
   if (buttons.length !== weights.length) {
@@ -56,9 +72,9 @@ export function draw() {
     $("switches").style.setProperty("--side", tile);
   }
   const all = switches();
-  const isFaint = Math.max(...weights.map(Math.abs)) < 100;
+  const largest = Math.max(...weights.map(Math.abs));
   buttons.forEach((button, atom) => {
-    const weight = String(Number(weights[atom].toFixed(isFaint ? 2 : 0))).replace("-", "−");
+    const weight = weightText(weights[atom], largest);
     const name = `Atom ${atom}, coefficient ${weight}`;
     Object.assign(button, { ariaPressed: Boolean(all[atom]), ariaLabel: name, title: name, className: shown.isLow[atom] ? "low" : "" });
     Object.assign(button.firstChild, { textContent: weight, hidden: tile > LARGEST_WITH_NUMBERS });
@@ -77,4 +93,4 @@ $("add-largest").onclick = () => {
 };
 $("no-atoms").onclick = () => choose("");
 $("all-atoms").onclick = () => choose(textOf(switches().fill(1)));
-$("undo").onclick = () => update(earlier.pop(), { goesOn: false });
+$("undo").onclick = undo;

@@ -45,7 +45,8 @@ export function draw() {
   $("restored-note").textContent = `${restored ? `Step ${restored}` : "A smooth picture that fits them"}: ${latest.text}`;
   $("denoised").parentElement.classList.toggle("current", denoised > restored);
   $("restored").parentElement.classList.toggle("current", denoised === restored);
-  const worse = shown.answer.psnr < start.psnr ? ". That is worse than the start: this detail is not sparse." : "";
+  const cause = panel.settings.scene === "rings" ? "the rings need more measurements" : "this detail is not sparse enough for so few measurements";
+  const worse = shown.answer.psnr < start.psnr ? `. That is worse than the start: ${cause}.` : "";
   $("denoise-answer").textContent = `The solver answers with the mean of its last steps: ${shown.answer.text}${worse}`;
   drawClimb(denoised, restored);
 }

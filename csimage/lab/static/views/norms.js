@@ -9,7 +9,9 @@ export const panels = () => (truth() ? [] : [panel]);
 
 const EXTENT = 1.7;
 const SAME = 0.005; // Two points that are this close look the same.
+const ON_THE_LINE = 0.1; // A press that is this close grabs the line where it is. One further off fetches it.
 let chart = null;
+let grip = [0, 0]; // from the pointer to the line's point that is nearest to the origin. A drag keeps it.
 
 // An exercise may name the true point. The line then keeps going through it, and is shown without the real tile.
 function truth() {
@@ -26,10 +28,18 @@ export async function load(job) {
 }
 
 // The line is normal · c = reach. `angle` is the normal's direction in degrees, and `reach` is in hundredths.
-function drawBalls() {
+function normalOfLine() {
   const angle = ((Number(state.angle) || 0) * Math.PI) / 180;
-  const normal = [Math.cos(angle), Math.sin(angle)];
-  const reach = truth() ? truth()[0] * normal[0] + truth()[1] * normal[1] : (Number(state.reach) || 90) / 100;
+  return [Math.cos(angle), Math.sin(angle)];
+}
+
+const alongNormal = ([x, y]) => x * normalOfLine()[0] + y * normalOfLine()[1];
+const freeReach = () => (Number(state.reach) || 90) / 100;
+const reachOfLine = () => (truth() ? alongNormal(truth()) : freeReach());
+
+function drawBalls() {
+  const normal = normalOfLine();
+  const reach = reachOfLine();
   const axis = Number(Math.abs(normal[1]) > Math.abs(normal[0]));
   const round = normal.map((value) => reach * value);
   const corner = normal.map((value, i) => (i === axis ? reach / value : 0));
@@ -71,17 +81,23 @@ export function draw() {
   }
 }
 
-// The pointer holds the point of the line that is nearest to the origin.
-function drag({ clientX, clientY, pointerId }) {
-  if (!$("balls").hasPointerCapture(pointerId) || !chart) return;
+function pointAt({ clientX, clientY }) {
   const { left, top } = $("balls").getBoundingClientRect();
-  const [x, y] = [(clientX - left - chart.x(0)) / (chart.x(1) - chart.x(0)), (clientY - top - chart.y(0)) / (chart.y(1) - chart.y(0))];
-  const angle = (Math.round((180 * Math.atan2(y, x)) / Math.PI) + 360) % 360;
-  update({ angle, reach: Math.round(100 * Math.min(1.15, Math.max(0.2, Math.hypot(x, y)))) });
+  return [(clientX - left - chart.x(0)) / (chart.x(1) - chart.x(0)), (clientY - top - chart.y(0)) / (chart.y(1) - chart.y(0))];
 }
 
 $("balls").onpointerdown = (event) => {
+  if (!chart) return;
   $("balls").setPointerCapture(event.pointerId);
-  drag(event);
+  const isOnLine = Math.abs(alongNormal(pointAt(event)) - reachOfLine()) < ON_THE_LINE;
+  grip = isOnLine ? pointAt(event).map((at, i) => freeReach() * normalOfLine()[i] - at) : [0, 0];
+  if (!isOnLine) drag(event);
 };
 $("balls").onpointermove = drag;
+
+function drag(event) {
+  if (!$("balls").hasPointerCapture(event.pointerId)) return;
+  const [x, y] = pointAt(event).map((at, i) => at + grip[i]);
+  const angle = (Math.round((180 * Math.atan2(y, x)) / Math.PI) + 360) % 360;
+  update({ angle, reach: Math.round(100 * Math.min(1.15, Math.max(0.2, Math.hypot(x, y)))) });
+}

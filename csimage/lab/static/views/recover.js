@@ -26,10 +26,10 @@ export function setUp({ solvers }) {
       baselines.add(name);
       $("baselines").append(new Option(`${name}: ${title}`, name));
     }
-    box.onchange = () => update({ solvers: [...chosen().filter((other) => other !== name), ...(box.checked ? [name] : [])] });
+    box.onchange = () => update({ solvers: [...chosen().filter((other) => other !== name), ...(box.checked ? [name] : [])], sparseSolvers: "" });
   }
   $("baselines").onchange = ({ target }) => {
-    update({ solvers: [...chosen(), target.value] });
+    update({ solvers: [...chosen(), target.value], sparseSolvers: "" });
     target.value = "";
   };
 }
