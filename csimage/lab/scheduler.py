@@ -30,8 +30,10 @@ SHORT_AFTER, LONG_AFTER = 0.25, 2.0  # seconds of a core that a job has used
 JOBS_FOR_EACH, JOBS_IN_ALL = 6, 120  # running or waiting, for each browser and for all
 LONG_JOBS_IN_ALL = 48  # Of those, so many may be short and so many long, which leaves room for quick ones.
 MOST_STARTED = {Length.SHORT: 6, Length.LONG: 3}  # Each holds its working memory, even while it waits.
+# A kernel's step cannot be interrupted. Once it is overdue, a quick job may share its core.
+OVERDUE_AFTER, MOST_OVERDUE = 0.25, 3  # seconds; and the steps that so give up their cores
 LONGEST_WAIT = 30.0  # seconds, for a job's start
-POLL = 0.2  # seconds between two looks at whether a waiting job is still wanted
+POLL = 0.1  # seconds between two looks at whether a waiting job is still wanted
 
 
 @dataclass(eq=False)
@@ -42,6 +44,7 @@ class _Job:
     has_started: bool = False
     is_replaced: bool = False
     seconds: float = 0.0  # that it has used
+    step_start: float = 0.0
     may_run: threading.Event = field(default_factory=threading.Event)
 
 
@@ -93,11 +96,11 @@ class Scheduler:
             reached = max(job.length, _length_after(job.seconds))
             if reached != Length.QUICK:
                 self._pause(job, reached)
-                _wait(job, check)
+                self._wait(job, check)
 
         self._admit(job)
         try:
-            _wait(job, check)
+            self._wait(job, check)
             yield make_way
         finally:
             with self._lock:
@@ -118,6 +121,17 @@ class Scheduler:
             self._jobs.append(job)
             self._hand_out_cores()
 
+    def _wait(self, job: _Job, check: Check) -> None:
+        deadline = time.monotonic() + LONGEST_WAIT
+        while not (job.is_replaced or job.may_run.wait(POLL)):
+            check()
+            with self._lock:
+                self._hand_out_cores()  # A step may have become overdue.
+            if not job.has_started and time.monotonic() > deadline:
+                raise _busy()
+        if job.is_replaced:
+            raise ServiceUnavailable("Your upload has taken the place of this slow work.")
+
     def _pause(self, job: _Job, length: Length) -> None:
         with self._lock:
             if length != job.length and not self._has_room(job.browser, length):
@@ -133,30 +147,24 @@ class Scheduler:
     def _hand_out_cores(self) -> None:
         """Only the chosen jobs are woken. Waking all of them would slow a full lab down further."""
         while (job := self._next()) is not None:
-            job.has_started = True
+            job.has_started, job.step_start = True, time.monotonic()
             job.may_run.set()
 
     def _next(self) -> _Job | None:
-        running = Counter(job.length for job in self._jobs if job.may_run.is_set())
-        if running.total() >= self._cores:
+        running = [job for job in self._jobs if job.may_run.is_set()]
+        by_length = Counter(job.length for job in running)
+        overdue = sum(time.monotonic() - job.step_start >= OVERDUE_AFTER for job in running)
+        free = self._cores - len(running)
+        free_for_quick = free + min(overdue, MOST_OVERDUE)
+        if free_for_quick <= 0:
             return None
 
         def is_ready(job: _Job) -> bool:
-            has_core = job.length == Length.QUICK or running[job.length] < self._cores_for_long
+            has_core = job.length == Length.QUICK or (free > 0 and by_length[job.length] < self._cores_for_long)
             is_waiting = not job.may_run.is_set()
             return is_waiting and has_core and (job.has_started or self._has_room(job.browser, job.length))
 
         return min(filter(is_ready, self._jobs), key=lambda job: (job.length, job.seconds), default=None)
-
-
-def _wait(job: _Job, check: Check) -> None:
-    deadline = time.monotonic() + LONGEST_WAIT
-    while not (job.is_replaced or job.may_run.wait(POLL)):
-        check()
-        if not job.has_started and time.monotonic() > deadline:
-            raise _busy()
-    if job.is_replaced:
-        raise ServiceUnavailable("Your upload has taken the place of this slow work.")
 
 
 def _busy() -> ServiceUnavailable:

@@ -57,6 +57,9 @@ def test_the_flags_were_found():
 def test_a_huge_value_is_honoured_or_refused_in_one_line(cli, tmp_path, monkeypatch, command, call, flag, count):
     monkeypatch.setattr("csimage.plots.style.figure_file", lambda *_: b"")
     monkeypatch.setattr("csimage.plots.sparsity.SparsitySlides.figures", lambda *_: {})
+    if command == "lab":
+        pytest.importorskip("flask", reason="the lab extra is not installed")
+        monkeypatch.setattr("csimage.lab.server.serve", lambda listener, *_: listener.close())
     if (command, flag) in SLOW_IF_ACCEPTED:
         monkeypatch.setattr("csimage.cli.explain.slides", lambda *_, **__: {})
     (tmp_path / "y.csv").write_text("\n".join(str(100 / (1 + n)) for n in range(16)))

@@ -24,6 +24,7 @@ def impatient():
 @pytest.fixture(autouse=True)
 def quick_polls(monkeypatch):
     monkeypatch.setattr(scheduler, "POLL", 0.001)
+    monkeypatch.setattr(scheduler, "OVERDUE_AFTER", float("inf"))
 
 
 def starts(cores, browser, length):
@@ -145,3 +146,14 @@ def test_an_upload_replaces_its_browsers_slow_work_and_nobody_elses():
         another()
         with pytest.raises(ServiceUnavailable, match="Your upload"):
             own()
+
+
+def test_a_few_overdue_steps_share_their_core_with_quick_jobs_alone(monkeypatch):
+    monkeypatch.setattr(scheduler, "OVERDUE_AFTER", 0.0)
+    cores = scheduler.Scheduler(1)
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(cores.turn("a", impatient, LONG))
+        assert not starts(cores, "b", SHORT)
+        for browser in "bcd":
+            stack.enter_context(cores.turn(browser, impatient, QUICK))
+        assert not starts(cores, "e", QUICK)
