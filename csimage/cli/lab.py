@@ -92,7 +92,8 @@ def run(args: Namespace) -> int:
     is_shared = args.share is not None
     if args.image is not None:
         picture = picture_from(args.image, args)
-        store.start_with(Path(args.image).name if is_shared else args.image, picture.pixels, args.page, picture.peak)
+        name = Path(args.image).name if is_shared else args.image
+        store.start_with(name, picture.pixels, args.page, picture.peak, is_reduced=bool(args.done_to_picture["resize"]))
     exercises = lesson_exercises() if args.exercises is None else read_exercises(args.exercises, store)
     host = (args.share or EVERY_ADDRESS) if is_shared else "127.0.0.1"
     with _listen(host, args.port) as listener:

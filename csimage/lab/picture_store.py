@@ -63,14 +63,23 @@ class Item:
         return f"{note}."
 
 
+def _words_for_download(stem: str, pixels: np.ndarray, peak: float | None) -> list[str]:
+    return [stem + lossless_suffix(pixels.dtype), *(["--peak", f"{peak:g}"] if peak else [])]
+
+
+def _as_reduced(item: Item) -> Item:
+    """For a picture that was reduced before it came here, so that its command must read the download."""
+    words = tuple(_words_for_download("reduced", item.pixels, item.peak))
+    return replace(item, words=words, reduced=True, colour=item.colour and _as_reduced(item.colour))
+
+
 def _version(name: str, pixels: np.ndarray, flags: list[str], peak: float | None, is_on_white: bool) -> Item:
     words = [f"./{name}" if name.startswith("-") else name, *flags]
     factor = reduction(pixels.shape, LONGEST_SIDE)
     if factor > 1:
         pixels = quantise(block_means(pixels, factor), value_scale(pixels)[0], pixels.dtype)
     if is_changed := factor > 1 or is_on_white:
-        stem = "reduced" if factor > 1 else "on-white"
-        words = [stem + lossless_suffix(pixels.dtype), *(["--peak", f"{peak:g}"] if peak else [])]
+        words = _words_for_download("reduced" if factor > 1 else "on-white", pixels, peak)
     shown = display_range(pixels, value_scale(pixels, peak)[0])
     label = name.removeprefix(PREFIX) + (", on white" if is_on_white else "")
     return Item(label, pixels, tuple(words), is_changed, shown, peak, is_on_white=is_on_white)
@@ -128,9 +137,12 @@ class PictureStore:
         self._uploads: dict[str, _Uploads] = {}
         self._lock = threading.Lock()
 
-    def start_with(self, name: str, pixels: np.ndarray, page: int | None, peak: float | None = None) -> None:
+    def start_with(
+        self, name: str, pixels: np.ndarray, page: int | None, peak: float | None = None, *, is_reduced: bool = False
+    ) -> None:
         self.first = name if name.startswith(PREFIX) else f"{GIVEN}:{_digest(pixels.tobytes())}"
-        self._fixed[self.first] = _item(name, pixels, page, peak)
+        item = _item(name, pixels, page, peak)
+        self._fixed[self.first] = _as_reduced(item) if is_reduced else item
 
     def upload(self, name: str, content: bytes, browser: str = "") -> str:
         """Returns the picture's key."""

@@ -227,3 +227,15 @@ def test_a_word_document_gets_a_request_for_text(tmp_path):
         document.writestr("word/document.xml", "\n1. Why?")
     with pytest.raises(InputError, match="Save it as plain text"):
         read_exercises(str(tmp_path / "week.docx"), PictureStore())
+
+
+def test_the_command_for_a_resized_picture_gives_the_labs_number(cli, tmp_path, monkeypatch):
+    stores = []
+    monkeypatch.setattr("csimage.lab.server.serve", lambda _, store, *__: stores.append(store))
+    cli("lab", "sample:chelsea", "--resize", "64", "--no-browser", "--port", "0")
+    client = create_app(stores[0], 80).test_client()
+    shown = header(client.get("/api/recovery?M=32&K=12"))
+    (tmp_path / "reduced.png").write_bytes(client.get("/api/download").data)
+    (report,) = cli(*shown["shared"]["command"].split()[1:], "--json", "--no-figure").reports
+    assert report["shape"][1] == 64
+    assert report["results"][0]["psnr_original"] == pytest.approx(shown["psnr_original"])
