@@ -136,6 +136,8 @@ def _chart(axes: Axes, study: Study, rows: Rows, signal: str, solvers: Sequence[
     axes.set(
         xlabel={"snr_db": "SNR (dB)", "lambda": "λ = M/N"}.get(across, _AXES[across]), ylabel=_name_of(study, score)
     )
+    if across in ("K", "M"):
+        axes.locator_params(axis="x", integer=True)
     if score == "exact_rate":
         axes.set_ylim(-0.03, 1.03)
     if score == "seconds":

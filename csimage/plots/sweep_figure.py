@@ -19,6 +19,7 @@ from csimage.reports.summaries import Group
 
 _DASHES = ("-", "--", ":", "-.")
 WIDE_RANGE = 50  # A parameter whose values span this factor gets a logarithmic axis.
+CLUSTER_WIDTH = 0.5  # Lone points at one place stand side by side within it, so that their bars can be told apart.
 MOST_TICKS = 12  # Up to so many values of x each get their own.
 
 
@@ -99,10 +100,13 @@ def _panel(axes: Axes, study: Study, some: list[Group], metric: str) -> None:
         label = ", ".join([curve.solver, *settings])
         shown = [x for x in places if x in points]
         values = MEASURES[metric].factor * np.minimum([points[x] for x in shown], beyond)
-        _draw_curve(axes, [places[x] for x in shown], values, line, marker=marker, color=colour, label=label)
+        shift = 0 if numeric or line else CLUSTER_WIDTH * ((list(curves).index(curve) + 0.5) / len(curves) - 0.5)
+        _draw_curve(axes, [places[x] + shift for x in shown], values, line, marker=marker, color=colour, label=label)
 
     if len(finite) < len(every_value):
         _mark_exact(axes, beyond, has_finite=len(finite) > 0)
+    if not numeric:
+        axes.set_xlim(-0.5, len(places) - 0.5)
     label_places(axes, places, may_be_logarithmic=across in study.parameters)
     axes.set_xlabel(across if across in study.parameters or not across else SWEPT[across].label)
     axes.set_ylabel(f"{measure_name(some[0], metric)} ({MEASURES[metric].unit})")
