@@ -89,18 +89,20 @@ class Scheduler:
     def turn(self, browser: str, check: Check, length: Length, *, is_upload: bool = False) -> Iterator[MakeWay]:
         """Waits for a core. An upload replaces its browser's short and long work, which is on the old picture."""
         job = _Job(browser, length, is_upload)
-        start = thread_seconds()
 
         def make_way() -> None:
-            job.seconds = thread_seconds() - start
+            nonlocal counted_to
+            job.seconds += thread_seconds() - counted_to
             reached = max(job.length, _length_after(job.seconds))
             if reached != Length.QUICK:
                 self._pause(job, reached)
                 self._wait(job, check)
+            counted_to = thread_seconds()  # On Windows this clock runs during a wait too.
 
         self._admit(job)
         try:
             self._wait(job, check)
+            counted_to = thread_seconds()
             yield make_way
         finally:
             with self._lock:

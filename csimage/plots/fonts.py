@@ -44,7 +44,7 @@ def _has_cff_outlines(family: str) -> bool:
 
     with (
         contextlib.suppress(Exception),
-        TTFont(font_manager.findfont(FontProperties([family])), fontNumber=0, lazy=True) as font,
+        TTFont(font_manager.findfont(FontProperties(family=[family])), fontNumber=0, lazy=True) as font,
     ):
         return "glyf" not in font
     return False

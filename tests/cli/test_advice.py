@@ -96,7 +96,9 @@ def test_a_command_is_suggested_as_this_one_was_started(cli, monkeypatch):
 
 def test_the_table_is_printed_once_and_before_the_figure_is_drawn(cli, capsys, monkeypatch):
     printed = []
-    monkeypatch.setattr(comparison, "comparison_file", lambda *_: printed.append(capsys.readouterr().out) or b"")
+    monkeypatch.setattr(
+        comparison, "comparison_files", lambda *_: printed.append(capsys.readouterr().out) or {"comparison.png": b""}
+    )
     assert "SSIM" not in cli("face.png", "--solver", "omp").out and "SSIM" in printed[0]
     assert cli("face.png", "--solver", "omp", "--resume").out.count("SSIM") == 1 == len(printed)
 

@@ -99,7 +99,7 @@ def check_sweep(printed, rows):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("words", map(command_line, range(COUNT)), ids=" ".join)
+@pytest.mark.parametrize("words", list(map(command_line, range(COUNT))), ids=" ".join)
 def test_an_ordinary_command_works_and_its_outputs_agree(cli, inputs, monkeypatch, words):
     is_sweep = "--seeds" in words or "20,40" in words
     table = cli(*words)

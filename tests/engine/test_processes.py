@@ -16,6 +16,7 @@ import pytest
 import csimage
 from csimage.cli import console
 from csimage.engine import processes
+from csimage.engine.clock import has_fine_thread_clock
 
 pytestmark = pytest.mark.slow
 # In the caller's process it is slow until a worker has shown itself, so that a worker takes part on any machine.
@@ -72,7 +73,10 @@ def test_a_users_file_gives_the_same_in_a_worker_which_ends_with_the_call(own):
     "call",
     [
         lambda own, jobs: csimage.sweep("face.png", solvers=[own, "gomp"], seeds=8, jobs=jobs),
-        lambda own, jobs: csimage.study("rates", solvers=[own, "gomp"], N=30, K=[2, 4], trials=200, jobs=jobs),
+        pytest.param(
+            lambda own, jobs: csimage.study("rates", solvers=[own, "gomp"], N=30, K=[2, 4], trials=200, jobs=jobs),
+            marks=pytest.mark.skipif(not has_fine_thread_clock(), reason="a study that reports times has one worker"),
+        ),
     ],
 )
 @pytest.mark.filterwarnings("ignore::csimage.InputWarning")

@@ -10,8 +10,10 @@ from csimage.solvers import __all__ as solver_names
 
 
 def test_the_public_surface():
-    records = "Comparison InputError InputWarning Measurements Recovery Result Study"
-    functions = "basis compare denoiser learn measure read_array read_image recover solver sparsify study sweep"
+    records = "Coefficients Comparison InputError InputWarning Measurements Recovery Result Study"
+    functions = (
+        "basis compare denoiser learn measure psnr read_array read_image recover solver sparsify study sweep transform"
+    )
     assert csimage.__all__ == [*records.split(), *functions.split()]
     compiled = "Solution Step bp cosamp fbp fbp_adaptive iht omp sp trace"
     baselines = "amp fista foba gomp htp irls mp romp samp sbl sl0 stomp"
