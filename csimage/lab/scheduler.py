@@ -89,6 +89,7 @@ class Scheduler:
     def turn(self, browser: str, check: Check, length: Length, *, is_upload: bool = False) -> Iterator[MakeWay]:
         """Waits for a core. An upload replaces its browser's short and long work, which is on the old picture."""
         job = _Job(browser, length, is_upload)
+        counted_to = 0.0
 
         def make_way() -> None:
             nonlocal counted_to
