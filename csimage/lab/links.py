@@ -13,7 +13,7 @@ from csimage.errors import InputError, listing, one_of
 from csimage.lab.answers import MAPPED
 from csimage.lab.answers.whole_picture import SIDE
 from csimage.lab.picture_store import PictureStore
-from csimage.lab.query import Query
+from csimage.lab.query import TILES, Query
 from csimage.methods.table import find_solver
 from csimage.studies.paper.trials import SIGNALS
 from csimage.teaching.samplings import SCHEMES
@@ -21,6 +21,7 @@ from csimage.teaching.samplings import SCHEMES
 _STATIC = Path(__file__).parent / "static"
 _CHOICES = {
     **dict.fromkeys(("sparsify", "marks", "colour", "precondition"), ("0", "1")),
+    "buildTile": tuple(map(str, TILES)),
     "example": ("tile", "sinusoids"),
     "method": MAPPED,
     "part": ("tiles", "whole"),

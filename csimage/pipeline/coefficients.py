@@ -210,8 +210,8 @@ def transform(image: PictureLike, basis: str | ArrayLike, tile: Tile | str | Non
     [22, 30]
     """
     pixels, alpha = split_alpha(as_picture(image).pixels)
-    if isinstance(tile, int | tuple | str) and (setting := checked_tile("tile", tile)):
-        check_tile(tile_in(setting, pixels.shape), no_limits=False)
+    if tile is not None:
+        check_tile(tile_in(checked_tile("tile", tile), pixels.shape), no_limits=False)
     if not has_layout(psi := basis_on(pixels.shape, basis, tile)):
         raise InputError(
             "transform needs as many independent atoms as a tile has pixels, so that its coefficients make a picture. "

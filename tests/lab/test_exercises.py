@@ -54,6 +54,7 @@ def test_a_teachers_file_is_read_as_windows_saves_it(tmp_path, encoding):
         ("M=24", "M=99", "line 6: M must be a whole number from 1 to 64"),
         ("M=24", "tile=4", "line 6: a tile of 16 pixels"),
         ("M=24", "tile=7", "tile size"),
+        ("M=24", "buildTile=7", "buildTile"),
         ("M=24", "basis=harr", "harr"),
         ("M=24", "solvers=fbp,bpp", "bpp"),
         ("M=24", "scheme=lines2", "lines2"),

@@ -168,3 +168,9 @@ def test_start_quotes_its_own_path(monkeypatch, tmp_path):
     with pytest.raises(SystemExit) as stopped:
         runpy.run_path(str(script))
     assert shlex.split(stopped.value.code) == ["uv", "run", str(script)]
+
+
+@pytest.mark.parametrize("tile", [65, np.int64(65), [65, 65]])
+def test_the_limit_on_a_tile_holds_however_its_size_is_given(tile):
+    with pytest.raises(csimage.InputError, match="tile's side"):
+        csimage.transform(np.eye(8), "dct", tile=tile)
