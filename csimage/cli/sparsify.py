@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import math
 from argparse import Namespace
 from pathlib import Path
@@ -27,7 +26,7 @@ from csimage.plots.style import figure_file
 from csimage.reports.labels import decibels
 from csimage.sensing.tiles import check_tile
 from csimage.studies.comparisons import safe_stem
-from csimage.studies.folders import REPORT
+from csimage.studies.folders import REPORT, report_bytes
 from csimage.studies.formats import formats
 from csimage.teaching.k_term import approximations
 
@@ -97,8 +96,8 @@ def run(args: Namespace) -> int:
         "shape": list(pixels.shape),
         "settings": settings,
         "results": results,
+        "notes": list(args.shapes),
     }
-    report["notes"] = list(args.shapes)
     with before_writing():
         if args.json:
             say_json(report)
@@ -109,7 +108,7 @@ def run(args: Namespace) -> int:
     files |= {
         f"{stem}.{kind}": figure_file(one, kind) for stem, one in figures.items() for kind in formats(args.format)
     }
-    files[REPORT] = json.dumps(report, indent=2, allow_nan=False).encode() + b"\n"
+    files[REPORT] = report_bytes(report)
     protected = inputs(args, args.image)
     for file in files:
         protected.protect(folder / file)

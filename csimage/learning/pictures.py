@@ -23,6 +23,7 @@ PATCHES, ROUNDS = 36_000, 20
 FEWEST_PER_ATOM = 4  # different patches
 FLAT = 1e-6  # of the peak. A patch that varies less teaches nothing.
 MOST_DOUBLES = 2**26  # values of all patches. More are held in single precision, and so are their residuals.
+MORE_ALIKE = 0.85  # Pixels are, if their mean difference is below this share of that of other pixels.
 READING = 0.2  # of the progress
 
 
@@ -61,7 +62,7 @@ def _is_table_of_patches(rows: np.ndarray) -> bool:
         return False
     some = rows[:: 1 + count // 1000].astype(float)
     a_side_apart, nearer = (np.abs(some[:, lag:] - some[:, :-lag]).mean() for lag in (side, side // 2))
-    return bool(a_side_apart < 0.85 * nearer)
+    return bool(a_side_apart < MORE_ALIKE * nearer)
 
 
 def _grey(source: Source, reading: PictureSettings) -> np.ndarray:

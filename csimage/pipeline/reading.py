@@ -12,6 +12,7 @@ from csimage.pipeline.metrics import quantise, value_scale
 from csimage.pipeline.settings import PictureSettings
 
 LUMA_BLACK, LUMA_SPAN = 16 / 255, 219 / 255  # of the peak, by ITU-R BT.601
+ROWS_AT_ONCE = 256  # that are held as floats
 
 
 def to_luma(pixels: np.ndarray, peak: float | None) -> np.ndarray:
@@ -21,9 +22,9 @@ def to_luma(pixels: np.ndarray, peak: float | None) -> np.ndarray:
         return pixels
     (black, white), _ = value_scale(colour, peak)
     luma = np.empty(colour.shape[:2], colour.dtype)
-    for top in range(0, len(luma), 256):
-        gray = to_gray(colour[top : top + 256].astype(float)) - black
-        luma[top : top + 256] = quantise(
+    for top in range(0, len(luma), ROWS_AT_ONCE):
+        gray = to_gray(colour[top : top + ROWS_AT_ONCE].astype(float)) - black
+        luma[top : top + ROWS_AT_ONCE] = quantise(
             black + LUMA_BLACK * (white - black) + LUMA_SPAN * gray, (black, white), luma.dtype
         )
     return with_alpha(luma, alpha)

@@ -12,9 +12,9 @@ from csimage.pipeline.reading import as_asked
 from csimage.pipeline.report import Report
 from csimage.pipeline.settings import PictureSettings
 from csimage.pipeline.showing import Zoom, view
+from csimage.studies.folders import GALLERY
 from csimage.studies.sources import Source
 
-GALLERY = "gallery"
 MOST_PICTURES = 6
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import json
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -17,9 +16,9 @@ from csimage.pipeline.comparing import Comparison
 from csimage.pipeline.report import Report
 from csimage.pipeline.showing import Zoom, view
 from csimage.reports.columns import batch_cells
-from csimage.studies.batch_gallery import GALLERY
 from csimage.studies.comparisons import SPARSIFIED, PictureTask, Request
 from csimage.studies.folders import (
+    GALLERY,
     REPORT,
     SUMMARY,
     SUMMARY_TEX,
@@ -28,6 +27,7 @@ from csimage.studies.folders import (
     content_digest,
     digest,
     earlier_report,
+    report_bytes,
     source_of,
 )
 from csimage.studies.formats import FORMATS
@@ -167,7 +167,7 @@ class PictureFolders(Store[PictureTask]):
         report = _placed(outcome.result, name, self.folders[name]) | {"fingerprint": self._fingerprints[name]}
         if panels := _panels_of({"panels": outcome.files.keys() - _pictures_of(report)}):
             report["panels"] = sorted(panels)
-        files = {**outcome.files, REPORT: json.dumps(report, indent=2, allow_nan=False).encode() + b"\n"}
+        files = {**outcome.files, REPORT: report_bytes(report)}
         try:
             if self.resume:
                 self._set_aside_other_run(name)

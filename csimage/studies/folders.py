@@ -19,6 +19,7 @@ from csimage.io.pictures import looks_like_picture, open_picture
 from csimage.io.samples import PREFIX
 
 SUMMARY, SUMMARY_TEX, REPORT = "summary.csv", "summary.tex", "report.json"
+GALLERY = "gallery"  # the stem of its files
 
 
 def list_pictures(names: Sequence[str]) -> list[str]:
@@ -84,7 +85,7 @@ class Folders:
     """Hands out DIR/STEM, or DIR/STEM-2 and so on where another picture has it, in this run or from an earlier one."""
 
     def __init__(self, out: Path) -> None:
-        self.out, self._taken = out, {SUMMARY, SUMMARY_TEX, "gallery.png"}
+        self.out, self._taken = out, {SUMMARY, SUMMARY_TEX, f"{GALLERY}.png"}
 
     def claim(self, name: str, source: dict[str, str]) -> Path:
         stem = Path(name.removeprefix(PREFIX)).stem.strip(". ") or "picture"
@@ -121,3 +122,7 @@ class Earlier:
             except OSError as error:
                 cause = why_not_written(error, folder / name)
                 raise InputError(f"Cannot move {folder / name} out of the way: {cause}.") from error
+
+
+def report_bytes(report: dict[str, Any]) -> bytes:
+    return json.dumps(report, indent=2, allow_nan=False).encode() + b"\n"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -30,7 +29,7 @@ from csimage.pipeline.settings import PictureSettings, SensingSettings
 from csimage.pipeline.showing import Zoom, view
 from csimage.studies.batches import FIGURE
 from csimage.studies.comparisons import SPARSIFIED, PictureTask, Request, own_metrics
-from csimage.studies.folders import REPORT, Earlier, content_digest, file_digest
+from csimage.studies.folders import REPORT, Earlier, content_digest, file_digest, report_bytes
 from csimage.studies.formats import formats
 from csimage.studies.sources import Source
 from csimage.studies.stored import given_solvers, stored_places, stored_solvers
@@ -150,7 +149,7 @@ def save(comparison: Comparison, folder: Path, kind: str, zoom: Zoom | None) -> 
     for result, entry in zip(comparison, report["results"], strict=True):
         file = file_stem(result.solver) + suffix
         files[file], entry["file"] = encode(result.image, suffix), str(folder / file)
-    files[REPORT] = json.dumps(report, indent=2, allow_nan=False).encode() + b"\n"
+    files[REPORT] = report_bytes(report)
     protected = Inputs([comparison.name] if os.path.isfile(comparison.name) else [])
     for file in files:
         protected.protect(folder / file)
