@@ -31,6 +31,7 @@ R = TypeVar("R")
 WORTH_STARTING = 1.5  # seconds of work, done and foreseen. A worker takes about half of that to start.
 IN_HAND = 3  # tasks that a worker process is sent at a time
 LOOK_EVERY = 0.05  # seconds
+FEEDER, FEEDER_PATIENCE = "QueueFeederThread", 2.0  # loky's name for such a thread, and the seconds that it gets to end
 DIED = (
     "A worker process died. It may have run out of memory, or a solver may have crashed. Finished work is kept, and "
     "--jobs 1 (jobs=1 in Python) starts no worker."
@@ -133,6 +134,11 @@ def stop_workers() -> None:
     """For a process that is about to end at once."""
     for pool in list(_all_pools):
         pool.stop()
+    # A stopped pool does not wait for the threads that fed its queues. Until those end they hold its semaphores, and
+    # loky would then warn of a leak.
+    for thread in threading.enumerate():
+        if thread.name == FEEDER:
+            thread.join(FEEDER_PATIENCE)
 
 
 class _Batch:

@@ -40,6 +40,12 @@ def solve(A, y, fault="none"):
         time.sleep(100)
     return A.T @ y * 100
 """
+# As on a busy machine, the thread that feeds a worker's queue is slow to end, and holds the queue's semaphores.
+SLOW_FEEDER = """
+from joblib.externals.loky.backend.queues import Queue
+feed = Queue._feed
+Queue._feed = staticmethod(lambda *held: (feed(*held), time.sleep(0.5)))
+"""
 
 
 @pytest.fixture
@@ -150,6 +156,7 @@ def test_a_script_needs_no_main_guard(own):
 def test_no_process_is_left_when_the_command_is_stopped(own, how):
     if how == "interrupt" and os.name == "nt":
         pytest.skip("a test cannot press Ctrl-C for one process on Windows")
+    Path("mine.py").write_text(OWN_SOLVER + SLOW_FEEDER)
     command = [sys.executable, "-m", "csimage", "picture.npy", "--solver", f"{own}:fault=hangs", "--jobs", "2"]
     pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
     # A shell's background job ignores Ctrl-C, and its children would inherit that.
