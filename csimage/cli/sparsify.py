@@ -43,13 +43,18 @@ def _counts(args: Namespace, tile: Tile | None, shape: tuple[int, ...]) -> list[
     return sorted({kept_count(K, tile, shape) for K in args.K})
 
 
+def _shown(psnr: float | None) -> str:
+    """In a report, None stands for an exact picture."""
+    return decibels(math.inf if psnr is None else psnr)
+
+
 def _print(report: dict[str, Any], bases: list[str], counts: list[int], args: Namespace) -> None:
     height, width = report["shape"][:2]
     say(f"{args.image}: {width}×{height} pixels (width × height), peak {report['settings']['peak']:g}")
     for line in args.shapes:
         say(line)
     say(f"PSNR against the original, with K coefficients kept of {_part(args)}:\n")
-    psnrs = {(one["basis"], one["K"]): decibels(one["psnr_original"] or math.inf) for one in report["results"]}
+    psnrs = {(one["basis"], one["K"]): _shown(one["psnr_original"]) for one in report["results"]}
     say_table(["K", *bases], [[f"{K:,}", *(psnrs[basis, K] for basis in bases)] for K in counts], left=0)
     say("")
     for line in advice.too_fine(report["shape"], args.tile):

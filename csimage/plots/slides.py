@@ -7,6 +7,8 @@ import numpy as np
 from csimage.bases.picture_basis import is_for_whole_picture
 from csimage.bases.tile_basis import is_power_of_two
 from csimage.errors import InputError
+from csimage.methods.forms import shown_form
+from csimage.methods.table import SOLVERS
 from csimage.pipeline.options import Options
 from csimage.pipeline.scoring import Scorer
 from csimage.pipeline.sensor_choice import Sensor, square_sensor
@@ -106,7 +108,8 @@ def slides(
     title = f"The tile at row {row}, column {column}" + (f", chosen as {how}" if how else "")
     shares = ", ".join(f"{name.upper()} {100 * survey.share(name):.0f} %" for name in examples.SURVEYED)
     exact = "Under noise no tile is exact" if m.noise else f"Exact, in {survey.extent}: {shares}"
-    title += f"\n{exact}\nFBP and OMP are {'' if options.precondition else 'not '}preconditioned"
+    form = options.bind(SOLVERS["fbp"], m).form_name or ""
+    title += f"\n{exact}\nFBP and OMP: {shown_form(form)}"
 
     scorer = Scorer(pixels, m)
     sparse, psnr = scorer.sparsified()

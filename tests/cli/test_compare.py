@@ -156,6 +156,12 @@ def test_explain_writes_figures_and_an_animation(cli, refused):
     assert "no tile at row 12" in refused("explain", "face.png", "--at", 12, 0)
 
 
+@pytest.mark.slow
+def test_explain_names_the_form_that_ran_under_noise(cli):
+    assert cli("explain", "face.png", "--snr", 30, "--out", "slides", "--format", "svg").status == 0
+    assert any("FBP and OMP: best of both" in path.read_text("utf-8") for path in Path("slides").glob("*.svg"))
+
+
 @pytest.mark.parametrize(
     ("words", "meant"),
     [

@@ -121,6 +121,13 @@ def test_the_command_refuses_what_it_cannot_show(refused, words, cause):
     assert cause in refused("sparsify", "face.png", *words.split())
 
 
+def test_a_psnr_of_zero_is_not_printed_as_exact(cli):
+    np.save("two.npy", np.array([[4.0, 2.0], [0.0, 0.0]]))  # Without the 2, the mean squared error is 1.
+    np.save("identity.npy", np.eye(4))
+    done = cli("sparsify", "two.npy", "--tile", 2, "--K", 1, "--basis", "identity.npy", "--peak", 1)
+    assert "0.00 dB" in done.out and "exact" not in done.out
+
+
 def test_a_folder_of_pictures_that_is_named_sparsify_is_still_compared(cli):
     Path("sparsify").mkdir()
     Path("face.png").rename("sparsify/face.png")

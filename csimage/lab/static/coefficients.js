@@ -42,7 +42,8 @@ export function keepTile(panel) {
 export function describeTile(section, { answer: { row, column, how, shares, surveyed, noisy, hasColour }, settings }) {
   const earlier = state.how ? "was chosen at other settings" : "is your choice";
   const chosen = how && state.how ? `was chosen as ${how}, at M = ${settings.M} and K = ${settings.K}` : earlier;
-  const form = settings.precondition === "1" ? "preconditioned" : "without preconditioning";
+  const helped = noisy ? "the best of both forms, with and without preconditioning" : "preconditioned";
+  const form = settings.precondition === "1" ? helped : "without preconditioning";
   const exact = noisy ? "Under noise no tile is exact." : `In ${surveyed}, FBP now gets ${shares.fbp}, BP ${shares.bp} and OMP ${shares.omp}.`;
   const dense = settings.K === "none" ? " It is not sparsified, so nearly every atom is a true one." : "";
   const grey = hasColour ? "This view works in grey. " : "";
