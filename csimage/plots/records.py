@@ -44,7 +44,7 @@ def _recovery_figure(recovery: Recovery) -> Figure:
             axes, visible(image, visible_range(image), reduction(image.shape, 1000)), interpolation="antialiased"
         )
         about = f"{height}×{width} pixels in {recovery.seconds:.2f} s{error}"
-        axes.set_title(f"{solver_title(recovery.solver, recovery.code)}{form}\n{about}")
+        axes.set_title(f"{solver_title(recovery.solver)}{form}\n{about}")
         return figure
 
 
@@ -58,7 +58,7 @@ def _result_figure(result: Result) -> Figure:
         axes = figure.subplots()
         show_picture(axes, visible(image, shown, reduction(image.shape, 1000)), interpolation="antialiased")
         score = f"PSNR against the original: {decibels(result.psnr_original)}"
-        axes.set_title(f"{result.label or solver_title(result.solver, result.code)}\n{score}")
+        axes.set_title(f"{result.label or solver_title(result.solver)}\n{score}")
         return figure
 
 
