@@ -29,6 +29,16 @@ from csimage.reports.text_tables import Table, results_table, study_tables
 Record = Coefficients | Comparison | Recovery | Result | Study
 
 
+def _picture_figure(image: np.ndarray, shown: tuple[float, float], title: str) -> Figure:
+    height, width = image.shape[:2]
+    with styled():
+        figure = Figure((5.5, 0.8 + 5.2 * float(np.clip(height / width, 0.2, 1.3))), 100, layout="constrained")
+        axes = figure.subplots()
+        show_picture(axes, visible(image, shown, reduction(image.shape, 1000)), interpolation="antialiased")
+        axes.set_title(title)
+        return figure
+
+
 def _recovery_figure(recovery: Recovery) -> Figure:
     image = np.abs(recovery.image) if recovery.image.dtype.kind == "c" else recovery.image
     if image.shape[2:] not in ((), (3,)):  # Alpha is left out, and bands are shown by their mean.
@@ -37,29 +47,14 @@ def _recovery_figure(recovery: Recovery) -> Figure:
     height, width = image.shape[:2]
     error = "" if recovery.held_out_error is None else f", held-out error {recovery.held_out_error:.2f}"
     form = f", {shown_form(recovery.settings['form'])}" if recovery.settings.get("form") else ""
-    with styled():
-        figure = Figure((5.5, 0.8 + 5.2 * float(np.clip(height / width, 0.2, 1.3))), 100, layout="constrained")
-        axes = figure.subplots()
-        show_picture(
-            axes, visible(image, visible_range(image), reduction(image.shape, 1000)), interpolation="antialiased"
-        )
-        about = f"{height}×{width} pixels in {recovery.seconds:.2f} s{error}"
-        axes.set_title(f"{solver_title(recovery.solver)}{form}\n{about}")
-        return figure
+    about = f"{height}×{width} pixels in {recovery.seconds:.2f} s{error}"
+    return _picture_figure(image, visible_range(image), f"{solver_title(recovery.solver)}{form}\n{about}")
 
 
 def _result_figure(result: Result) -> Figure:
-    image = result.image
-    shown = display_range(image, value_scale(split_alpha(image)[0])[0])
-    with styled():
-        figure = Figure(
-            (5.5, 0.8 + 5.2 * float(np.clip(len(image) / image.shape[1], 0.2, 1.3))), 100, layout="constrained"
-        )
-        axes = figure.subplots()
-        show_picture(axes, visible(image, shown, reduction(image.shape, 1000)), interpolation="antialiased")
-        score = f"PSNR against the original: {decibels(result.psnr_original)}"
-        axes.set_title(f"{result.label or solver_title(result.solver)}\n{score}")
-        return figure
+    shown = display_range(result.image, value_scale(split_alpha(result.image)[0])[0])
+    score = f"PSNR against the original: {decibels(result.psnr_original)}"
+    return _picture_figure(result.image, shown, f"{result.label or solver_title(result.solver)}\n{score}")
 
 
 def figure(record: Record) -> Figure:
