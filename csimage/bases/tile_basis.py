@@ -46,9 +46,13 @@ class TileBasis(Basis):
             change = self.atoms.T @ (self.atoms @ probes) - probes
         return bool(np.linalg.norm(change) <= ORTHONORMAL * np.linalg.norm(probes))
 
+    @functools.cached_property
+    def _dual_atoms(self) -> np.ndarray:
+        return self.atoms if self.is_orthonormal else np.linalg.inv(self.atoms).T
+
     def analyse(self, pixels: np.ndarray) -> np.ndarray:
         """Unless it is orthonormal, it must have as many independent atoms as pixels."""
-        return pixels @ (self.atoms if self.is_orthonormal else np.linalg.inv(self.atoms).T)
+        return pixels @ self._dual_atoms
 
     def synthesise(self, coefficients: np.ndarray) -> np.ndarray:
         return coefficients @ self.atoms.T
