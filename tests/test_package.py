@@ -76,6 +76,7 @@ def test_the_wheel_works_anywhere_with_no_place_to_cache_in_the_package_or_at_ho
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(site)
     assert (site / "csimage/lab/static/views/tile.js").is_file() and (site / "csimage/py.typed").is_file()
+    assert (site / "csimage/priors/learned.npz").is_file()
     # Permissions do not stop root. A file where a folder should be stops everyone.
     for blocked in (site / "csimage/__pycache__", tmp_path / "home"):
         blocked.touch()

@@ -19,7 +19,9 @@ from csimage.methods.table import SOLVERS, find_solver
 
 Choice = str | Callable[..., Any] | Solver
 Labels = str | Iterable[str] | None
-_TAKEN = {*SOLVERS, "sparsified", "comparison", "report"}  # Results are files of these names.
+# Results are files of these names. Users' own solvers were called "learned" before ours was, and keep that name unless
+# ours runs beside them.
+_TAKEN = {*SOLVERS, "sparsified", "comparison", "report"} - {"learned"}
 
 
 def solver(function: Callable[..., Any], /, **settings: Any) -> Solver:
@@ -95,15 +97,14 @@ def unused_name(name: str, others: Iterable[str]) -> str:
 
 def distinct(solvers: Iterable[Solver]) -> tuple[Solver, ...]:
     """Each once, whatever its capitals. One of the user's whose name is taken gets a number after it."""
-    found = list[Solver]()
-    taken = set[str]()
-    for solver in dict.fromkeys(solvers):
+    unique, found = dict.fromkeys(solvers), list[Solver]()
+    taken = {solver.name for solver in unique if not solver.is_users}
+    for solver in unique:
         if solver.is_users:
             name = unused_name(solver.name, taken)
-            taken.add(name.casefold())
+            taken.add(name)
             found.append(replace(solver, name=name, title=name))
         elif solver.file_stem.casefold() not in {one.file_stem.casefold() for one in found}:
-            taken.add(solver.name.casefold())
             found.append(solver)
     if not found:
         raise InputError(f"Name at least one solver: {', '.join(SOLVERS)}.")

@@ -72,6 +72,7 @@ class Solver:
     # Tags of image solvers.
     has_prior: bool = True  # whether it has any use for the noise level, or for a scan's tilt
     blends: bool = False  # whether, on a sparse scan, it is blended with a thin plate where that predicts better
+    is_trained: bool = False  # whether it takes only the kinds of measurements that `trained.py` lists
 
     @property
     def is_sparse(self) -> bool:

@@ -51,6 +51,7 @@ _TABLE = (
     _prior("spl", "BCS-SPL", "spl:spl", needs_tiles=True, code=NUMPY, is_baseline=True),
     _prior("shrink", "DCT shrinkage", "shrink:shrink", blends=True),
     _prior("lowrank", "Low-rank patch groups", "lowrank:lowrank", blends=True),
+    _prior("learned", "Trained network", "learned:learned", is_trained=True),
 )
 SOLVERS = {solver.name: solver for solver in _TABLE}
 SPARSE_SOLVERS = {solver.name: solver for solver in _TABLE if solver.is_sparse}

@@ -12,6 +12,7 @@ from csimage.methods.binding import TILES, WHOLE_PICTURE, Call, Facts, bind
 from csimage.methods.checking import check_solver
 from csimage.methods.solver import Solver
 from csimage.methods.table import SOLVERS
+from csimage.methods.trained import check_training
 from csimage.pipeline.settings import SolvingSettings
 from csimage.solvers.defaults import filled_steps
 from csimage.solvers.matrix_free.systems import SMALL
@@ -57,6 +58,7 @@ class Options(SolvingSettings):
             check_solver(solver, facts, vars(self))
 
     def bind(self, solver: Solver, m: Measurements) -> Call:
+        check_training(solver, m.sensing)
         return bind(solver, facts_of(m), vars(self))
 
     def filled_in(self, m: Measurements) -> dict[str, Any]:

@@ -31,6 +31,7 @@ from csimage.methods.choosing import Choice, as_solver
 from csimage.methods.forms import form_notes
 from csimage.methods.solver import Solver
 from csimage.methods.table import FOR_SCENES, SOLVERS, default_solver
+from csimage.methods.trained import check_training
 from csimage.pipeline.options import Options, facts_of
 from csimage.pipeline.parallel_mri import calibrate
 from csimage.pipeline.running import run, warm_up
@@ -236,6 +237,7 @@ def recover(
         m = replace(m, noise=noise_level(m.y, snr) / math.sqrt(1 + 10 ** (-snr / 10)))  # y holds the noise already
     chosen = as_solver(solver or usual_solver(m)[0])
     options.check_solvers([chosen], facts_of(m))
+    check_training(chosen, m.sensing)  # before the measurements are examined, which takes time
     start = working_seconds()
     with recorded_warnings() as warnings:
         if m.tile and chosen.is_sparse:

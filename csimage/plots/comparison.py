@@ -142,7 +142,8 @@ def _contents(comparison: Comparison, zoom: Zoom | None, longest: int) -> _Conte
     if (counts := comparison.measurements.counts) is not None:
         columns.append(_Column("counts", COUNTS, _about_counts(counts), _counts_picture(comparison, shown)))
     for result in comparison.results:
-        heading, note = safe(result.label or solver_title(result.solver)), _note(result, comparison.settings)
+        heading = safe(result.label or solver_title(result.solver, result.code))
+        note = _note(result, comparison.settings)
         columns.append(_Column(result.solver, heading, note, result.image, error_map(result.image, truth, factor)))
     errors = [column.error for column in columns if column.error is not None]
     one_level = (shown[1] - shown[0]) / 255

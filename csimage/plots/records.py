@@ -48,13 +48,13 @@ def _recovery_figure(recovery: Recovery) -> Figure:
     error = "" if recovery.held_out_error is None else f", held-out error {recovery.held_out_error:.2f}"
     form = f", {shown_form(recovery.settings['form'])}" if recovery.settings.get("form") else ""
     about = f"{height}×{width} pixels in {recovery.seconds:.2f} s{error}"
-    return _picture_figure(image, visible_range(image), f"{solver_title(recovery.solver)}{form}\n{about}")
+    return _picture_figure(image, visible_range(image), f"{solver_title(recovery.solver, recovery.code)}{form}\n{about}")
 
 
 def _result_figure(result: Result) -> Figure:
     shown = display_range(result.image, value_scale(split_alpha(result.image)[0])[0])
     score = f"PSNR against the original: {decibels(result.psnr_original)}"
-    return _picture_figure(result.image, shown, f"{result.label or solver_title(result.solver)}\n{score}")
+    return _picture_figure(result.image, shown, f"{result.label or solver_title(result.solver, result.code)}\n{score}")
 
 
 def figure(record: Record) -> Figure:

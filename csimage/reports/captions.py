@@ -9,6 +9,7 @@ from typing import Any
 from csimage.bases.tile_shape import tiles_in_words
 from csimage.errors import counted, listing
 from csimage.methods.names import typed_value
+from csimage.methods.solver import OWN_CODE
 from csimage.methods.table import SOLVERS
 from csimage.pipeline.report import Report, is_noisy, label_of
 from csimage.reports.intervals import Estimate
@@ -81,7 +82,7 @@ def _about_budget(study: Study) -> list[str]:
 
 def _uses_basis(row: dict[str, Any]) -> bool:
     ours = SOLVERS.get(row["solver"].partition(":")[0])
-    return bool(row["K"]) or ours is None or ours.is_sparse
+    return bool(row["K"]) or ours is None or ours.is_sparse or row.get("code") == OWN_CODE
 
 
 def conditions(study: Study) -> str:

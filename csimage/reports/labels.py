@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from csimage.bases.tile_shape import COLUMN, ROW, tiles_in_words
+from csimage.methods.solver import COMPILED, NUMPY
 from csimage.methods.table import SOLVERS
 from csimage.pipeline.metrics import LOWEST_PSNR
 from csimage.pipeline.report import is_noisy, rate_in
@@ -56,8 +57,9 @@ def shows_exact_share(runs: Sequence[Mapping[str, Any]]) -> bool:
     return any(not is_noisy(run) and (run["K"] or run["exact_fraction"]) for run in runs)
 
 
-def solver_title(name: str) -> str:
-    return SOLVERS[name].title if name in SOLVERS else name
+def solver_title(name: str, code: str | None = COMPILED) -> str:
+    """`code` tells one of ours from a user's solver, or a stored picture, of the same name."""
+    return SOLVERS[name].title if name in SOLVERS and code in (COMPILED, NUMPY) else name
 
 
 def matrix_name(kind: str) -> str:

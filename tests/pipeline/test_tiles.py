@@ -65,7 +65,7 @@ def test_figures_follow_their_definitions_across_strips(camera, monkeypatch, sol
 @pytest.mark.slow
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_the_number_of_workers_changes_nothing(camera, solver):
-    m = csimage.measure(camera[:136] if solver != "lowrank" else camera[:136, :40], K=6)
+    m = csimage.measure(camera[:136] if solver not in ("lowrank", "learned") else camera[:136, :40], K=6)
     assert np.array_equal(
         csimage.recover(m, solver=solver, jobs=1).image, csimage.recover(m, solver=solver, jobs=3).image
     )
