@@ -204,14 +204,8 @@ class _GroupFilter:
         return filtered
 
 
-def lowrank(window: Window) -> np.ndarray:
-    """Alternate the group filter with the projection: with large patches, and then with small ones.
-
-    Large patches find the texture and the long edges, and small ones sharpen them. Where a patch has no good matches,
-    as in grass, each step invents other detail. So the answer is a mean over many steps of both runs.
-    """
-    if window.strength < FAINT:
-        return shrink(window)
+def answers_of_runs(window: Window) -> list[np.ndarray]:
+    """That of the coarse run, and that of the fine run unless the channel is weak."""
     runs = 1 if window.strength < WEAK else 2
     parts = 2 if window.is_complex else 1  # real, and imaginary
     groups = [_Groups.none() for _ in range(parts)]
@@ -224,7 +218,19 @@ def lowrank(window: Window) -> np.ndarray:
     start = shrink(replace(window, progress=no_progress)) if window.rate < LOW_RATE else window.first_estimate()
     first, second = (COARSE, FINE) if window.has_low_frequencies else (PLAIN_COARSE, PLAIN_FINE)
     coarse = refined(start, first, 0)
-    if runs == 1:
-        return coarse
-    fine = refined(coarse, second, 1)
-    return coarse + FINE_SHARE * (fine - coarse)
+    return [coarse] if runs == 1 else [coarse, refined(coarse, second, 1)]
+
+
+def blended(coarse: np.ndarray, fine: np.ndarray | None = None) -> np.ndarray:
+    return coarse if fine is None else coarse + FINE_SHARE * (fine - coarse)
+
+
+def lowrank(window: Window) -> np.ndarray:
+    """Alternate the group filter with the projection: with large patches, and then with small ones.
+
+    Large patches find the texture and the long edges, and small ones sharpen them. Where a patch has no good matches,
+    as in grass, each step invents other detail. So the answer is a mean over many steps of both runs.
+    """
+    if window.strength < FAINT:
+        return shrink(window)
+    return blended(*answers_of_runs(window))
