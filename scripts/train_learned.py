@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import argparse
 import functools
+import hashlib
 import math
 import string
 import time
@@ -22,7 +23,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 from PIL import Image, ImageDraw, ImageFilter, ImageFont
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter, gaussian_filter1d
 from torch import Tensor
 from torch.nn import functional
 
@@ -41,7 +42,7 @@ from csimage.sensing.tiles import Tiles
 
 WHITE = 255
 FLAT = 10  # grey levels. A crop of less contrast is drawn again.
-ENLARGED_SHARE, SYNTHETIC_SHARE = 0.1, 0.15
+ENLARGED_SHARE = 0.1
 OVERSAMPLING = 3  # A synthetic picture is drawn this many times too large, and then reduced.
 MOST_GRAIN = 1.5  # grey levels
 
@@ -121,6 +122,12 @@ def drawn_from(rng: np.random.Generator, shares: dict[Any, float]) -> Any:
     return list(shares)[rng.choice(len(shares), p=list(shares.values()))]
 
 
+def hills(rng: np.random.Generator, count: int, side: int) -> np.ndarray:
+    """A smooth random surface, through count × count normal heights."""
+    heights = Image.fromarray(rng.normal(size=(count, count)).astype(np.float32))
+    return np.asarray(heights.resize((side, side), Image.Resampling.BICUBIC))
+
+
 def synthetic(rng: np.random.Generator, folder: Path, side: int) -> np.ndarray:
     """A drawing, through which a photograph shows. Half of them cover only a part of it."""
     background = photograph(rng, folder, side)
@@ -128,9 +135,28 @@ def synthetic(rng: np.random.Generator, folder: Path, side: int) -> np.ndarray:
     drawing = resized(canvas.filter(ImageFilter.GaussianBlur(rng.uniform(0, 2))), side)
     opacity: Any = rng.uniform(0.4, 1)
     if rng.random() < 0.5:
-        hills = Image.fromarray(rng.normal(size=(3, 3)).astype(np.float32))
-        opacity *= (0.5 + 30 * np.asarray(hills.resize((side, side), Image.Resampling.BICUBIC))).clip(0, 1)
+        opacity *= (0.5 + 30 * hills(rng, 3, side)).clip(0, 1)
     return opacity * drawing + (1 - opacity) * background
+
+
+def isolated(rng: np.random.Generator, folder: Path, side: int) -> np.ndarray:
+    """Objects on a plain ground, such as the sky or a laboratory's black cloth."""
+    objects = (synthetic if rng.random() < 0.3 else photograph)(rng, folder, side)
+    ground = rng.uniform(0, WHITE) + log_uniform(rng, 0.5, 15) * hills(rng, 2, side)
+    surface = hills(rng, int(rng.integers(3, 9)), side)
+    above = surface - np.quantile(surface, 1 - log_uniform(rng, 0.03, 0.4))
+    pixels_inside = above / np.hypot(*np.gradient(surface)).mean()
+    opacity = (0.5 + pixels_inside / log_uniform(rng, 1, 8)).clip(0, 1)
+    return opacity * objects + (1 - opacity) * ground
+
+
+def blurred(rng: np.random.Generator, folder: Path, side: int) -> np.ndarray:
+    """Through a soft lens, on a noisy sensor. A network that has seen only sharp edges sharpens every edge."""
+    scene = drawn_from(rng, {synthetic: 0.3, photograph: 0.3, isolated: 0.4})(rng, folder, side)
+    return gaussian_filter(scene, rng.uniform(0.5, 1.3)) + rng.normal(0, rng.uniform(0, 4), scene.shape)
+
+
+SCENES = {synthetic: 0.15, photograph: 0.67, blurred: 0.1, isolated: 0.08}
 
 
 # The measurements.
@@ -141,21 +167,27 @@ SAMPLINGS = {
     ("walsh", "zigzag"): 0.11,
     ("walsh", "variable"): 0.08,
     ("walsh", "cake"): 0.02,
-    ("tiles", 8): 0.07,
-    ("tiles", 16): 0.05,
-    ("tiles", 32): 0.13,
+    ("tiles", (8, "gaussian", "edge")): 0.05,
+    ("tiles", (8, "sparse", "edge")): 0.02,
+    ("tiles", (16, "gaussian", "edge")): 0.02,
+    ("tiles", (16, "hadamard", "edge")): 0.015,
+    ("tiles", (20, "gaussian", "zero")): 0.015,
+    ("tiles", (32, "gaussian", "edge")): 0.07,
+    ("tiles", (32, "hadamard", "edge")): 0.015,
+    ("tiles", (28, "gaussian", "edge")): 0.015,
+    ("tiles", (33, "gaussian", "zero")): 0.03,
 }
 RATES = (0.04, 0.06, 0.08, 0.1, 0.1, 0.1, 0.1, 0.14, 0.19, 0.25, 0.25, 0.35, 0.5)
 DRAWS = 2  # of each operator. The tuning pictures are measured with one more.
 NOISY_SHARE, NOISES = 0.2, (1, 25)  # The noise is in grey levels, as it would be on a pixel.
-SIDE, SMALL_SIDE = 128, 64
-GUIDED_EXAMPLES = 2600  # `lowrank` solves each once, and its answers are kept.
-SMALL_EXAMPLES = 8000  # for the network alone
+SMALL_SIDE, SIDE, LARGE_SIDE = 64, 128, 256
+# The numbers of the examples of each side. `lowrank` solves all but the small ones once, and its answers are kept.
+EXAMPLES = {SIDE: range(2600), LARGE_SIDE: range(2600, 3000), SMALL_SIDE: range(3000, 20_000)}
 TUNING = (  # sampling, rate and noise
     (("designed", None), 0.1, 0),
     (("scrambled", None), 0.1, 0),
     (("walsh", "zigzag"), 0.1, 0),
-    (("tiles", 32), 0.25, 0),
+    (("tiles", (32, "gaussian", "edge")), 0.25, 0),
     (("designed", None), 0.5, 0),
     (("designed", None), 0.1, 8),
 )
@@ -172,7 +204,8 @@ class Example(NamedTuple):
 def operator_for(sampling: tuple[str, Any], rate: float, side: int, seed: int) -> Operator:
     kind, variant = sampling
     if kind == "tiles":
-        return Tiles((side, side), sensing_matrix("gaussian", round(rate * variant**2), variant, seed), "edge", variant)
+        tile, matrix, pad = variant
+        return Tiles((side, side), sensing_matrix(matrix, round(rate * tile**2), tile, seed), pad, tile)
     return WHOLE[kind].planned((side, side), round(rate * side**2), variant, seed)
 
 
@@ -181,14 +214,15 @@ def measured(picture: np.ndarray, operator: Operator, pixel_noise: float, rng: n
     y = operator.apply(picture.astype(float))
     y += noise * rng.standard_normal(y.shape)
     windows = windows_for(InverseProblem(operator, y[None], noise))
-    window = windows.window(*map(range, operator.shape), 0, map, no_progress)
+    (rows,), (columns,) = windows.spans
+    window = windows.window(rows.solved, columns.solved, 0, map, no_progress)
     return Example(window, single((picture - windows.levels[0]) / windows.contrast), windows.contrast)
 
 
 @functools.cache
 def training_example(folder: Path, side: int, number: int) -> Example:
     rng = np.random.default_rng([0, number])
-    picture = (synthetic if rng.random() < SYNTHETIC_SHARE else photograph)(rng, folder, side)
+    picture = drawn_from(rng, SCENES)(rng, folder, side)
     picture = (picture + rng.normal(0, rng.uniform(0, MOST_GRAIN), picture.shape)).clip(0, WHITE).round()
     operator = operator_for(drawn_from(rng, SAMPLINGS), float(rng.choice(RATES)), side, int(rng.integers(DRAWS)))
     noise = log_uniform(rng, *NOISES) if rng.random() < NOISY_SHARE else 0.0
@@ -205,7 +239,9 @@ def tuning_example(folder: Path, number: int) -> Example:
     return measured(picture[top : top + SIDE, left : left + SIDE], operator, noise, np.random.default_rng(number))
 
 
-def guided(example: Example, path: Path) -> Example:
+def guided(example: Example, folder: Path) -> Example:
+    """The guide's file is named after the example's values, so no change to the examples meets a stale one."""
+    path = folder / f"{hashlib.sha256(example.truth.tobytes()).hexdigest()[:20]}.npy"
     if not path.exists():
         np.save(unfinished := path.with_suffix(".part.npy"), single(lowrank(example.window)))
         unfinished.replace(path)
@@ -257,7 +293,7 @@ class Misfit(torch.autograd.Function):
 # The network. A convolution's weights are (outputs, rows, columns, inputs), and every array has the stages first.
 
 STAGES, FINE, COARSE = 8, 32, 64  # FINE and COARSE are channels.
-INPUTS, GATES, CONDITIONS = 5, 7, 9
+INPUTS, GATES, CONDITIONS = 5, 7, 10
 CONVOLUTIONS = {  # outputs, side, inputs, and the gain that it starts with
     "in": (FINE, 3, 4 * INPUTS, 0.7),
     "down": (COARSE, 2, FINE, 1.0),
@@ -331,6 +367,7 @@ def recovered(stages: Sequence[Weights], views: Sequence[View], *, in_bfloat16: 
     guide = None if views[0].example.guide is None else stacked([view.of(view.example.guide) for view in views])
     told = stacked([learned.conditions(view.example.window, view.unit) for view in views])[:, 0]
     noise = stacked([view.example.window.pixel_noise / view.unit for view in views])[..., None, None]
+    local = stacked([learned.local_units(one, 1.0) for (one,) in start.numpy()])
     at_zero = misfits(views, np.zeros(x.shape, np.float32))
     restored, features = torch.zeros_like(x), None
     pictures = []
@@ -338,15 +375,20 @@ def recovered(stages: Sequence[Weights], views: Sequence[View], *, in_bfloat16: 
         gains, biases, gates, sizes = ((told @ weights[name])[..., None, None] for name in TABLES)
         step_size, error_size = sizes.exp().chunk(2, dim=1)
         wide = detail(x, learned.WIDE)
-        to_guide = guide - x if guide is not None and weights is stages[-1] else torch.zeros_like(x)
+        is_guided = guide is not None and weights is stages[-1]
+        to_guide = guide - x if is_guided else torch.zeros_like(x)
         inputs = torch.cat([2 * detail(x, learned.NARROW), wide / 2, x - start, 4 * restored, 2 * to_guide], dim=1)
         with torch.autocast("cpu", torch.bfloat16, enabled=in_bfloat16):
-            outputs, features = u_net(weights, inputs * gains.exp(), biases, features)
+            outputs, features = u_net(weights, inputs * gains.exp() / local, biases, features)
         outputs = outputs + gates
-        moves = torch.cat([*curvatures(x), wide / 2, 2 * restored, to_guide], dim=1)
-        x = x + learned.STEP * step_size * outputs[:, :1] + (outputs[:, 1:].tanh() * moves).sum(dim=1, keepdim=True)
+        moves = torch.cat([*curvatures(x), wide / 2, 2 * restored], dim=1)
+        correction = learned.STEP * step_size * local * outputs[:, :1]
+        x = x + correction + (outputs[:, 1:-1].tanh() * moves).sum(dim=1, keepdim=True)
+        if is_guided:
+            x = x + outputs[:, -1:].tanh() * (guide - x)
         restored = Misfit.apply(x, views, at_zero) / (1 + (noise / (learned.ERROR * error_size)) ** 2)
         x = x + restored
+        restored = restored - restored.mean(dim=(2, 3), keepdim=True)
         pictures.append(x)
     return pictures
 
@@ -365,17 +407,18 @@ PHASES = (
     Phase(steps=700, stages=3, is_tied=True, is_guided=False),
     Phase(steps=1300, stages=5, is_tied=True, is_guided=False),
     Phase(steps=1200, stages=STAGES, is_tied=True, is_guided=False),
-    Phase(steps=4700, stages=STAGES, is_tied=False, is_guided=True),
+    Phase(steps=12600, stages=STAGES, is_tied=False, is_guided=True),
 )
 SCHEDULE = [phase for phase in PHASES for _ in range(phase.steps)]
 LANES = 2  # threads, each with a part of the batch
 PIXELS_IN_LANE = 2 * SIDE**2
+LARGE_EVERY = 8  # guided steps. Then each lane has one large example, in which `lowrank` finds more matches.
 UNIT_SPREAD = 1.5  # The network's unit is off by up to this factor, as it is for a part of a large picture.
 LOSS_FLOOR = 16  # squared grey levels. Errors that are far smaller hardly count.
 MUON_RATE, ADAM_RATE, MOMENTUM, WEIGHT_DECAY = 0.008, 0.002, 0.95, 0.02
 WARM_UP, LONGEST_GRADIENT = 30, 1.0
 BY_ADAM = ("out", *TABLES)
-CHECKPOINT_EVERY, SCORE_EVERY = 50, 400
+CHECKPOINT_EVERY, SCORE_EVERY = 50, 1000
 
 
 def rate_share(step: int) -> float:
@@ -421,7 +464,8 @@ class Training:
         self.adam = torch.optim.Adam([self.weights[name] for name in BY_ADAM], betas=(0.9, 0.99))
         self.lanes = ThreadPoolExecutor(LANES)
         self.checkpoint = work / "checkpoint.pt"
-        (work / "guides").mkdir(parents=True, exist_ok=True)
+        self.guides = work / "guides"
+        self.guides.mkdir(parents=True, exist_ok=True)
 
     def save(self) -> None:
         state = {name: getattr(self, name) for name in ("step", "seconds", "best", "weights", "momenta")}
@@ -448,19 +492,28 @@ class Training:
         np.savez_compressed(unfinished := self.work / "learned.part.npz", **halves)
         unfinished.replace(self.work / "learned.npz")
 
+    def example(self, side: int, number: int) -> Example:
+        example = training_example(self.pictures, side, number)
+        return example if side == SMALL_SIDE else guided(example, self.guides)
+
+    def make_guides(self) -> None:
+        for side in (SIDE, LARGE_SIDE):
+            for _ in self.lanes.map(functools.partial(self.example, side), EXAMPLES[side]):
+                pass
+
+    def side(self, lane: int, phase: Phase) -> int:
+        if not phase.is_guided:
+            return SMALL_SIDE
+        if self.step % LARGE_EVERY == 0:
+            return LARGE_SIDE
+        return SIDE if lane == 0 else SMALL_SIDE
+
     def views(self, lane: int, phase: Phase) -> list[View]:
         rng = np.random.default_rng([1, self.step, lane])
-        is_guided = phase.is_guided and lane == 0
-        side = SIDE if is_guided else SMALL_SIDE
-        count = PIXELS_IN_LANE // side**2
+        side = self.side(lane, phase)
         views = []
-        batch = self.step if phase.is_guided else self.step * LANES + lane
-        for number in range(batch * count, (batch + 1) * count):
-            if is_guided:
-                number %= GUIDED_EXAMPLES
-                example = guided(training_example(self.pictures, side, number), self.work / f"guides/{number}.npy")
-            else:
-                example = training_example(self.pictures, side, GUIDED_EXAMPLES + number % SMALL_EXAMPLES)
+        for number in rng.choice(EXAMPLES[side], max(1, PIXELS_IN_LANE // side**2)):
+            example = self.example(side, int(number))
             unit = learned.unit_of(example.window.first_estimate()) * log_uniform(rng, 1 / UNIT_SPREAD, UNIT_SPREAD)
             views.append(View(example, int(rng.integers(16)), unit))
         return views
@@ -505,7 +558,7 @@ class Training:
 
         @torch.no_grad()
         def gain(number: int) -> list[float]:
-            example = guided(tuning_example(self.tuning, number), self.work / f"guides/tuning-{number}.npy")
+            example = guided(tuning_example(self.tuning, number), self.guides)
             to_beat = np.mean((example.guide - example.truth) ** 2) * example.contrast**2
             given = example if phase.is_guided else example._replace(guide=None)
             views = [View(given, 0, learned.unit_of(example.window.first_estimate()))]
@@ -517,6 +570,7 @@ class Training:
 
     def run(self) -> None:
         began, losses = time.process_time() - self.seconds, []
+        self.make_guides()
         while self.step < len(SCHEDULE):
             phase = SCHEDULE[self.step]
             losses.append(self.take_step())

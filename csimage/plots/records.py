@@ -48,7 +48,8 @@ def _recovery_figure(recovery: Recovery) -> Figure:
     error = "" if recovery.held_out_error is None else f", held-out error {recovery.held_out_error:.2f}"
     form = f", {shown_form(recovery.settings['form'])}" if recovery.settings.get("form") else ""
     about = f"{height}×{width} pixels in {recovery.seconds:.2f} s{error}"
-    return _picture_figure(image, visible_range(image), f"{solver_title(recovery.solver, recovery.code)}{form}\n{about}")
+    name = solver_title(recovery.solver, recovery.code)
+    return _picture_figure(image, visible_range(image), f"{name}{form}\n{about}")
 
 
 def _result_figure(result: Result) -> Figure:

@@ -12,6 +12,7 @@ from skimage import data
 import csimage
 from csimage import InputError, Measurements
 from csimage.plots import records
+from csimage.priors import learned as solver_module
 
 pytestmark = pytest.mark.slow
 DESIGNED = {"matrix": "designed", "rate": 0.1}
@@ -71,12 +72,40 @@ def test_workers_that_share_the_layers_change_nothing(camera):
     assert np.array_equal(recovered(picture, jobs=1, **DESIGNED), recovered(picture, jobs=3, **DESIGNED))
 
 
-def test_a_cameras_own_patterns_of_0_and_1_are_taken(face):
-    scene = face[::3, ::3].astype(float)
-    patterns = np.random.default_rng(0).integers(0, 2, (300, scene.size))
-    m = Measurements.from_arrays(patterns @ scene.ravel(), patterns, shape=scene.shape)
-    ours, smooth = (csimage.recover(m, solver=solver).image for solver in ("learned", "tv"))
-    assert np.linalg.norm(ours - scene) < np.linalg.norm(smooth - scene)
+@pytest.fixture
+def errors_without_guide(monkeypatch):
+    """Before each stage, the picture's distance from the guide, over the start's. The guide hides a divergence."""
+    distances, stage = [], solver_module.Pass._stage
+
+    def recorded(run, *arguments):
+        if run.x.size > 16:  # The solver is warmed up on a tiny picture.
+            distances.append(np.linalg.norm(run.x - run.guide) / np.linalg.norm(run.start - run.guide))
+        stage(run, *arguments)
+
+    monkeypatch.setattr(solver_module.Pass, "_stage", recorded)
+    return distances
+
+
+@pytest.mark.parametrize("shape", [(64, 64), (64, 96)], ids=str)
+def test_it_converges_on_patterns_of_0_and_1_which_measure_the_mean_in_full(camera, errors_without_guide, shape):
+    scene = camera[::4, ::4][10:, 30:][: shape[0], : shape[1]].astype(float)
+    patterns = np.random.default_rng(0).integers(0, 2, (scene.size // 25, scene.size))
+    m = replace(Measurements.from_arrays(patterns @ scene.ravel(), patterns, shape=shape), noise=0.0)
+    csimage.recover(m, solver="learned")
+    assert errors_without_guide[-1] < 0.5
+
+
+def test_it_converges_on_a_small_object_in_a_plain_scene(camera, errors_without_guide):
+    scene = np.full((264, 264), 40, np.uint8)
+    scene[100:132, 100:132] = camera[150:182, 260:292]
+    recovered(scene, tile=33, rate=0.1)
+    assert errors_without_guide[-1] < 1
+
+
+def test_a_drawing_that_lowrank_recovers_almost_exactly_is_not_spoilt():
+    stars = np.zeros((48, 48), np.uint8)
+    stars.flat[np.random.default_rng(0).choice(stars.size, 10)] = 255
+    assert np.abs(recovered(stars, matrix="scrambled", rate=0.25) - stars).max() < 0.5
 
 
 @pytest.mark.parametrize(
