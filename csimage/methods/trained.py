@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from csimage.bases.tile_shape import sides, tiles_in_words
-from csimage.errors import InputError
+from csimage.bases.tile_shape import sides
+from csimage.errors import InputError, dimensions
 from csimage.methods.solver import Solver
 from csimage.methods.table import BEST_FOR_SCENES
 from csimage.sensing.operator import Operator, Subset
@@ -24,7 +24,7 @@ def _untrained(operator: Operator) -> str | None:
     if operator.kind == "walsh" and not whole.has_low_frequencies:
         return "Walsh patterns that leave out coarse ones"
     if operator.tile is not None and min(sides(operator.tile)) < NARROWEST_TILE:
-        return tiles_in_words(operator.tile)
+        return f"{dimensions(sides(operator.tile))} tiles"
     if not LOWEST_RATE / LEEWAY <= operator.rate <= HIGHEST_RATE * LEEWAY:
         return f"a rate of {100 * operator.rate:.3g} %, but for {100 * LOWEST_RATE:g} to {100 * HIGHEST_RATE:g} %"
     return None

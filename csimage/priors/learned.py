@@ -29,7 +29,7 @@ from importlib import resources
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from csimage.bases.tile_shape import area
+from csimage.bases.tile_shape import area, sides
 from csimage.engine.krylov import squared_norm
 from csimage.engine.parallel import Progress, part_of
 from csimage.priors.filters import network
@@ -94,11 +94,14 @@ def _spread(walsh: Walsh) -> float:
 
 
 def conditions(window: Window, unit: float) -> np.ndarray:
-    """What the network is told of the measurements. A whole picture's Φ of any other kind counts as scrambled."""
+    """What the network is told of the measurements.
+
+    A whole picture's Φ of any other kind counts as scrambled, and so does that of one tile which is the whole picture.
+    """
     log_rate = math.log(window.rate / MIDDLE_RATE)
     is_designed = is_walsh = False
     spread = tile_smallness = flat_share = 0.0
-    if isinstance(window, TileWindow):
+    if isinstance(window, TileWindow) and window.shape != sides(window.tile):
         tile_smallness = SMALLEST_TILE / math.sqrt(area(window.tile))
         flat_share = _flat_share(window)
     elif isinstance(window, WholeWindow):
