@@ -76,6 +76,32 @@ def exactness(name: str) -> None:
     )
 
 
+def learned(name: str) -> None:
+    """Parts of three samples, as `lowrank` and `learned` recover them, and where those two differ."""
+    from matplotlib.figure import Figure
+
+    from csimage import compare, read_image
+    from csimage.io.pictures import to_gray
+
+    parts = {"page": (1, 10, 20), "astronaut": (1, 60, 160), "cell": (4, 30, 9)}  # a step in pixels, and the corner
+    side, largest_difference = 128, 15
+    figure = Figure((9, 7.2), 100, layout="constrained")
+    for row, (sample, (step, top, left)) in zip(figure.subplots(len(parts), 4), parts.items(), strict=True):
+        picture = to_gray(read_image(f"sample:{sample}"))[::step, ::step]
+        part = slice(top, top + side), slice(left, left + side)
+        results = compare(picture, matrix="designed", rate=0.1, K=None, solvers="lowrank,learned").results
+        panels = {sample: picture} | {f"{one.solver}, {one.psnr_original:.1f} dB": one.image for one in results}
+        for axes, (title, image) in zip(row, panels.items(), strict=False):
+            axes.imshow(image[part], cmap="gray", vmin=0, vmax=255, interpolation="nearest")
+            axes.set_title(title)
+        difference = results[1].image.astype(float) - results[0].image
+        row[-1].imshow(difference[part], cmap="gray", vmin=-largest_difference, vmax=largest_difference)
+        row[-1].set_title(f"their difference, ±{largest_difference}")
+        for axes in row:
+            axes.set_axis_off()
+    figure.savefig(FIGURES / f"{name}.jpg", pil_kwargs={"quality": 92})
+
+
 def lab(name: str) -> None:
     from browsing import lab_and_browser
 
@@ -86,9 +112,8 @@ def lab(name: str) -> None:
         page.screenshot(path=FIGURES / f"{name}.png")
 
 
-DRAWINGS = {"pictures": pictures, "slides": slides, "sweep": sweep, "lab": lab, "exactness": exactness} | dict.fromkeys(
-    ("image", "noise", "rates", "phase"), study
-)
+DRAWINGS = {drawing.__name__: drawing for drawing in (pictures, slides, sweep, lab, exactness, learned)}
+DRAWINGS |= dict.fromkeys(("image", "noise", "rates", "phase"), study)
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= DRAWINGS.keys():

@@ -90,8 +90,8 @@ viewcode_line_numbers = True
 
 CONTENTS = {
     "Learn": "docs/lesson docs/answers docs/algorithms docs/lab site/gallery docs/glossary",
-    "Use": "docs/installing docs/sensing docs/dictionaries docs/solvers docs/own-measurements docs/own-code "
-    "docs/batches docs/python",
+    "Use": "docs/installing docs/sensing docs/dictionaries docs/solvers docs/learned docs/own-measurements "
+    "docs/own-code docs/batches docs/python",
     "Reference": "docs/commands site/api docs/pictures docs/measurement-files docs/upgrading",
     "Evidence": "docs/performance docs/reproduction",
     "Develop": "CONTRIBUTING docs/architecture data/README csimage/samples/README",

@@ -71,7 +71,7 @@ def stone(scratch: Path) -> None:
         np.save(scratch / "y.npy", readings[:M])
         simulated = csimage.measure(full - full.min(), matrix="scrambled", M=M, peak=1)
         built_in = replace(simulated, noise=None)  # With the noise unknown, it is checked like a user's data.
-        for solver in SOLVERS[1:]:
+        for solver in (*SOLVERS[1:], "learned"):
             words = [scratch / "y.npy", "--phi", scratch / "stack.npy", "--shape", 128, 128, "--solver", solver]
             seconds, megabytes = measured_command("recover", *words, "-o", scratch / "x.npy")
             image = np.load(scratch / "x.npy")
@@ -170,12 +170,12 @@ def camera(_: Path) -> None:
         y = read_array(path)
         m = Measurements.from_arrays(y[:, :99], phi[:99], shape=(264, 264), pixel_order="column")
         lines.append([path.stem])
-        for solver in ("bp", *SOLVERS):
+        for solver in ("bp", *SOLVERS, "learned"):
             tiles = csimage.recover(m, solver=solver).image.reshape(8, 33, 8, 33).transpose(0, 2, 3, 1).reshape(64, -1)
             lines[-1].append(
                 f"{100 * np.linalg.norm(tiles @ phi[99:].T - y[:, 99:]) / np.linalg.norm(y[:, 99:]):.1f} %"
             )
-    table(["block camera: miss in relative ℓ2 norm", "bp", *SOLVERS], lines)
+    table(["block camera: miss in relative ℓ2 norm", "bp", *SOLVERS, "learned"], lines)
 
 
 if __name__ == "__main__":

@@ -68,7 +68,7 @@ if __name__ == "__main__":
     parser.add_argument("--costs", action="store_true", help="measure time and memory instead")
     args = parser.parse_args()
     if args.costs:
-        cases = [(256, False, 1), (256, False, 2), (256, True, 2), (768, False, 2)]
+        cases = [(256, False, 1), (256, False, 2), (256, True, 2), (512, False, 1)]
         table(["picture", "time over lowrank's", *SOLVERS], [costs(*case) for case in cases])
     else:
         pictures = [split_alpha(csimage.read_image(name))[0] for name in list_pictures([args.folder])[:: args.every]]
