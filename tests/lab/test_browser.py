@@ -332,8 +332,8 @@ def test_two_students_share_a_lab_behind_a_proxy(lab, face, tmp_path):
 def test_the_trained_network_is_offered_and_says_where_it_was_not_trained(visit):
     page = visit("view=recover&solvers=fbp&picture=sample:text&M=48")
     page.locator("#solvers input[value=learned]").check()
-    expect(page.locator("[data-solver=learned]")).to_contain_text("not trained for a rate of 75 %")
-    expect(page.locator("[data-solver=fbp] figcaption")).to_contain_text("dB")
+    expect(page.get_by_text("not trained for a rate of 75 %")).to_be_visible()
+    expect(page.locator("[data-solver=fbp] figcaption")).to_contain_text("of tiles exact")
 
 
 def test_a_baseline_waits_in_a_menu_and_has_a_box_while_it_is_chosen(visit):
