@@ -53,7 +53,7 @@ def test_a_picture_of_any_size_fits_its_measurements(colour, shape, sensing):
     picture = (colour if len(shape) == 3 else colour[..., 0])[: shape[0], : shape[1]]
     m = csimage.measure(picture, **sensing)
     again = csimage.measure(csimage.recover(m, solver="learned").image, peak=255, **sensing)
-    assert again.y == pytest.approx(m.y, abs=1e-6 * np.abs(m.y).max())
+    assert again.y == pytest.approx(m.y, abs=1e-11 * np.abs(m.y).max())
 
 
 @pytest.mark.parametrize("scale", [2.0**-30, 2.0**30])
@@ -94,6 +94,21 @@ def test_it_converges_on_patterns_of_0_and_1_which_measure_the_mean(camera, erro
     m = replace(Measurements.from_arrays(patterns @ scene.ravel(), patterns, shape=shape), noise=0.0)
     csimage.recover(m, solver="learned")
     assert errors_without_guide[-1] < bound
+
+
+def test_one_tile_of_the_whole_picture_counts_as_scrambled(face, monkeypatch):
+    told, conditions = [], solver_module.conditions
+
+    def recorded(window, unit):
+        told.append(conditions(window, unit))
+        return told[-1]
+
+    def told_for(**sensing):
+        recovered(face[:32, :32], rate=0.25, **sensing)
+        return told[-1].tolist()
+
+    monkeypatch.setattr(solver_module, "conditions", recorded)
+    assert told_for(tile=32) == told_for(matrix="scrambled") != told_for(tile=16)
 
 
 def test_it_converges_on_a_small_object_in_a_plain_scene(camera, errors_without_guide):
